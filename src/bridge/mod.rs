@@ -1,0 +1,44 @@
+//! The module `atomemo._core`. `python/atomemo/_core.pyi` documents it.
+
+mod call;
+mod fork;
+mod http;
+mod link;
+mod local_hub;
+mod registry;
+mod values;
+
+use std::time::Duration;
+
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+
+/// Longer than any wait, and short enough to add to an `Instant` on every platform.
+const LONGEST_WAIT: Duration = Duration::from_secs(10 * 365 * 86_400);
+
+fn seconds(value: f64) -> PyResult<Duration> {
+    if value >= 0.0 {
+        return Ok(Duration::from_secs_f64(value.min(LONGEST_WAIT.as_secs_f64())));
+    }
+    Err(PyValueError::new_err(format!("{value} is not a length of time; use zero or more seconds")))
+}
+
+#[pymodule(name = "_core", gil_used = true)]
+mod core_module {
+    #[pymodule_export]
+    #[allow(non_upper_case_globals)]
+    const version: &str = env!("CARGO_PKG_VERSION");
+
+    #[pymodule_export]
+    use super::{
+        call::Call,
+        fork::{ForkError, after_fork},
+        http::{HttpError, Transfer},
+        link::Link,
+        local_hub::HubServer,
+        registry::{Registry, form_names, lower, raise_properties},
+        values::{decode, encode},
+    };
+    #[pymodule_export]
+    use crate::serializer::{Column, EncodeError, Encoded, Form, InvalidParameters, Keyed, Rows, Tensor, Upload};
+}

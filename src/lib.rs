@@ -1,0 +1,30 @@
+//! The core of atomemo. Each module depends only on those listed before it.
+
+pub mod json;
+
+pub mod phoenix;
+
+pub mod calls;
+
+pub mod mailbox;
+
+pub mod net;
+
+pub mod transport;
+
+pub mod definition;
+
+pub mod registry;
+
+pub mod local_hub;
+
+pub mod serializer;
+
+mod bridge;
+
+/// Property tests try the same cases on every run.
+#[cfg(test)]
+fn seeded() -> proptest::test_runner::Config {
+    use proptest::test_runner::{Config, RngSeed};
+    Config { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
+}

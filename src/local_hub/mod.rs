@@ -1,0 +1,8 @@
+//! A Hub on loopback, as strict as a real Phoenix server: channels and a file store.
+
+mod http;
+mod server;
+mod session;
+mod store;
+
+pub use server::{HubEvent, LocalHub};

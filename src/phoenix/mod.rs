@@ -1,0 +1,11 @@
+//! Phoenix Channels, client side: no I/O, no Python, and the time is passed in.
+
+mod channel;
+mod frame;
+mod outbox;
+#[cfg(test)]
+mod tests;
+
+pub use channel::{Channel, ChannelEvent, ChannelOptions};
+pub use frame::{Frame, encode_frame};
+pub use outbox::{Delivery, Outgoing};

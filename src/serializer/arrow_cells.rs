@@ -1,0 +1,173 @@
+//! Arrow arrays as JSON cells, read in place.
+
+use std::collections::HashSet;
+use std::ops::Range;
+
+use arrow_array::cast::AsArray;
+use arrow_array::types::*;
+use arrow_array::{Array, ArrowPrimitiveType, OffsetSizeTrait};
+use arrow_schema::{DataType, Field, TimeUnit};
+use base64::Engine;
+use base64::prelude::BASE64_STANDARD;
+
+use super::temporal::{DAY, find_zone, write_date, write_datetime, write_duration, write_time};
+use crate::json::{quoted, write_float, write_integer, write_string};
+
+/// Appends the JSON of the cell at an index.
+pub type Cells<'a> = Box<dyn Fn(&mut Vec<u8>, usize) + Send + Sync + 'a>;
+
+/// `None` for a type that is not known here; the library's own Python values are used then.
+pub fn cells<'a>(field: &Field, array: &'a dyn Array) -> Option<Cells<'a>> {
+    if field.extension_type_name().is_some() {
+        return None;
+    }
+    let values = values(array)?;
+    let Some(nulls) = array.nulls().filter(|nulls| nulls.null_count() > 0) else { return Some(values) };
+    Some(Box::new(move |out, row| if nulls.is_null(row) { out.extend_from_slice(b"null") } else { values(out, row) }))
+}
+
+fn values<'a>(array: &'a dyn Array) -> Option<Cells<'a>> {
+    use TimeUnit::{Microsecond, Millisecond, Nanosecond, Second};
+    match array.data_type() {
+        DataType::Null => Some(Box::new(|out, _| out.extend_from_slice(b"null"))),
+        DataType::Boolean => {
+            let flags = array.as_boolean_opt()?;
+            Some(Box::new(|out, row| out.extend_from_slice(if flags.value(row) { b"true" } else { b"false" })))
+        }
+        DataType::Int8 => primitive::<Int8Type>(array, write_integer),
+        DataType::Int16 => primitive::<Int16Type>(array, write_integer),
+        DataType::Int32 => primitive::<Int32Type>(array, write_integer),
+        DataType::Int64 => primitive::<Int64Type>(array, write_integer),
+        DataType::UInt8 => primitive::<UInt8Type>(array, write_integer),
+        DataType::UInt16 => primitive::<UInt16Type>(array, write_integer),
+        DataType::UInt32 => primitive::<UInt32Type>(array, write_integer),
+        DataType::UInt64 => primitive::<UInt64Type>(array, write_integer),
+        DataType::Float16 => primitive::<Float16Type>(array, |out, value| write_float(out, value.to_f64())),
+        DataType::Float32 => primitive::<Float32Type>(array, write_float),
+        DataType::Float64 => primitive::<Float64Type>(array, write_float),
+        DataType::Decimal128(_, scale) => {
+            primitive::<Decimal128Type>(array, |out, value| write_decimal(out, value, *scale))
+        }
+        DataType::Date32 => temporal::<Date32Type>(array, DAY, write_date),
+        DataType::Date64 => temporal::<Date64Type>(array, 1_000_000, write_date),
+        DataType::Time32(Second) => temporal::<Time32SecondType>(array, 1_000_000_000, write_time),
+        DataType::Time32(Millisecond) => temporal::<Time32MillisecondType>(array, 1_000_000, write_time),
+        DataType::Time64(Microsecond) => temporal::<Time64MicrosecondType>(array, 1000, write_time),
+        DataType::Time64(Nanosecond) => temporal::<Time64NanosecondType>(array, 1, write_time),
+        DataType::Duration(Second) => temporal::<DurationSecondType>(array, 1_000_000_000, write_duration),
+        DataType::Duration(Millisecond) => temporal::<DurationMillisecondType>(array, 1_000_000, write_duration),
+        DataType::Duration(Microsecond) => temporal::<DurationMicrosecondType>(array, 1000, write_duration),
+        DataType::Duration(Nanosecond) => temporal::<DurationNanosecondType>(array, 1, write_duration),
+        DataType::Timestamp(unit, zone) => {
+            let zone = match zone {
+                Some(name) => Some(find_zone(name)?),
+                None => None,
+            };
+            let write = move |out: &mut Vec<u8>, moment| write_datetime(out, moment, zone.as_ref());
+            match unit {
+                Second => temporal::<TimestampSecondType>(array, 1_000_000_000, write),
+                Millisecond => temporal::<TimestampMillisecondType>(array, 1_000_000, write),
+                Microsecond => temporal::<TimestampMicrosecondType>(array, 1000, write),
+                Nanosecond => temporal::<TimestampNanosecondType>(array, 1, write),
+            }
+        }
+        DataType::Utf8 => array.as_string_opt::<i32>().map(|array| text(|row| array.value(row))),
+        DataType::LargeUtf8 => array.as_string_opt::<i64>().map(|array| text(|row| array.value(row))),
+        DataType::Utf8View => array.as_string_view_opt().map(|array| text(|row| array.value(row))),
+        DataType::Binary => array.as_binary_opt::<i32>().map(|array| binary(|row| array.value(row))),
+        DataType::LargeBinary => array.as_binary_opt::<i64>().map(|array| binary(|row| array.value(row))),
+        DataType::BinaryView => array.as_binary_view_opt().map(|array| binary(|row| array.value(row))),
+        DataType::List(item) => list::<i32>(item, array),
+        DataType::LargeList(item) => list::<i64>(item, array),
+        DataType::FixedSizeList(item, size) => {
+            let (items, size) = (cells(item, array.as_fixed_size_list_opt()?.values())?, *size as usize);
+            Some(Box::new(move |out, row| write_list(out, row * size..(row + 1) * size, &items)))
+        }
+        DataType::Struct(fields) => {
+            let names: HashSet<_> = fields.iter().map(|field| field.name()).collect();
+            let children = fields.iter().zip(array.as_struct_opt()?.columns());
+            let members =
+                children.map(|(field, child)| Some((quoted(field.name()).into_bytes(), cells(field, child)?)));
+            Some(objects(members.collect::<Option<_>>().filter(|_| names.len() == fields.len())?))
+        }
+        DataType::Dictionary(_, kind) => {
+            let dictionary = array.as_any_dictionary_opt().filter(|dictionary| !dictionary.values().is_empty())?;
+            let entries = cells(&Field::new("", (**kind).clone(), true), dictionary.values())?;
+            let keys = dictionary.normalized_keys();
+            Some(Box::new(move |out, row| entries(out, keys[row])))
+        }
+        _ => None,
+    }
+}
+
+/// Each row as an object. The keys are JSON already.
+pub fn objects<'a>(mut members: Vec<(Vec<u8>, Cells<'a>)>) -> Cells<'a> {
+    for (index, (key, _)) in members.iter_mut().enumerate() {
+        *key = [if index == 0 { &b""[..] } else { b"," }, key, b":"].concat();
+    }
+    Box::new(move |out, row| {
+        out.push(b'{');
+        for (key, cells) in &members {
+            out.extend_from_slice(key);
+            cells(out, row);
+        }
+        out.push(b'}');
+    })
+}
+
+#[inline]
+pub fn write_list(out: &mut Vec<u8>, rows: Range<usize>, item: impl Fn(&mut Vec<u8>, usize)) {
+    out.push(b'[');
+    let is_empty = rows.is_empty();
+    for row in rows {
+        item(out, row);
+        out.push(b',');
+    }
+    out.truncate(out.len() - usize::from(!is_empty));
+    out.push(b']');
+}
+
+fn primitive<'a, T: ArrowPrimitiveType>(
+    array: &'a dyn Array,
+    write: impl Fn(&mut Vec<u8>, T::Native) + Send + Sync + 'a,
+) -> Option<Cells<'a>> {
+    let values: &[T::Native] = array.as_primitive_opt::<T>()?.values();
+    Some(Box::new(move |out, row| write(out, values[row])))
+}
+
+fn temporal<'a, T: ArrowPrimitiveType<Native: Into<i128>>>(
+    array: &'a dyn Array,
+    nanoseconds_in_unit: i128,
+    write: impl Fn(&mut Vec<u8>, i128) + Send + Sync + 'a,
+) -> Option<Cells<'a>> {
+    primitive::<T>(array, move |out, value| write(out, value.into() * nanoseconds_in_unit))
+}
+
+fn text<'a>(value: impl Fn(usize) -> &'a str + Send + Sync + 'a) -> Cells<'a> {
+    Box::new(move |out, row| write_string(out, value(row)))
+}
+
+fn binary<'a>(value: impl Fn(usize) -> &'a [u8] + Send + Sync + 'a) -> Cells<'a> {
+    Box::new(move |out, row| write_string(out, &BASE64_STANDARD.encode(value(row))))
+}
+
+fn list<'a, Offset: OffsetSizeTrait>(item: &Field, array: &'a dyn Array) -> Option<Cells<'a>> {
+    let lists = array.as_list_opt::<Offset>()?;
+    let (items, offsets) = (cells(item, lists.values())?, lists.value_offsets());
+    Some(Box::new(move |out, row| write_list(out, offsets[row].as_usize()..offsets[row + 1].as_usize(), &items)))
+}
+
+/// As `str(Decimal)` spells it, so a column and a single value agree.
+fn write_decimal(out: &mut Vec<u8>, value: i128, scale: i8) {
+    let (sign, digits) = (if value < 0 { "-" } else { "" }, value.unsigned_abs().to_string());
+    let exponent = digits.len() as i32 - 1 - i32::from(scale);
+    let (digits, point, suffix) = match usize::try_from(scale) {
+        Ok(scale) if exponent >= -6 => {
+            (format!("{digits:0>0$}", scale + 1), digits.len().max(scale + 1) - scale, String::new())
+        }
+        _ => (digits, 1, format!("E{exponent:+}")),
+    };
+    let (whole, fraction) = digits.split_at(point);
+    let dot = if fraction.is_empty() { "" } else { "." };
+    out.extend(format!("\"{sign}{whole}{dot}{fraction}{suffix}\"").bytes());
+}

@@ -1,0 +1,263 @@
+//! JSON to Python objects, converting what a shape asks for where nothing is lost.
+//!
+//! A value that does not fit its shape is passed on as it is, for the validator to report.
+
+use jiter::{Jiter, JiterError, NumberAny, NumberInt, Peek, cached_py_string};
+use pyo3::IntoPyObjectExt;
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+use pyo3::types::{PyDict, PyList, PyString};
+use serde_json::Value;
+
+use super::shape::{ANY, Field, Object, Scalar, Shape, ShapeId};
+use crate::json::MAX_DEPTH;
+
+/// Above this, a float no longer stands for one integer.
+pub(super) const MAX_EXACT_INTEGER: u64 = 1 << 53;
+
+pub(super) enum DecodeError {
+    Json(JiterError),
+    Limit(String),
+    Python(PyErr),
+}
+
+impl From<JiterError> for DecodeError {
+    fn from(error: JiterError) -> Self {
+        Self::Json(error)
+    }
+}
+
+impl From<PyErr> for DecodeError {
+    fn from(error: PyErr) -> Self {
+        Self::Python(error)
+    }
+}
+
+impl std::fmt::Display for DecodeError {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        match self {
+            Self::Json(error) => write!(formatter, "is not valid JSON: {error}"),
+            Self::Limit(problem) => formatter.write_str(problem),
+            Self::Python(error) => error.fmt(formatter),
+        }
+    }
+}
+
+pub(super) type Decoded<T> = Result<T, DecodeError>;
+
+/// Any JSON, as it is. The envelope around a value of the greatest depth is allowed for.
+pub fn decode<'py>(py: Python<'py>, json: &[u8]) -> PyResult<Bound<'py, PyAny>> {
+    let mut decoder = Decoder::new(py, &[Shape::Any]);
+    decoder.levels_left += 4;
+    decoder.document(json, ANY).map_err(|error| PyValueError::new_err(format!("The message {error}")))
+}
+
+pub fn from_value<'py>(py: Python<'py>, value: &Value) -> PyResult<Bound<'py, PyAny>> {
+    decode(py, value.to_string().as_bytes())
+}
+
+pub(super) struct Decoder<'a, 'py> {
+    pub py: Python<'py>,
+    shapes: &'a [Shape],
+    levels_left: usize,
+    /// Where they are wanted, the optional fields that were absent and have a default.
+    pub defaults: Option<Vec<(Bound<'py, PyDict>, &'a Field)>>,
+}
+
+impl<'a, 'py> Decoder<'a, 'py> {
+    pub fn new(py: Python<'py>, shapes: &'a [Shape]) -> Self {
+        Self { py, shapes, levels_left: MAX_DEPTH, defaults: None }
+    }
+
+    fn document(&mut self, json: &[u8], shape: ShapeId) -> Decoded<Bound<'py, PyAny>> {
+        let mut reader = Jiter::new(json);
+        let value = self.next(&mut reader, json, shape)?;
+        reader.finish()?;
+        Ok(value)
+    }
+
+    pub fn next(&mut self, reader: &mut Jiter, json: &[u8], shape: ShapeId) -> Decoded<Bound<'py, PyAny>> {
+        let peek = reader.peek()?;
+        let shape = self.choose(shape, peek, &json[reader.current_index()..]);
+        match peek {
+            Peek::Null => Ok(reader.known_null().map(|()| self.py.None().into_bound(self.py))?),
+            Peek::True | Peek::False => Ok(reader.known_bool(peek)?.into_bound_py_any(self.py)?),
+            Peek::String => self.text(reader.known_str()?, shape),
+            Peek::Array | Peek::Object => {
+                let too_deep = || DecodeError::Limit(format!("is nested deeper than {MAX_DEPTH} levels; flatten it"));
+                self.levels_left = self.levels_left.checked_sub(1).ok_or_else(too_deep)?;
+                let value = self.compound(reader, json, peek, shape);
+                self.levels_left += 1;
+                value
+            }
+            _ => {
+                let start = reader.current_index();
+                let number = reader.known_number(peek)?;
+                Ok(self.number(number, reader.slice_to_current(start), shape)?)
+            }
+        }
+    }
+
+    fn compound(&mut self, reader: &mut Jiter, json: &[u8], peek: Peek, shape: ShapeId) -> Decoded<Bound<'py, PyAny>> {
+        static FREE: Object = Object { fields: Vec::new(), rest: ANY };
+        let shape = &self.shapes[shape];
+        if peek == Peek::Object {
+            let object = if let Shape::Object(object) = shape { object } else { &FREE };
+            return Ok(self.object(reader, json, object, true, &mut None)?.into_any());
+        }
+        if let Shape::Table = shape {
+            return self.table(reader, json);
+        }
+        let list = PyList::empty(self.py);
+        let mut more = reader.known_array()?.is_some();
+        while more {
+            let item = match shape {
+                Shape::Array(item) => *item,
+                Shape::Tuple(places) => places.get(list.len()).copied().unwrap_or(ANY),
+                _ => ANY,
+            };
+            list.append(self.next(reader, json, item)?)?;
+            more = reader.array_step()?.is_some();
+        }
+        Ok(list.into_any())
+    }
+
+    /// `current` is left at the field that was being read if that fails.
+    pub fn object(
+        &mut self,
+        reader: &mut Jiter,
+        json: &[u8],
+        object: &'a Object,
+        keeps_undeclared: bool,
+        current: &mut Option<&'a Field>,
+    ) -> Decoded<Bound<'py, PyDict>> {
+        let (dict, mut expected, mut declared) = (PyDict::new(self.py), 0, 0);
+        let mut next_key = reader.known_object()?;
+        while let Some(key) = next_key {
+            if let Some(position) = object.position(key, expected) {
+                let field = &object.fields[position];
+                (expected, *current) = (position + 1, Some(field));
+                let value = self.next(reader, json, field.shape)?;
+                // The Hub sends null for what was left empty.
+                if field.is_nullable || !value.is_none() {
+                    let before = dict.len();
+                    dict.set_item(&field.key, value)?;
+                    declared += dict.len() - before;
+                }
+            } else if keeps_undeclared {
+                let key = cached_py_string(self.py, key);
+                dict.set_item(key, self.next(reader, json, object.rest)?)?;
+            } else {
+                *current = None;
+                reader.next_skip()?;
+            }
+            next_key = reader.next_key()?;
+        }
+        if declared < object.fields.len() {
+            self.fill_absent(&dict, object)?;
+        }
+        Ok(dict)
+    }
+
+    fn fill_absent(&mut self, dict: &Bound<'py, PyDict>, object: &'a Object) -> PyResult<()> {
+        for field in &object.fields {
+            match (&field.default, &mut self.defaults) {
+                _ if dict.contains(&field.key)? => {}
+                (Some(default), Some(_)) if field.is_required => {
+                    dict.set_item(&field.key, from_value(self.py, default)?)?
+                }
+                (Some(_), Some(defaults)) => defaults.push((dict.clone(), field)),
+                // The form shows `T | None` as optional, so it may be absent.
+                (None, _)
+                    if field.is_required && field.is_nullable && !matches!(self.shapes[field.shape], Shape::Any) =>
+                {
+                    dict.set_item(&field.key, self.py.None())?;
+                }
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+
+    fn text(&mut self, text: &str, shape: ShapeId) -> Decoded<Bound<'py, PyAny>> {
+        let trimmed = text.trim_ascii();
+        let converted = match &self.shapes[shape] {
+            Shape::Any | Shape::Scalar(Scalar::String) => None,
+            Shape::Scalar(Scalar::Boolean) => match trimmed.to_ascii_lowercase().as_str() {
+                "true" | "1" => Some(true.into_bound_py_any(self.py)?),
+                "false" | "0" => Some(false.into_bound_py_any(self.py)?),
+                _ => None,
+            },
+            Shape::Scalar(_) if trimmed.starts_with(|first: char| first == '-' || first.is_ascii_digit()) => {
+                self.document(trimmed.as_bytes(), shape).ok()
+            }
+            Shape::Scalar(_) => None,
+            Shape::Union(_) if trimmed.starts_with('"') => None,
+            Shape::Union(members) if !trimmed.starts_with(['{', '[']) => {
+                let mut scalars = members.iter().filter(|&&member| matches!(self.shapes[member], Shape::Scalar(_)));
+                scalars.find_map(|&member| {
+                    self.text(text, member).ok().filter(|value| !value.is_instance_of::<PyString>())
+                })
+            }
+            _ if trimmed.starts_with(['{', '[']) => match self.document(trimmed.as_bytes(), shape) {
+                Err(DecodeError::Json(_)) => None,
+                outcome => Some(outcome?),
+            },
+            _ => None,
+        };
+        Ok(converted.unwrap_or_else(|| PyString::new(self.py, text).into_any()))
+    }
+
+    fn number(&self, number: NumberAny, digits: &[u8], shape: ShapeId) -> PyResult<Bound<'py, PyAny>> {
+        match (&self.shapes[shape], &number) {
+            (Shape::Scalar(Scalar::String), _) => String::from_utf8_lossy(digits).into_bound_py_any(self.py),
+            (Shape::Scalar(Scalar::Integer), &NumberAny::Float(value))
+                if value.fract() == 0.0 && value.abs() < MAX_EXACT_INTEGER as f64 =>
+            {
+                (value as i64).into_bound_py_any(self.py)
+            }
+            (Shape::Scalar(Scalar::Boolean), &NumberAny::Int(NumberInt::Int(value @ (0 | 1)))) => {
+                (value == 1).into_bound_py_any(self.py)
+            }
+            _ => number.into_bound_py_any(self.py),
+        }
+    }
+
+    /// The member of a union that the value ahead belongs to; the union itself if none does.
+    fn choose(&self, shape: ShapeId, peek: Peek, ahead: &[u8]) -> ShapeId {
+        let Shape::Union(members) = &self.shapes[shape] else { return shape };
+        let scalar = |wanted| {
+            members.iter().find(|&&member| matches!(self.shapes[member], Shape::Scalar(kind) if kind == wanted))
+        };
+        let fits = |member: &&ShapeId| match (&self.shapes[**member], peek) {
+            (Shape::Any, _) | (Shape::Scalar(Scalar::String), Peek::String) => true,
+            (Shape::Json, Peek::Array | Peek::Object) => true,
+            (Shape::Array(_) | Shape::Tuple(_) | Shape::Table, Peek::Array) => true,
+            (Shape::Object(object), Peek::Object) => is_variant(object, ahead).unwrap_or(false),
+            _ => false,
+        };
+        let for_number = || [Scalar::Number, Scalar::Integer, Scalar::String].into_iter().find_map(scalar);
+        members.iter().find(fits).or_else(|| for_number().filter(|_| peek.is_num())).copied().unwrap_or(shape)
+    }
+}
+
+/// Whether the object ahead has this variant's required keys and none against its constants.
+fn is_variant(variant: &Object, ahead: &[u8]) -> Result<bool, JiterError> {
+    let is_needed = |field: &Field| field.is_required && !field.is_nullable && field.default.is_none();
+    let (mut reader, mut found) = (Jiter::new(ahead), 0);
+    let mut next_key = reader.next_object()?;
+    while let Some(key) = next_key {
+        let field = variant.position(key, 0).map(|position| &variant.fields[position]);
+        let start = reader.current_index();
+        reader.next_skip()?;
+        if let Some(constant) = field.and_then(|field| field.constant.as_ref())
+            && serde_json::from_slice(reader.slice_to_current(start))
+                .is_ok_and(|value: Value| !value.is_null() && value != *constant)
+        {
+            return Ok(false);
+        }
+        found += usize::from(field.is_some_and(is_needed));
+        next_key = reader.next_key()?;
+    }
+    Ok(found >= variant.fields.iter().filter(|field| is_needed(field)).count())
+}

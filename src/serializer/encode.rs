@@ -1,0 +1,274 @@
+//! Python's containers and scalars, written straight to JSON.
+
+use std::collections::HashSet;
+
+use pyo3::prelude::*;
+use pyo3::types::{PyBool, PyBytes, PyDict, PyFloat, PyInt, PyList, PyString, PyTuple};
+
+use crate::json::{MAX_DEPTH, MAX_INTEGER_DIGITS, write_float, write_integer, write_string};
+
+pyo3::create_exception!(_core, EncodeError, pyo3::exceptions::PyValueError, "A value has no JSON form.");
+
+const MAX_SHOWN_STEPS: usize = 12;
+const DEFAULT_MAX_BYTES: usize = 1 << 30;
+
+/// JSON that is written already. In place of each file it has the file's index between two NUL bytes.
+#[pyclass(frozen, get_all, module = "atomemo._core")]
+pub struct Encoded {
+    pub json: Py<PyBytes>,
+    pub files: Vec<Py<PyAny>>,
+}
+
+#[pymethods]
+impl Encoded {
+    #[new]
+    #[pyo3(signature = (json, files = Vec::new()), text_signature = "(json, files=...)")]
+    fn new(json: Py<PyBytes>, files: Vec<Py<PyAny>>) -> Self {
+        Self { json, files }
+    }
+}
+
+/// Stands for a file that must be uploaded before its reference can be written.
+#[pyclass(frozen, module = "atomemo._core")]
+pub struct Upload(Py<PyAny>);
+
+#[pymethods]
+impl Upload {
+    #[new]
+    fn new(file: Py<PyAny>) -> Self {
+        Self(file)
+    }
+}
+
+/// Why a value cannot be written, and the steps to it from the inside out.
+pub(super) struct Refusal {
+    problem: String,
+    steps: Vec<String>,
+}
+
+pub(super) type Written<T = ()> = Result<T, Box<Refusal>>;
+
+pub(super) fn refuse<T>(problem: impl Into<String>) -> Written<T> {
+    Err(Box::new(Refusal { problem: problem.into(), steps: Vec::new() }))
+}
+
+pub(super) fn at<T>(outcome: Written<T>, step: impl FnOnce() -> String) -> Written<T> {
+    outcome.map_err(|mut refusal| {
+        refusal.steps.push(step());
+        refusal
+    })
+}
+
+impl From<PyErr> for Box<Refusal> {
+    fn from(error: PyErr) -> Self {
+        Box::new(Refusal { problem: format!("cannot be converted: {error}"), steps: Vec::new() })
+    }
+}
+
+pub struct Encoder<'a, 'py> {
+    pub out: Vec<u8>,
+    pub files: Vec<Py<PyAny>>,
+    /// Asked for a substitute for any type that is not known here; it answers `NotImplemented` if it has none.
+    pub(super) convert: Option<&'a Bound<'py, PyAny>>,
+    /// Writing stops here: shared references can make a small value stand for terabytes.
+    pub(super) max_bytes: usize,
+    open: Vec<usize>,
+    depth: usize,
+    /// Entries are copied here before they are written, since a property or another thread may change the dict.
+    entries: Vec<(Bound<'py, PyAny>, Bound<'py, PyAny>)>,
+}
+
+pub fn to_json(value: &Bound<PyAny>, root: &str) -> PyResult<Vec<u8>> {
+    let mut encoder = Encoder::new(Vec::new(), None, None);
+    encoder.encode(value, root)?;
+    Ok(encoder.out)
+}
+
+pub fn to_value(value: &Bound<PyAny>, root: &str) -> PyResult<serde_json::Value> {
+    serde_json::from_slice(&to_json(value, root)?).map_err(|error| EncodeError::new_err(format!("{root}: {error}")))
+}
+
+impl<'a, 'py> Encoder<'a, 'py> {
+    pub fn new(out: Vec<u8>, convert: Option<&'a Bound<'py, PyAny>>, max_bytes: Option<usize>) -> Self {
+        let max_bytes = max_bytes.unwrap_or(DEFAULT_MAX_BYTES);
+        Self { out, files: Vec::new(), convert, max_bytes, open: Vec::new(), depth: 0, entries: Vec::new() }
+    }
+
+    /// Appends `value`. An error names the path to the fault, starting with `root`.
+    pub fn encode(&mut self, value: &Bound<'py, PyAny>, root: &str) -> PyResult<()> {
+        self.value(value).map_err(|refusal| {
+            let path: String = refusal.steps.iter().rev().take(MAX_SHOWN_STEPS).map(String::as_str).collect();
+            let more = if refusal.steps.len() > MAX_SHOWN_STEPS { "…" } else { "" };
+            EncodeError::new_err(format!("{root}{path}{more} {}", refusal.problem))
+        })
+    }
+
+    pub fn into_encoded(self, py: Python) -> Encoded {
+        Encoded { json: PyBytes::new(py, &self.out).unbind(), files: self.files }
+    }
+
+    pub(super) fn value(&mut self, value: &Bound<'py, PyAny>) -> Written {
+        if let Ok(text) = value.cast_exact::<PyString>() {
+            return self.string(text);
+        } else if value.is_exact_instance_of::<PyInt>() {
+            return self.integer(value);
+        } else if let Ok(number) = value.cast_exact::<PyFloat>() {
+            write_float(&mut self.out, number.value());
+        } else if value.is_none() {
+            self.out.extend_from_slice(b"null");
+        } else if let Ok(flag) = value.cast_exact::<PyBool>() {
+            self.out.extend_from_slice(if flag.is_true() { b"true" } else { b"false" });
+        } else {
+            if self.open.contains(&value.as_ptr().addr()) {
+                return refuse(format!("is a cycle: this {} contains itself", type_name(value)));
+            }
+            // Substitutes are open without adding a level, so they have a bound of their own.
+            if self.open.len() > 3 * MAX_DEPTH {
+                return too_deep();
+            }
+            self.open.push(value.as_ptr().addr());
+            self.compound(value)?;
+            self.open.pop();
+        }
+        Ok(())
+    }
+
+    fn compound(&mut self, value: &Bound<'py, PyAny>) -> Written {
+        if let Ok(dict) = value.cast_exact::<PyDict>() {
+            self.object(dict.iter())
+        } else if let Ok(list) = value.cast_exact::<PyList>() {
+            self.array(list.iter().map(Ok))
+        } else if let Ok(tuple) = value.cast_exact::<PyTuple>() {
+            self.array(tuple.iter().map(Ok))
+        } else if let Ok(encoded) = value.cast_exact::<Encoded>() {
+            self.out.extend_from_slice(encoded.get().json.as_bytes(value.py()));
+            self.files.extend(encoded.get().files.iter().map(|file| file.clone_ref(value.py())));
+            Ok(())
+        } else if let Ok(upload) = value.cast_exact::<Upload>() {
+            self.out.extend_from_slice(format!("\0{}\0", self.files.len()).as_bytes());
+            self.files.push(upload.get().0.clone_ref(value.py()));
+            Ok(())
+        } else if self.grid(value)? {
+            Ok(())
+        } else {
+            self.other(value)
+        }
+    }
+
+    pub(super) fn string(&mut self, text: &Bound<'py, PyString>) -> Written {
+        match text.to_str() {
+            Ok(text) => write_string(&mut self.out, text),
+            Err(_) => return refuse("is a str with a lone surrogate, which JSON cannot carry; decode it properly"),
+        }
+        Ok(())
+    }
+
+    pub(super) fn integer(&mut self, value: &Bound<'py, PyAny>) -> Written {
+        if let Ok(small) = value.extract::<i64>() {
+            write_integer(&mut self.out, small);
+            return Ok(());
+        }
+        // `int.__repr__` ignores a subclass's own, and raises on a huge number before spending time on it.
+        let digits = value.py().get_type::<PyInt>().call_method1("__repr__", (value,)).map(|digits| digits.to_string());
+        match digits {
+            Ok(digits) if digits.trim_start_matches('-').len() <= MAX_INTEGER_DIGITS => self.out.extend(digits.bytes()),
+            _ => return refuse(format!("is an int of over {MAX_INTEGER_DIGITS} digits; return it as a str")),
+        }
+        Ok(())
+    }
+
+    pub(super) fn array(&mut self, items: impl Iterator<Item = PyResult<Bound<'py, PyAny>>>) -> Written {
+        self.descend(b'[')?;
+        for (index, item) in items.enumerate() {
+            self.separate(index)?;
+            at(self.value(&item?), || format!("[{index}]"))?;
+        }
+        self.ascend(b']');
+        Ok(())
+    }
+
+    pub(super) fn object(&mut self, entries: impl Iterator<Item = (Bound<'py, PyAny>, Bound<'py, PyAny>)>) -> Written {
+        self.descend(b'{')?;
+        let first = self.entries.len();
+        self.entries.extend(entries);
+        let own = first..self.entries.len();
+        // Distinct plain strings cannot collide; any other key may.
+        let may_collide = self.entries[own.clone()].iter().any(|(key, _)| !key.is_exact_instance_of::<PyString>());
+        let mut seen = may_collide.then(HashSet::new);
+        for index in own {
+            self.separate(index - first)?;
+            let (key, value) = self.entries[index].clone();
+            let start = self.out.len();
+            self.key(&key)?;
+            if seen.as_mut().is_some_and(|seen| !seen.insert(self.out[start..].to_vec())) {
+                let key = String::from_utf8_lossy(&self.out[start..]);
+                return refuse(format!("is a dict with two keys that are both {key} in JSON; make them distinct"));
+            }
+            let name = start..self.out.len();
+            self.out.push(b':');
+            let outcome = self.value(&value);
+            at(outcome, || step_of(self.out.get(name).unwrap_or_default()))?;
+        }
+        self.entries.truncate(first);
+        self.ascend(b'}');
+        Ok(())
+    }
+
+    /// A key is written as its value would be, and then made a string.
+    pub(super) fn key(&mut self, key: &Bound<'py, PyAny>) -> Written {
+        let start = self.out.len();
+        at(self.value(key), || " has a key that".into())?;
+        match self.out.get(start) {
+            Some(b'"') => {}
+            Some(b'[' | b'{' | 0) | None => {
+                return refuse(format!("has a key of type {}; use a str, a number, a bool or a date", type_name(key)));
+            }
+            Some(_) => {
+                self.out.insert(start, b'"');
+                self.out.push(b'"');
+            }
+        }
+        Ok(())
+    }
+
+    fn descend(&mut self, bracket: u8) -> Written {
+        self.depth += 1;
+        self.out.push(bracket);
+        if self.depth > MAX_DEPTH { too_deep() } else { Ok(()) }
+    }
+
+    fn ascend(&mut self, bracket: u8) {
+        self.depth -= 1;
+        self.out.push(bracket);
+    }
+
+    fn separate(&mut self, index: usize) -> Written {
+        if index > 0 {
+            self.out.push(b',');
+        }
+        self.check_size()
+    }
+
+    pub(super) fn check_size(&self) -> Written {
+        if self.out.len() <= self.max_bytes {
+            return Ok(());
+        }
+        refuse(format!("takes the JSON past {} bytes, far over the outbound limit; return a File", self.max_bytes))
+    }
+}
+
+fn too_deep() -> Written {
+    refuse(format!("is nested deeper than {MAX_DEPTH} levels; flatten it"))
+}
+
+/// A path step for a key that is already JSON.
+pub(super) fn step_of(key: &[u8]) -> String {
+    let key = String::from_utf8_lossy(key);
+    let name = key.trim_matches('"');
+    let is_plain = !name.is_empty() && name.chars().all(|c| c.is_alphanumeric() || c == '_');
+    if is_plain { format!(".{name}") } else { format!("[{key}]") }
+}
+
+pub(super) fn type_name(value: &Bound<PyAny>) -> String {
+    value.get_type().name().map_or("object".into(), |name| name.to_string_lossy().into_owned())
+}

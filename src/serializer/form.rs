@@ -1,0 +1,170 @@
+//! A call's parameters, decoded and checked against a form.
+
+use jiter::{Jiter, Peek};
+use jsonschema::error::ValidationErrorKind;
+use jsonschema::paths::LocationSegment;
+use jsonschema::{ValidationError, Validator};
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+use pyo3::types::{PyBool, PyDict, PyFloat, PyInt, PyList, PyString};
+
+use super::decode::{Decoded, Decoder, MAX_EXACT_INTEGER, from_value};
+use super::encode::to_value;
+use super::shape::{Field, Object, Scalar, Shape, ShapeId, compile};
+
+pyo3::create_exception!(
+    _core,
+    InvalidParameters,
+    PyValueError,
+    "Its arguments are a list of `(path, problem)` and the values that could be read, or `None`."
+);
+
+const MAX_PROBLEMS: usize = 100;
+
+type Problems = Vec<(String, String)>;
+
+#[pyclass(frozen, module = "atomemo._core")]
+pub struct Form {
+    shapes: Vec<Shape>,
+    root: ShapeId,
+    check: Check,
+}
+
+enum Check {
+    /// From type hints: the plain scalars at these positions are checked here, and the rest by pydantic.
+    Scalars(Vec<usize>),
+    /// Declared: the whole schema is enforced, and defaults are filled in.
+    Schema(Validator),
+}
+
+#[pymethods]
+impl Form {
+    #[new]
+    #[pyo3(signature = (schema, scalars = None))]
+    fn new(schema: &Bound<PyAny>, scalars: Option<Vec<String>>) -> PyResult<Self> {
+        let (py, schema) = (schema.py(), to_value(schema, "parameters")?);
+        let (shapes, root) = compile(py, &schema).map_err(PyValueError::new_err)?;
+        let check = match (scalars, &shapes[root]) {
+            (Some(names), Shape::Object(object)) => Check::Scalars(
+                names.iter().filter_map(|name| object.fields.iter().position(|f| f.name == *name)).collect(),
+            ),
+            _ => {
+                let invalid = |error: ValidationError| {
+                    PyValueError::new_err(format!("{}: {error}", path_of(&error, "parameters")))
+                };
+                Check::Schema(jsonschema::options().should_validate_formats(true).build(&schema).map_err(invalid)?)
+            }
+        };
+        Ok(Self { shapes, root, check })
+    }
+
+    /// With `partial`, for a half-filled form, values are converted and nothing is checked.
+    #[pyo3(signature = (json, partial = false))]
+    pub fn read<'py>(&self, py: Python<'py>, json: &str, partial: bool) -> PyResult<Bound<'py, PyDict>> {
+        let refuse =
+            |path: &str, problem: String| InvalidParameters::new_err((vec![(path.to_owned(), problem)], py.None()));
+        let Shape::Object(object) = &self.shapes[self.root] else { return Ok(PyDict::new(py)) };
+        let mut decoder = Decoder::new(py, &self.shapes);
+        decoder.defaults = matches!(self.check, Check::Schema(_)).then(Vec::new);
+        let mut current = None;
+        let values = match decode_top(&mut decoder, json, object, &mut current) {
+            Ok(Some(values)) => values,
+            Ok(None) => return Err(refuse("parameters", "expected an object".into())),
+            Err(error) => {
+                return Err(refuse(current.map_or("parameters", |field| &field.form_name), error.to_string()));
+            }
+        };
+        let problems = match &self.check {
+            Check::Scalars(positions) => self.check_scalars(&values, positions.iter().map(|&at| &object.fields[at]))?,
+            Check::Schema(_) if partial => Vec::new(),
+            Check::Schema(validator) => match to_value(&values, "parameters") {
+                Ok(instance) => {
+                    validator.iter_errors(&instance).take(MAX_PROBLEMS).map(|error| describe(&error)).collect()
+                }
+                Err(error) => return Err(refuse("parameters", error.value(py).to_string())),
+            },
+        };
+        if !problems.is_empty() && !partial {
+            return Err(InvalidParameters::new_err((problems, values.unbind())));
+        }
+        // After the check, so that an author's odd default is not the caller's fault.
+        for (dict, field) in decoder.defaults.into_iter().flatten() {
+            dict.set_item(&field.key, field.default.as_ref().map(|default| from_value(py, default)).transpose()?)?;
+        }
+        Ok(values)
+    }
+}
+
+/// `None` if the parameters are not an object. Null stands for no parameters.
+fn decode_top<'a, 'py>(
+    decoder: &mut Decoder<'a, 'py>,
+    json: &str,
+    object: &'a Object,
+    current: &mut Option<&'a Field>,
+) -> Decoded<Option<Bound<'py, PyDict>>> {
+    let json = if json == "null" { b"{}" } else { json.as_bytes() };
+    let mut reader = Jiter::new(json);
+    if reader.peek()? != Peek::Object {
+        return Ok(None);
+    }
+    decoder.object(&mut reader, json, object, false, current).map(Some)
+}
+
+impl Form {
+    fn check_scalars<'a>(&self, values: &Bound<PyDict>, fields: impl Iterator<Item = &'a Field>) -> PyResult<Problems> {
+        let mut problems = Vec::new();
+        for field in fields {
+            let Shape::Scalar(scalar) = self.shapes[field.shape] else { continue };
+            let Some(value) = values.get_item(&field.key)? else {
+                problems.extend(field.is_required.then(|| (field.form_name.clone(), "is required".into())));
+                continue;
+            };
+            let is_integer = value.is_exact_instance_of::<PyInt>();
+            let (fits, expected) = match scalar {
+                Scalar::String => (value.is_exact_instance_of::<PyString>(), "a string"),
+                Scalar::Integer => (is_integer, "an integer"),
+                Scalar::Number => (is_integer || value.is_exact_instance_of::<PyFloat>(), "a number"),
+                Scalar::Boolean => (value.is_exact_instance_of::<PyBool>(), "a boolean, true or false"),
+            };
+            if !fits && !value.is_none() {
+                problems.push((field.form_name.clone(), format!("expected {expected}, got {}", kind_of(&value))));
+            } else if scalar == Scalar::Number
+                && is_integer
+                && let Ok(whole) = value.extract::<i64>()
+                && whole.unsigned_abs() <= MAX_EXACT_INTEGER
+            {
+                values.set_item(&field.key, whole as f64)?;
+            }
+        }
+        Ok(problems)
+    }
+}
+
+/// The value itself is never quoted: it may be a secret.
+fn kind_of(value: &Bound<PyAny>) -> &'static str {
+    match () {
+        () if value.is_instance_of::<PyString>() => "text that is not one",
+        () if value.is_instance_of::<PyBool>() => "a boolean",
+        () if value.is_instance_of::<PyList>() => "an array",
+        () if value.is_instance_of::<PyDict>() => "an object",
+        () => "a number that is not one",
+    }
+}
+
+fn describe(error: &ValidationError) -> (String, String) {
+    let path = path_of(error, "");
+    let (path, problem) = match error.kind() {
+        ValidationErrorKind::Required { property } => {
+            (format!("{path}.{}", property.as_str().unwrap_or_default()), "is required".into())
+        }
+        _ => (path, error.masked_with("the value").to_string()),
+    };
+    (path.strip_prefix('.').unwrap_or("parameters").into(), problem)
+}
+
+fn path_of(error: &ValidationError, root: &str) -> String {
+    error.instance_path().iter().fold(root.into(), |path, step| match step {
+        LocationSegment::Property(name) => format!("{path}.{name}"),
+        LocationSegment::Index(index) => format!("{path}[{index}]"),
+    })
+}

@@ -1,0 +1,18 @@
+//! Python values to JSON and back, with no tree in between.
+
+mod arrow_cells;
+mod column;
+mod decode;
+mod encode;
+mod form;
+mod grid;
+mod rows;
+mod shape;
+mod standard;
+mod temporal;
+
+pub use column::Column;
+pub use decode::{decode, from_value};
+pub use encode::{EncodeError, Encoded, Encoder, Upload, to_json, to_value};
+pub use form::{Form, InvalidParameters};
+pub use grid::{Keyed, Rows, Tensor};

@@ -1,0 +1,139 @@
+//! A JSON Schema reduced to what guides decoding: the type that each place wants.
+
+use std::collections::HashMap;
+
+use pyo3::prelude::*;
+use pyo3::types::PyString;
+use serde_json::Value;
+
+use crate::definition::form_names;
+use crate::definition::schema::Node;
+
+pub type ShapeId = usize;
+pub const ANY: ShapeId = 0;
+/// Below this depth a schema's references are no longer followed here; the validator still follows them.
+const MAX_NESTING: usize = 64;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Scalar {
+    String,
+    Integer,
+    Number,
+    Boolean,
+}
+
+pub enum Shape {
+    Any,
+    /// An array or an object of any content.
+    Json,
+    Scalar(Scalar),
+    Array(ShapeId),
+    /// An array whose first places each have a shape of their own.
+    Tuple(Vec<ShapeId>),
+    Object(Object),
+    Union(Vec<ShapeId>),
+    Table,
+}
+
+pub struct Object {
+    pub fields: Vec<Field>,
+    pub rest: ShapeId,
+}
+
+pub struct Field {
+    pub form_name: String,
+    pub name: String,
+    pub key: Py<PyString>,
+    pub shape: ShapeId,
+    pub is_nullable: bool,
+    pub is_required: bool,
+    pub default: Option<Value>,
+    pub constant: Option<Value>,
+}
+
+impl Object {
+    /// Keys usually arrive in the form's order, so the search starts at `expected`.
+    pub fn position(&self, key: &str, expected: usize) -> Option<usize> {
+        if self.fields.get(expected).is_some_and(|field| field.form_name == key) {
+            return Some(expected);
+        }
+        self.fields.iter().position(|field| field.form_name == key || field.name == key)
+    }
+}
+
+/// All shapes of a schema, and the root's id.
+pub fn compile(py: Python, root: &Value) -> Result<(Vec<Shape>, ShapeId), String> {
+    let mut compiler = Compiler { py, root, shapes: vec![Shape::Any], known: HashMap::new(), nesting: 0 };
+    let mut node = Node::new(root, root)?;
+    node.keys.insert("type".into(), "object".into());
+    let id = compiler.shape(&node)?;
+    Ok((compiler.shapes, id))
+}
+
+struct Compiler<'a> {
+    py: Python<'a>,
+    root: &'a Value,
+    shapes: Vec<Shape>,
+    known: HashMap<String, ShapeId>,
+    nesting: usize,
+}
+
+impl Compiler<'_> {
+    fn schema(&mut self, schema: &Value) -> Result<ShapeId, String> {
+        self.shape(&Node::new(self.root, schema)?)
+    }
+
+    fn shape(&mut self, node: &Node) -> Result<ShapeId, String> {
+        let identity = (!node.references.is_empty()).then(|| format!("{:?}{:?}", node.references, node.kind()));
+        if let Some(&known) = identity.as_ref().and_then(|identity| self.known.get(identity)) {
+            return Ok(known);
+        }
+        if self.nesting > MAX_NESTING {
+            return Ok(ANY);
+        }
+        let id = self.shapes.len();
+        self.shapes.push(Shape::Any);
+        self.known.extend(identity.map(|identity| (identity, id)));
+        self.nesting += 1;
+        self.shapes[id] = match node.kind() {
+            Some("string" | "credential_id") => Shape::Scalar(Scalar::String),
+            Some("integer") => Shape::Scalar(Scalar::Integer),
+            Some("number") => Shape::Scalar(Scalar::Number),
+            Some("boolean") => Shape::Scalar(Scalar::Boolean),
+            Some("array") if node.get("prefixItems").is_some() => Shape::Tuple(self.each(node.list("prefixItems"))?),
+            Some("array") => Shape::Array(self.schema(&node.items())?),
+            Some("object") => Shape::Object(self.object(node)?),
+            Some("table") => Shape::Table,
+            Some(_) => Shape::Json,
+            None if node.list("anyOf").is_empty() => Shape::Any,
+            None => Shape::Union(self.each(node.list("anyOf"))?),
+        };
+        self.nesting -= 1;
+        Ok(id)
+    }
+
+    fn each(&mut self, schemas: &[Value]) -> Result<Vec<ShapeId>, String> {
+        schemas.iter().map(|schema| self.schema(schema)).collect()
+    }
+
+    fn object(&mut self, object: &Node) -> Result<Object, String> {
+        let mut fields = Vec::new();
+        for ((name, schema), form_name) in
+            object.properties().zip(form_names(object.properties().map(|(name, _)| name)))
+        {
+            let node = Node::new(self.root, schema)?;
+            fields.push(Field {
+                form_name,
+                name: name.into(),
+                key: PyString::intern(self.py, name).unbind(),
+                shape: self.shape(&node)?,
+                is_nullable: node.is_nullable,
+                is_required: object.requires(name),
+                default: node.get("default").cloned(),
+                constant: node.constant().cloned(),
+            });
+        }
+        let rest = object.get("additionalProperties").map_or(Ok(ANY), |rest| self.schema(rest))?;
+        Ok(Object { fields, rest })
+    }
+}

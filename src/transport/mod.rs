@@ -1,0 +1,9 @@
+//! The channel and the calls on a real socket, driven by a tokio thread that never takes the GIL.
+
+mod driver;
+mod link;
+mod socket;
+mod state;
+
+pub use link::{Link, LinkOptions};
+pub use state::Event;
