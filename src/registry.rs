@@ -11,13 +11,13 @@ const DEFAULT_ICON: &str = "🐍";
 #[error("{what} {name}: {violation}")]
 pub struct DefinitionError {
     what: &'static str,
-    name: Value,
+    name: String,
     violation: Violation,
 }
 
 impl DefinitionError {
     fn new(what: &'static str, definition: &Value, violation: Violation) -> Self {
-        Self { what, name: definition["name"].clone(), violation }
+        Self { what, name: definition["name"].to_string(), violation }
     }
 }
 

@@ -1,0 +1,63 @@
+"""Write plugins for the Atomemo workflow platform in Python."""
+
+from typing import TYPE_CHECKING
+
+from . import _core
+from ._base.errors import (
+    AtomemoError,
+    ConfigError,
+    DefinitionError,
+    FeatureNotRegistered,
+    HubError,
+    ToolError,
+    TransportError,
+)
+from ._features.context import Context
+from ._features.markers import Batch, Choice, Form, Locator, MappedField, Mapper, Page
+from ._lifecycle.events import Event
+from ._plugin import Plugin
+from ._tables.options import FromFile
+from ._transport.options import TransporterOptions
+from ._transport.transporter import Transporter
+from ._values.file import File
+from ._values.llm import LLMConfig
+
+__version__: str = _core.version
+
+__all__ = [
+    "AtomemoError",
+    "Batch",
+    "Choice",
+    "ConfigError",
+    "Context",
+    "DefinitionError",
+    "Event",
+    "FeatureNotRegistered",
+    "File",
+    "Form",
+    "FromFile",
+    "HubError",
+    "LLMConfig",
+    "Locator",
+    "MappedField",
+    "Mapper",
+    "OAuth2Credential",
+    "Page",
+    "Plugin",
+    "ToolError",
+    "TransportError",
+    "Transporter",
+    "TransporterOptions",
+]
+
+if TYPE_CHECKING:
+    from ._features.oauth2 import OAuth2Credential
+else:
+
+    def __getattr__(name: str) -> object:
+        # It is a pydantic model, and importing pydantic takes longer than the rest of a start.
+        if name == "OAuth2Credential":
+            from ._features.oauth2 import OAuth2Credential
+
+            return OAuth2Credential
+        raise AttributeError(f"module 'atomemo' has no attribute {name!r}")

@@ -31,16 +31,14 @@ impl Call {
         Self { link: ProcessLocal::new(link), started, holds: AtomicU32::new(1), is_settled: AtomicBool::new(false) }
     }
 
-    fn settle(&self, answer: Outgoing) -> PyResult<()> {
+    /// Returns whether this became the call's answer.
+    fn settle(&self, answer: Outgoing) -> PyResult<bool> {
         let link = self.link.get()?;
-        if !self.is_settled.swap(true, Relaxed) {
-            let is_last_hold = self.holds.fetch_sub(1, Relaxed) == 1;
-            // With other calls in flight, the loop flushes once for all that finish in this turn.
-            if link.answer(self.started.id, self.started.request.reply(), answer, is_last_hold) {
-                link.flush();
-            }
+        if self.is_settled.swap(true, Relaxed) {
+            return Ok(false);
         }
-        Ok(())
+        let is_last_hold = self.holds.fetch_sub(1, Relaxed) == 1;
+        Ok(link.answer(self.started.id, self.started.request.reply(), answer, is_last_hold))
     }
 
     fn member_text(&self, name: &str) -> &str {
@@ -104,7 +102,7 @@ impl Call {
             encoder.out.drain(..head);
             return Ok(Some(encoder.into_encoded(value.py())));
         }
-        self.settle(reply.success(encoder.out)).map(|()| None)
+        self.settle(reply.success(encoder.out)).map(|_| None)
     }
 
     #[pyo3(signature = (code, name, message, stack = None))]
@@ -114,7 +112,7 @@ impl Call {
         name: &Bound<PyString>,
         message: &Bound<PyString>,
         stack: Option<&Bound<PyString>>,
-    ) -> PyResult<()> {
+    ) -> PyResult<bool> {
         // Lossy, because a lone surrogate in an error must not cost the answer.
         let text = |text: &Bound<PyString>| text.to_string_lossy().into_owned();
         let fault = Fault { code: text(code), name: text(name), message: text(message), stack: stack.map(text) };

@@ -78,6 +78,7 @@ impl Link {
                     continue;
                 }
                 Event::Cancel(id) => ("cancel", id).into_bound_py_any(py),
+                Event::Refused(payload) => ("refused", payload).into_bound_py_any(py),
                 Event::Drained => ("drained",).into_bound_py_any(py),
                 Event::Opened => ("opened",).into_bound_py_any(py),
                 Event::Closed { code, reason } => ("closed", code, reason).into_bound_py_any(py),
@@ -97,6 +98,11 @@ impl Link {
     fn push(&self, event: String, payload: &[u8], this_join: bool, request: Option<u64>) -> PyResult<bool> {
         let delivery = request.map_or(if this_join { Delivery::ThisJoin } else { Delivery::Once }, Delivery::Request);
         self.link.get()?.push(Outgoing::new(event, payload.to_vec(), delivery)).map_err(PyValueError::new_err)
+    }
+
+    fn counts(&self) -> PyResult<(usize, usize, u64, u64)> {
+        let (running, queued, totals) = self.link.get()?.counts();
+        Ok((running, queued, totals.succeeded, totals.failed))
     }
 
     fn check_process(&self) -> PyResult<()> {

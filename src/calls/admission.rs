@@ -303,6 +303,11 @@ impl Calls {
         self.actions.pop_front()
     }
 
+    /// How many calls are running, and how many are queued.
+    pub fn load(&self) -> (usize, usize) {
+        (self.running, self.queued)
+    }
+
     pub fn is_idle(&self) -> bool {
         self.unanswered.is_empty()
     }

@@ -96,7 +96,10 @@ impl Node {
         self.is_nullable |= others.len() < members.len();
         match &others[..] {
             [only] => self.absorb(root, only),
-            _ => Ok(drop(self.keys.entry("anyOf").or_insert(others.into()))),
+            _ => {
+                self.keys.entry("anyOf").or_insert(others.into());
+                Ok(())
+            }
         }
     }
 
@@ -106,7 +109,9 @@ impl Node {
             ("title", _, _) if !self.references.is_empty() => self.type_title = value.as_str().map(Into::into),
             ("required", Some(Value::Array(known)), Value::Array(more)) => known.extend_from_slice(more),
             ("properties", Some(Value::Object(known)), Value::Object(more)) => {
-                more.iter().for_each(|(name, schema)| drop(known.entry(name).or_insert(schema.clone())));
+                for (name, schema) in more {
+                    known.entry(name).or_insert(schema.clone());
+                }
             }
             (_, Some(_), _) => {}
             (_, None, _) => drop(self.keys.insert(key.into(), value.clone())),

@@ -214,7 +214,7 @@ fn deliver(state: &mut State, now: Instant, frame: &Frame, routed: Routed) {
     }
     match (routed, &mut state.calls) {
         (Routed::Call(request), Some(calls)) => calls.handle_request(now, request),
-        (Routed::Refused(answer), _) => state.channel.push(answer),
+        (Routed::Refused(answer), _) => state.send_refusal(answer),
         _ => {
             let message = || Event::Message { event: frame.event.to_string(), payload: frame.payload.into() };
             state.notify(frame.payload.len(), message);

@@ -13,7 +13,7 @@ use url::Url;
 
 use super::driver;
 use super::socket::Socket;
-use super::state::{Event, State};
+use super::state::{Event, State, Totals};
 use crate::calls::{Calls, Limits, Reply};
 use crate::mailbox::Mailbox;
 use crate::net;
@@ -59,6 +59,7 @@ impl Link {
             channel: Channel::new(channel, Instant::now()),
             calls: options.limits.map(Calls::new),
             max_outbound_bytes: options.max_outbound_bytes,
+            totals: Totals::default(),
             notice_bytes: 0,
             must_ring: false,
             mailbox: mailbox.clone(),
@@ -96,7 +97,8 @@ impl Link {
 
     pub fn take_events(&self) -> Vec<Event> {
         let events = self.mailbox.take();
-        if events.iter().any(|event| matches!(event, Event::Message { .. } | Event::Traced { .. })) {
+        if events.iter().any(|event| matches!(event, Event::Message { .. } | Event::Traced { .. } | Event::Refused(_)))
+        {
             self.state.lock().notice_bytes = 0;
         }
         events
@@ -118,17 +120,30 @@ impl Link {
         })
     }
 
-    /// Queues a call's answer unless it has one, and returns whether no other call is unanswered.
+    /// Calls running, calls queued, and the totals.
+    pub fn counts(&self) -> (usize, usize, Totals) {
+        let state = self.state.lock();
+        let (running, queued) = state.calls.as_ref().map_or((0, 0), Calls::load);
+        (running, queued, state.totals)
+    }
+
+    /// Queues a call's answer unless it has one, and returns whether it did.
     pub fn answer(&self, id: u64, reply: Reply, answer: Outgoing, release: bool) -> bool {
-        self.update(|state| {
-            if state.calls.as_mut().is_some_and(|calls| calls.claim(id)) {
+        let (is_first, is_idle) = self.update(|state| {
+            let is_first = state.calls.as_mut().is_some_and(|calls| calls.claim(id));
+            if is_first {
                 state.send_answer(reply, answer);
             }
             if let Some(calls) = state.calls.as_mut().filter(|_| release) {
                 calls.release(id);
             }
-            state.is_idle()
-        })
+            (is_first, state.is_idle())
+        });
+        // With other calls in flight, the loop flushes once for all that finish in this turn.
+        if is_idle {
+            self.flush();
+        }
+        is_first
     }
 
     pub fn release(&self, id: u64) {

@@ -23,16 +23,42 @@ const FRAME_OVERHEAD_BYTES: usize = 48;
 pub enum Event {
     Call(Started),
     Cancel(u64),
+    /// The payload of an error that the core answered by itself.
+    Refused(String),
     Drained,
     Opened,
-    Closed { code: u16, reason: String },
-    Error { reason: String, established: u64 },
+    Closed {
+        code: u16,
+        reason: String,
+    },
+    Error {
+        reason: String,
+        established: u64,
+    },
     Joined,
     Left,
-    Reply { request: u64, payload: String },
-    Message { event: String, payload: String },
-    Traced { is_inbound: bool, text: String },
-    Finished { reason: Option<String>, status: Option<u16> },
+    Reply {
+        request: u64,
+        payload: String,
+    },
+    Message {
+        event: String,
+        payload: String,
+    },
+    Traced {
+        is_inbound: bool,
+        text: String,
+    },
+    Finished {
+        reason: Option<String>,
+        status: Option<u16>,
+    },
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct Totals {
+    pub succeeded: u64,
+    pub failed: u64,
 }
 
 pub(super) struct State {
@@ -40,6 +66,7 @@ pub(super) struct State {
     /// Absent on a transporter without a plugin.
     pub calls: Option<Calls>,
     pub max_outbound_bytes: usize,
+    pub totals: Totals,
     pub notice_bytes: usize,
     pub must_ring: bool,
     pub mailbox: Arc<Mailbox<Event>>,
@@ -83,9 +110,19 @@ impl State {
                 "transient:overloaded",
                 "The call ran, but its result was dropped: too many answers were waiting for the Hub.",
             ),
-            Ok(()) => return self.channel.push(answer),
+            Ok(()) => {
+                let is_success = answer.event == reply.kind.response;
+                *(if is_success { &mut self.totals.succeeded } else { &mut self.totals.failed }) += 1;
+                return self.channel.push(answer);
+            }
         };
-        self.channel.push(reply.failure(&fault));
+        self.send_refusal(reply.failure(&fault));
+    }
+
+    pub fn send_refusal(&mut self, answer: Outgoing) {
+        self.totals.failed += 1;
+        self.notify(answer.payload.len(), || Event::Refused(String::from_utf8_lossy(&answer.payload).into()));
+        self.channel.push(answer);
     }
 
     pub fn replace_too_large(&mut self, answer: &Outgoing) {
@@ -95,7 +132,8 @@ impl State {
              set max_outbound_bytes to the Hub's limit to keep the connection up.",
             answer.payload.len()
         );
-        self.channel.push(reply.failure(&Fault::new("sdk:invalid_return", message)));
+        self.totals.succeeded = self.totals.succeeded.saturating_sub(1);
+        self.send_refusal(reply.failure(&Fault::new("sdk:invalid_return", message)));
     }
 
     /// Carries out what the calls have decided.
@@ -109,7 +147,7 @@ impl State {
                 Action::Start(call) => self.emit(Event::Call(call)),
                 Action::Cancel(id) => self.emit(Event::Cancel(id)),
                 Action::Drained => self.emit(Event::Drained),
-                Action::Send(answer) => self.channel.push(answer),
+                Action::Send(answer) => self.send_refusal(answer),
             }
         }
     }

@@ -1,0 +1,1 @@
+"""The user's account with the vendor."""

@@ -1,0 +1,91 @@
+"""The public exceptions."""
+
+from collections.abc import Iterable
+from typing import Any
+
+
+class AtomemoError(Exception):
+    """The base of every error that this package raises."""
+
+    __module__ = "atomemo"
+
+
+class DefinitionError(AtomemoError):
+    """A plugin or one of its features breaks a rule of the Hub."""
+
+    __module__ = "atomemo"
+
+
+class FeatureNotRegistered(AtomemoError, LookupError):
+    """No feature of this kind has the name."""
+
+    __module__ = "atomemo"
+
+
+class ConfigError(AtomemoError):
+    """A setting, a manifest or a configuration is missing or wrong."""
+
+    __module__ = "atomemo"
+
+
+class TransportError(AtomemoError):
+    """The Hub cannot be reached or joined, or the connection was lost."""
+
+    __module__ = "atomemo"
+
+
+class HubError(AtomemoError):
+    """The Hub refused a request."""
+
+    __module__ = "atomemo"
+
+    def __init__(self, message: str, code: str | None = None) -> None:
+        super().__init__(message)
+        self.message = message
+        self.code = code
+
+
+class ToolError(AtomemoError):
+    """Raise it in a tool to choose the message, and the code, that the user sees."""
+
+    __module__ = "atomemo"
+
+    name: str = "ToolError"
+    """The class of the exception that the tool raised."""
+    stack: str | None = None
+    """Its traceback, where the plugin sent one."""
+
+    def __init__(self, message: str, code: str | None = None) -> None:
+        super().__init__(message)
+        self.message = message
+        self.code = code
+
+
+def invalid_parameters(problems: Iterable[tuple[str, str]]) -> ToolError:
+    lines = "".join(f"\n{path}: {problem}" for path, problem in problems)
+    return ToolError(f"Invalid parameters:{lines}", "sdk:invalid_parameter")
+
+
+def problems_in(error: Any, root: str = "") -> list[tuple[str, str]]:
+    """The paths and messages of a pydantic `ValidationError`, without the values, which may be secrets."""
+    problems = []
+    for detail in error.errors(include_url=False, include_input=False, include_context=False)[:100]:
+        path = root + "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in detail["loc"])
+        message = "is required" if detail["type"] == "missing" else detail["msg"].removeprefix("Value error, ")
+        problems.append((path.lstrip(".") or "value", message))
+    return problems
+
+
+def describe(error: BaseException) -> str:
+    """An exception's message, even if it has none or its `__str__` is broken."""
+    try:
+        return str(error) or type(error).__name__
+    except Exception:
+        return type(error).__name__
+
+
+def did_you_mean(name: str, known: Iterable[str]) -> str:
+    from difflib import get_close_matches
+
+    matches = get_close_matches(name, list(known), n=1)
+    return f' Did you mean "{matches[0]}"?' if matches else ""

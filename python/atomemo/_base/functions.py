@@ -1,0 +1,55 @@
+"""Seeing through partials, decorators, methods and callable objects."""
+
+import contextvars
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+is_importing_plugin = contextvars.ContextVar("is_importing_plugin", default=False)
+"""While it is set, a module's own `plugin.run()` does nothing: its importer has other plans for the plugin."""
+
+
+def innermost(function: Any) -> Any:
+    """The function that the author wrote, which has the docstring and the globals for its hints."""
+    for _ in range(100):
+        if isinstance(function, functools.partial):
+            function = function.func
+        elif inspect.ismethod(function):
+            function = function.__func__
+        elif hasattr(function, "__wrapped__"):
+            function = function.__wrapped__
+        elif not inspect.isroutine(function) and not inspect.isclass(function) and callable(function):
+            function = type(function).__call__
+        else:
+            break
+    return function
+
+
+def is_async(function: Callable[..., Any]) -> bool:
+    while isinstance(function, functools.partial):
+        function = function.func
+    return inspect.iscoroutinefunction(function) or inspect.iscoroutinefunction(type(function).__call__)
+
+
+def name_of(function: Any) -> str:
+    while isinstance(function, functools.partial) and not hasattr(function, "__name__"):
+        function = function.func
+    return str(getattr(function, "__name__", None) or snake_case(type(function).__name__))
+
+
+def snake_case(name: str) -> str:
+    import re
+
+    return re.sub(r"(?<=[a-z0-9])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z])", "_", name).lower()
+
+
+def origin_of(function: Any) -> tuple[str, str] | None:
+    """Is equal for a function and for the same one defined again, as when a notebook cell runs twice."""
+    function = innermost(function)
+    name = getattr(function, "__qualname__", "<lambda>")
+    return None if name.endswith("<lambda>") else (getattr(function, "__module__", ""), name)
+
+
+def takes_argument(function: Callable[..., Any]) -> bool:
+    return bool(inspect.signature(function).parameters)

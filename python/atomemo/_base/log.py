@@ -1,0 +1,60 @@
+"""The package's logger."""
+
+import logging
+import os
+import sys
+from typing import IO
+
+from .errors import describe
+from .secrets import mask
+
+logger = logging.getLogger("atomemo")
+
+
+class _StandardError(logging.Handler):
+    """Looks up `sys.stderr` for each record, since notebooks and test runners replace it."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        # An application that set up logging later gets the record by propagation.
+        if logging.getLogger().handlers:
+            return
+        try:
+            sys.stderr.write(self.format(record) + "\n")
+            sys.stderr.flush()
+        except (OSError, ValueError, AttributeError):
+            pass  # There is nowhere left to say it.
+
+
+def show_logs() -> None:
+    """Prints the log on standard error, unless the application has set up logging itself."""
+    if logger.hasHandlers():
+        return
+    handler = _StandardError()
+    handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%d %H:%M:%S"))
+    logger.addHandler(handler)
+    if logger.level == logging.NOTSET:
+        logger.setLevel(logging.INFO)
+
+
+def wants_colour(stream: IO[str] | None) -> bool:
+    return stream is not None and stream.isatty() and not os.environ.get("NO_COLOR")
+
+
+def format_stack(error: BaseException) -> str:
+    """A traceback that starts at the author's own code."""
+    import traceback
+
+    package = os.path.dirname(os.path.dirname(__file__)) + os.sep
+    machinery = (package, "<frozen ", os.path.join(os.path.dirname(os.__file__), "concurrent"))
+    frames = error.__traceback__
+    while frames is not None and frames.tb_frame.f_code.co_filename.startswith(machinery):
+        frames = frames.tb_next
+    try:
+        return "".join(traceback.format_exception(type(error), error, frames))
+    except Exception:
+        return describe(error)
+
+
+def report(what: str, error: BaseException) -> None:
+    """Logs an exception from the author's code. `exc_info` is not used because it would bypass the masking."""
+    logger.error("%s\n%s", what, mask(format_stack(error)).rstrip())

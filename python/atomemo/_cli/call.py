@@ -1,0 +1,110 @@
+"""`atomemo call`."""
+
+import itertools
+import logging
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import click
+
+from .. import _core
+from .._base.errors import ConfigError, ToolError, did_you_mean
+from .._base.log import logger, show_logs
+from .._lifecycle.blueprint import Blueprint
+from .._serving.loops import new_loop, run_to_end
+from .._values.figures import use_headless_backend
+from ..testing import LocalHub
+from .arguments import parse_credentials, parse_parameters
+from .run import config_option, read_configs
+from .targets import load_target
+from .terminal import progress, reserve_standard_output, say, show_result
+
+
+@click.command()
+@click.argument("target")
+@click.argument("tool")
+@click.argument("assignments", metavar="[NAME=VALUE]...", nargs=-1)
+@click.option("--json", "json_text", metavar="TEXT", help="The parameters as a JSON object; - reads standard input.")
+@click.option(
+    "--credential", "credentials", metavar="NAME.FIELD=VALUE", multiple=True, help="One field of a credential."
+)
+@click.option(
+    "--output", metavar="FOLDER", default=".", type=click.Path(file_okay=False), help="Where returned files go."
+)
+@config_option
+def call(
+    target: str,
+    tool: str,
+    assignments: Sequence[str],
+    json_text: str | None,
+    credentials: Sequence[str],
+    output: str,
+    config_file: str | None,
+) -> None:
+    """Call one tool through the local Hub, and print its result.
+
+    NAME=@PATH passes a file, or a file's rows to a table. Repeat NAME=VALUE for a list.
+    Returned files are saved, never over another file.
+
+    \b
+    Example:
+      atomemo call main.py top_cities sales=@sales.csv limit=3
+    """
+    results = reserve_standard_output()
+    use_headless_backend()
+    plugin = load_target(target)
+    definition = plugin.registry.serialize()["plugin"]
+    tools = {each["name"]: each for each in definition["tools"]}
+    if tool not in tools:
+        listed = ", ".join(itertools.islice(tools, 30)) or "none"
+        raise click.UsageError(f'Feature "{tool}" not registered.{did_you_mean(tool, tools)} The tools are: {listed}.')
+    parameters = parse_parameters(tools[tool], assignments, json_text)
+    secrets = parse_credentials(definition, credentials)
+    config = read_configs(config_file, [plugin.name])[plugin.name] if config_file else None
+    show_logs()
+    logging.getLogger("atomemo.calls").disabled = True  # The failure is printed in full below.
+    logger.setLevel(logging.WARNING)
+    try:
+        data = run_to_end(new_loop(), _call(plugin, tool, parameters, secrets, config, output), is_interruptible=True)
+    except ToolError as error:
+        say(f"{error.stack or ''}Error ({error.code}): {error.message}")
+        raise SystemExit(1) from None
+    except _core.EncodeError as error:
+        raise click.UsageError(str(error)) from None
+    show_result(data, results)
+
+
+async def _call(
+    plugin: Blueprint,
+    tool: str,
+    parameters: Mapping[str, Any],
+    credentials: Mapping[str, Any],
+    config: Mapping[str, Any] | None,
+    folder: str,
+) -> Any:
+    async with progress(tool), LocalHub(plugin, config=config) as hub:
+        return await _with_files_saved(await hub.invoke(tool, parameters, credentials), hub, folder)
+
+
+async def _with_files_saved(value: Any, hub: LocalHub, folder: str) -> Any:
+    if isinstance(value, list):
+        return [await _with_files_saved(item, hub, folder) for item in value]
+    if not isinstance(value, dict):
+        return value
+    if value.get("__type__") != "file_ref":
+        return {key: await _with_files_saved(item, hub, folder) for key, item in value.items()}
+    try:
+        file = hub.file(value)
+    except (OSError, ValueError):  # A reference that the tool made up.
+        return value
+    stem, extension = os.path.splitext(file.filename)
+    names = itertools.chain([file.filename], (f"{stem}-{number}{extension}" for number in itertools.count(2)))
+    path = next(path for name in names if not os.path.lexists(path := Path(folder, name)))
+    try:
+        await file.save(path)
+    except OSError as error:
+        raise ConfigError(f"Cannot save {path}: {error.strerror}. Choose another folder with --output.") from None
+    say(f"Saved {path}")
+    return {**value, "path": str(path)}

@@ -1,0 +1,107 @@
+"""`atomemo run` and `atomemo definition`."""
+
+import asyncio
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import click
+
+from .._base.errors import ConfigError, did_you_mean
+from .._base.log import logger, show_logs
+from .._base.stored import read_json_object, read_text
+from .._lifecycle.blueprint import Blueprint
+from .._lifecycle.host import Source
+from .._lifecycle.manifest import read_manifest
+from .._serving.foreground import run_until_signal
+from .._serving.registration import definition_text
+from .._serving.server import Server
+from .targets import is_manifest, load_target
+from .terminal import reserve_standard_output
+
+config_option = click.option(
+    "--config",
+    "config_file",
+    metavar="FILE",
+    type=click.Path(exists=True, dir_okay=False),
+    help='JSON or TOML with each plugin\'s configuration under its name: {"my-plugin": {...}}.',
+)
+
+
+@click.command()
+@click.argument("targets", metavar="TARGET...", nargs=-1, required=True)
+@config_option
+def run(targets: Sequence[str], config_file: str | None) -> None:
+    """Serve plugins to the Hub of HUB_WS_URL, until SIGINT or SIGTERM.
+
+    Several plugins share one process, each on its own topic. Saving the configuration file applies it
+    without a restart.
+    """
+    reserve_standard_output()
+    show_logs()
+    sources: dict[str, Source] = {}
+    names = []
+    for target in dict.fromkeys(targets):
+        try:
+            source = sources[target] = target if is_manifest(target) else load_target(target)
+            names.append(source.name if isinstance(source, Blueprint) else read_manifest(target, None).name)
+        except ConfigError as error:
+            sources.pop(target, None)
+            if len(targets) == 1:
+                raise
+            logger.error("%s", error)
+    if not sources:
+        raise ConfigError("No plugin could be loaded.")
+    server = Server(list(sources.values()), read_configs(config_file, names) if config_file else None)
+
+    async def serve() -> None:
+        watching = asyncio.create_task(_follow(config_file, names, server)) if config_file else None
+        try:
+            await server.serve()
+        finally:
+            if watching is not None:
+                watching.cancel()
+
+    run_until_signal(server, serve)
+
+
+def read_configs(path: str, names: Sequence[str]) -> Mapping[str, Mapping[str, Any]]:
+    """For one plugin, the file may also hold its values directly."""
+    if path.endswith(".toml"):
+        import tomllib
+
+        try:
+            values = tomllib.loads(read_text(path)[0])
+        except tomllib.TOMLDecodeError as error:
+            raise ConfigError(f"{path} is not valid TOML: {error}") from None
+    else:
+        values = read_json_object(path)
+    if len(names) == 1 and not isinstance(values.get(names[0]), dict):
+        return {names[0]: values}
+    for name, config in values.items():
+        if name not in names:
+            logger.warning('%s configures "%s", which is not running.%s', path, name, did_you_mean(name, names))
+        elif not isinstance(config, dict):
+            raise ConfigError(f'{path}: "{name}" must be an object of settings')
+    return values
+
+
+async def _follow(path: str, names: Sequence[str], server: Server) -> None:
+    """Compares the content each second: file events miss the symbolic links that orchestrators swap."""
+    seen = read_text(path)[0]
+    while True:
+        await asyncio.sleep(1)
+        try:
+            if os.path.exists(path) and (text := read_text(path)[0]) != seen:
+                seen = text
+                await server.reconfigure(read_configs(path, names))
+        except ConfigError as error:
+            logger.error("The old configuration stays. %s", error)
+
+
+@click.command()
+@click.argument("target")
+def definition(target: str) -> None:
+    """Print the plugin's definition.json, without connecting to anything."""
+    with reserve_standard_output() as output:
+        output.write(definition_text(load_target(target).registry.serialize()["plugin"]))

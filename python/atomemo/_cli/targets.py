@@ -1,0 +1,26 @@
+"""What TARGET stands for."""
+
+import os
+
+from .._lifecycle.blueprint import Blueprint
+from .._lifecycle.loader import load_plugin, split_target
+from .._lifecycle.manifest import read_manifest
+
+
+def is_manifest(target: str) -> bool:
+    return target.endswith(".json") or os.path.isfile(os.path.join(target, "manifest.json"))
+
+
+def load_target(target: str) -> Blueprint:
+    if not is_manifest(target):
+        return load_plugin(target, os.getcwd())
+    manifest = read_manifest(target, None)
+    return load_plugin(manifest.entrypoint, manifest.folder)
+
+
+def folder_of(target: str) -> str:
+    """Where the plugin's code is."""
+    if os.path.isdir(target):
+        return os.path.abspath(target)
+    place = split_target(target)[0]
+    return os.path.dirname(os.path.abspath(place)) if place.endswith((".py", ".json")) else os.getcwd()

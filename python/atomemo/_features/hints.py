@@ -1,0 +1,98 @@
+"""Resolving type hints, and taking them apart."""
+
+import inspect
+import sys
+import types
+import typing
+from collections.abc import Callable
+from typing import Annotated, Any, NamedTuple, Union
+
+from .._base.errors import DefinitionError
+from .._base.functions import innermost
+
+NO_DEFAULT: Any = inspect.Parameter.empty
+
+
+class Parameter(NamedTuple):
+    name: str
+    hint: Any
+    default: Any
+
+
+class Parts(NamedTuple):
+    """`Annotated[T | None, ...]`, however its layers were nested."""
+
+    core: Any
+    is_nullable: bool
+    metadata: tuple[Any, ...]
+
+
+def is_union(hint: Any) -> bool:
+    return typing.get_origin(hint) in (Union, types.UnionType)
+
+
+def union_of(members: typing.Iterable[Any]) -> Any:
+    return Union[tuple(members)]  # noqa: UP007
+
+
+def annotated(hint: Any, *metadata: Any) -> Any:
+    return Annotated[(hint, *metadata)] if metadata else hint
+
+
+def parts_of(hint: Any) -> Parts:
+    if typing.get_origin(hint) is Annotated:
+        inner = parts_of(hint.__origin__)
+        return inner._replace(metadata=(*inner.metadata, *hint.__metadata__))
+    if is_union(hint) and type(None) in (members := typing.get_args(hint)):
+        return parts_of(union_of(member for member in members if member is not type(None)))._replace(is_nullable=True)
+    return Parts(hint, False, ())
+
+
+def parameters_of(function: Callable[..., Any]) -> list[Parameter]:
+    """Without `self`, and without what a partial has bound."""
+    source = innermost(function)
+    bound: set[str] = set()
+    layer: Any = function
+    while hasattr(layer, "func") and hasattr(layer, "keywords"):
+        bound |= set(layer.keywords)
+        layer = layer.func
+    parameters = []
+    for name, parameter in inspect.signature(function).parameters.items():
+        if parameter.kind not in (parameter.POSITIONAL_OR_KEYWORD, parameter.KEYWORD_ONLY):
+            raise DefinitionError(
+                f"parameter {parameter}: a form has named fields only. "
+                "Remove *args, **kwargs and /; a decorator must use functools.wraps."
+            )
+        if name not in bound:
+            parameters.append(Parameter(name, _resolved(parameter, source), parameter.default))
+    return parameters
+
+
+def _resolved(parameter: inspect.Parameter, source: Any) -> Any:
+    hint = parameter.annotation
+    if hint is parameter.empty:
+        return type(parameter.default) if type(parameter.default) in (str, int, float, bool) else Any
+    if type(hint) is type:
+        return hint
+    holder = types.SimpleNamespace(__annotations__={"hint": hint})
+    module = getattr(source, "__globals__", {})
+    try:
+        return typing.get_type_hints(holder, module, _locals_around(module), include_extras=True)["hint"]
+    except DefinitionError:
+        raise
+    except Exception as error:
+        raise DefinitionError(
+            f"parameter {parameter.name}: its type hint cannot be resolved ({error}). "
+            "Define or import the type above the function, outside `if TYPE_CHECKING`."
+        ) from None
+
+
+def _locals_around(module: dict[str, Any]) -> dict[str, Any]:
+    """A postponed hint may name a class that is local to the function in which the decorator runs."""
+    names: dict[str, Any] = {}
+    frame: types.FrameType | None = sys._getframe()
+    while frame is not None:
+        if frame.f_globals is module and frame.f_locals is not module:
+            names = {**frame.f_locals, **names}
+        frame = frame.f_back
+    return names

@@ -1,0 +1,114 @@
+"""What an author puts in `Annotated[...]`, and what pickers return."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from .._base.errors import DefinitionError
+
+Text = str | Mapping[str, str]
+"""Text that people see: one string, or one for each locale."""
+
+
+class Form:
+    """Sets what only the Hub's form knows: `Annotated[str, Form(component="textarea")]`.
+
+    `show` and `hide` are filters on the other parameters, such as `{"mode": {"$in": ["a", "b"]}}`.
+    Any further keyword is a key of the property's `ui`.
+    """
+
+    __module__ = "atomemo"
+
+    def __init__(
+        self,
+        *,
+        label: Text | None = None,
+        component: str | None = None,
+        show: Mapping[str, Any] | None = None,
+        hide: Mapping[str, Any] | None = None,
+        placeholder: Text | None = None,
+        hint: Text | None = None,
+        **ui: Any,
+    ) -> None:
+        named = {"label": label, "component": component, "show": show, "hide": hide, "placeholder": placeholder}
+        self.keys = {key: value for key, value in {**named, "hint": hint, **ui}.items() if value is not None}
+
+    def __get_pydantic_json_schema__(self, core_schema: Any, handler: Any) -> dict[str, Any]:
+        schema = handler(core_schema)
+        return {**schema, "x-atomemo-form": {**schema.get("x-atomemo-form", {}), **self.keys}}
+
+
+class _Picker:
+    function: Callable[..., Any] | None
+
+    def __get_pydantic_core_schema__(self, source: object, handler: object) -> Any:
+        raise DefinitionError(f"{type(self).__name__} marks a tool's own parameter, not a part of one")
+
+
+class Locator(_Picker):
+    """Lets the user pick a resource from a list, by its URL or by its id. The function receives the id.
+
+    Args:
+        search: Returns a `Page`. It may take `filter`, `pagination_token`, and any of the tool's parameters.
+        url_pattern: A regular expression whose first group is the id in a URL.
+    """
+
+    __module__ = "atomemo"
+
+    def __init__(self, search: Callable[..., Any] | None = None, *, url_pattern: str | None = None) -> None:
+        try:
+            groups = 1 if url_pattern is None else re.compile(url_pattern).groups
+        except re.error as error:
+            raise DefinitionError(f"Locator: url_pattern is not a regular expression: {error}") from None
+        if groups == 0:
+            raise DefinitionError(r"Locator: url_pattern needs a group around the id, as in /d/([\w-]+)")
+        self.function, self.url_pattern = search, url_pattern
+
+
+class Mapper(_Picker):
+    """Lets the user fill in fields that `fields` lists, such as a sheet's columns. The function receives a dict."""
+
+    __module__ = "atomemo"
+
+    def __init__(self, fields: Callable[..., Any]) -> None:
+        self.function = fields
+
+
+@dataclass(frozen=True)
+class Choice:
+    """One entry of a locator's list."""
+
+    label: str
+    value: str | int
+    url: str | None = None
+
+
+@dataclass(frozen=True)
+class Page:
+    """One page of a locator's list. With a `pagination_token`, the Hub asks again with it for the next."""
+
+    results: Sequence[Choice]
+    pagination_token: str | int | None = None
+
+
+@dataclass(frozen=True)
+class MappedField:
+    """One field of a mapper. `type` is a property type such as "string", "number" or "boolean"."""
+
+    id: str
+    type: str = "string"
+    label: Text | None = None
+    required: bool | None = None
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Gathers concurrent calls: up to `max_size` of them, for no longer than `max_wait_ms` after the first."""
+
+    max_size: int = 32
+    max_wait_ms: float = 5
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.max_size, int) or self.max_size < 1 or not 0 <= self.max_wait_ms < 1e9:
+            raise DefinitionError("Batch: max_size must be a whole number of at least 1, and max_wait_ms at least 0")

@@ -1,0 +1,157 @@
+"""OAuth2 credentials, by RFC 6749."""
+
+import base64
+import math
+import time
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any, ClassVar, Literal
+from urllib.parse import parse_qsl, quote, quote_plus, urlencode, urlsplit
+
+from pydantic import BaseModel, Field, SecretStr
+
+from .. import _core
+from .._base import http
+from .._base.errors import DefinitionError, ToolError
+from .._base.secrets import mask, remember
+from .._base.threads import block_on
+from .markers import Form
+
+MAX_ANSWER_BYTES = 1 << 20
+TIMEOUT_SECONDS = 25.0
+_FilledByTheFlow = Form(display_none=True)
+
+
+class OAuth2Credential(BaseModel):
+    __doc__ = None  # A subclass without a docstring must not show this class's in the form.
+    __module__ = "atomemo"
+
+    authorize_url: ClassVar[str] = ""
+    token_url: ClassVar[str] = ""
+    scopes: ClassVar[Sequence[str]] = ()
+    grant_type: ClassVar[Literal["authorization_code", "client_credentials"]] = "authorization_code"
+    authorize_params: ClassVar[Mapping[str, str]] = {}
+    """More for the authorize URL's query, such as `{"access_type": "offline"}`."""
+    client_authentication: ClassVar[Literal["auto", "basic", "body"]] = "auto"
+    """Where the client's secret goes. "auto" tries the Basic header, and the body if the client is refused."""
+
+    client_id: str = Field(title="Client ID")
+    client_secret: SecretStr
+    access_token: Annotated[SecretStr | None, _FilledByTheFlow] = None
+    refresh_token: Annotated[SecretStr | None, _FilledByTheFlow] = None
+    expires_at: Annotated[int | None, _FilledByTheFlow] = None
+
+    @property
+    def headers(self) -> dict[str, str]:
+        """The `Authorization` header for a request to the service."""
+        if self.access_token is None:
+            raise ToolError("This credential is not authorized yet. Connect it in the platform first.")
+        return {"Authorization": f"Bearer {self.access_token.get_secret_value()}"}
+
+    async def build_authorize_url(self, redirect_uri: str, state: str) -> str:
+        if self.grant_type == "client_credentials":
+            raise ToolError("The client-credentials flow has no authorize step.", "sdk:method_not_supported")
+        query = {"response_type": "code", "client_id": self.client_id, "redirect_uri": redirect_uri, "state": state}
+        query |= {"scope": " ".join(self.scopes), **self.authorize_params}
+        parts = urlsplit(self.authorize_url)
+        added = urlencode({key: value for key, value in query.items() if value}, quote_via=quote)
+        return parts._replace(query=f"{parts.query}&{added}".lstrip("&")).geturl()
+
+    async def get_token(self, code: str | None, redirect_uri: str | None) -> dict[str, Any]:
+        """Returns the fields to store."""
+        if self.grant_type == "client_credentials":
+            return await self.request_token(grant_type="client_credentials", scope=" ".join(self.scopes))
+        if not code:
+            raise ToolError("The authorization code is missing.", "sdk:invalid_parameter")
+        return await self.request_token(grant_type="authorization_code", code=code, redirect_uri=redirect_uri)
+
+    async def refresh(self) -> dict[str, Any]:
+        """Returns the fields to store. Without a new refresh token, the old one is kept."""
+        if self.refresh_token:
+            return await self.request_token(
+                grant_type="refresh_token", refresh_token=self.refresh_token.get_secret_value()
+            )
+        if self.grant_type == "client_credentials":
+            return await OAuth2Credential.get_token(self, None, None)
+        raise ToolError("There is no refresh token. Connect this credential again.")
+
+    async def request_token(self, **form: str | None) -> dict[str, Any]:
+        """Posts `form` to `token_url` as the client, and returns the fields to store."""
+        fields = {key: value for key, value in form.items() if value}
+        secrets = [self.client_secret.get_secret_value(), self._basic(), *(fields.get(k, "") for k in _SECRET_FIELDS)]
+        response = await self._post(fields, in_body=self.client_authentication == "body")
+        answer = _parsed(response)
+        is_client_refused = response.status == 401 or answer.get("error") in _CLIENT_ERRORS
+        if self.client_authentication == "auto" and is_client_refused:
+            response = await self._post(fields, in_body=True)
+            answer = _parsed(response)
+        if not response.is_success or not isinstance(answer.get("access_token"), str):
+            raise ToolError(mask(f"The token request failed: {_reason(response, answer, secrets)}", secrets))
+        for name in ("access_token", "refresh_token"):
+            remember(str(answer.get(name) or ""))
+        own = type(self).model_fields.keys() - OAuth2Credential.model_fields.keys()
+        tokens = {"access_token": answer["access_token"], "refresh_token": answer.get("refresh_token") or None}
+        return {**{key: answer[key] for key in own if key in answer}, **tokens, "expires_at": _expiry(answer)}
+
+    def request_token_sync(self, **form: str | None) -> dict[str, Any]:
+        return block_on(self.request_token(**form))
+
+    def _basic(self) -> str:
+        pair = f"{quote_plus(self.client_id)}:{quote_plus(self.client_secret.get_secret_value())}"
+        return base64.b64encode(pair.encode()).decode()
+
+    async def _post(self, fields: Mapping[str, str], *, in_body: bool) -> http.Response:
+        headers = {"content-type": "application/x-www-form-urlencoded", "accept": "application/json"}
+        if in_body:
+            fields = {**fields, "client_id": self.client_id, "client_secret": self.client_secret.get_secret_value()}
+        else:
+            headers["authorization"] = f"Basic {self._basic()}"
+        try:
+            return await http.exchange(
+                "POST",
+                self.token_url,
+                headers=headers,
+                body=urlencode(fields).encode(),
+                max_bytes=MAX_ANSWER_BYTES,
+                stall_timeout=TIMEOUT_SECONDS,
+            )
+        except _core.HttpError as error:
+            raise ToolError(mask(f"The token request failed: {error.args[0]}")) from None
+
+    @classmethod
+    def _atomemo_oauth2(cls) -> dict[str, Any]:
+        """The definition's own keys."""
+        needed = {"token_url": "get_token"}
+        if cls.grant_type == "authorization_code":
+            needed["authorize_url"] = "build_authorize_url"
+        for url, step in needed.items():
+            if not getattr(cls, url) and getattr(cls, step) is getattr(OAuth2Credential, step):
+                raise DefinitionError(f'set {url} = "https://…" in the class, or override {step}')
+        if isinstance(cls.scopes, str):
+            raise DefinitionError(f'scopes must be a tuple, as in scopes = ("{cls.scopes}",)')
+        if cls.client_authentication not in ("auto", "basic", "body"):
+            raise DefinitionError('client_authentication must be "auto", "basic" or "body"')
+        return {"oauth2": True, "oauth2_grant_type": cls.grant_type}
+
+
+_SECRET_FIELDS = ("code", "refresh_token")
+# What servers that know only the other way answer.
+_CLIENT_ERRORS = ("invalid_client", "unauthorized_client", "invalid_request", "incorrect_client_credentials")
+
+
+def _parsed(response: http.Response) -> dict[str, Any]:
+    """Some servers answer with a form, whatever was asked for."""
+    return response.json_object() or dict(parse_qsl(response.body.decode(errors="replace")))
+
+
+def _reason(response: http.Response, answer: Mapping[str, Any], secrets: Sequence[str]) -> str:
+    if said := [str(answer[key]) for key in ("error", "error_description") if answer.get(key)]:
+        return f"HTTP {response.status} {mask(': '.join(said), secrets)[:300]}"
+    # A successful body is not quoted: it may hold a token under another name.
+    return f"HTTP {response.status}, but no access_token" if response.is_success else response.reason(*secrets)
+
+
+def _expiry(answer: Mapping[str, Any]) -> int | None:
+    try:
+        return math.floor(time.time() + float(answer["expires_in"]))
+    except (KeyError, TypeError, ValueError, OverflowError):
+        return None

@@ -1,0 +1,149 @@
+"""The functions behind locators and mappers. They are asked while the form is half filled."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+from .._base.errors import DefinitionError, ToolError, did_you_mean
+from .._base.functions import name_of
+from .._values.results import plain
+from .context import Context
+from .feature import Invocation, given
+from .markers import Locator, Mapper
+from .signature import CredentialClasses, Problems, Signature
+
+LOCATOR, MAPPER = "locator_list", "resource_mapping"
+
+
+class DeclaredPicker:
+    def __init__(self, event: str, function: Callable[..., Any]) -> None:
+        self.event, self.function = event, function
+
+    def invocation(self, context: Context) -> Invocation:
+        return Invocation(partial(self.function, context), _ANSWERS[self.event])
+
+
+class TypedPicker(DeclaredPicker):
+    def __init__(self, marker: Locator | Mapper, tool: Signature, classes: CredentialClasses) -> None:
+        assert marker.function is not None
+        super().__init__(LOCATOR if isinstance(marker, Locator) else MAPPER, marker.function)
+        supplied = ("filter", "pagination_token") if self.event == LOCATOR else ()
+        self._signature = Signature(self.function, classes, is_picker=True, supplied=supplied)
+        self._tool = tool
+        self._selectors = {wanted.key: self._selector(wanted) for wanted in self._signature.credentials}
+        self._needed = [name for name in self._signature.keys if name not in self._selectors]
+        for name in self._needed:
+            if name not in tool.keys:
+                problem = f'{name_of(self.function)} takes "{name}", which is not a parameter of the tool.'
+                raise DefinitionError(problem + did_you_mean(name, [*tool.keys, *supplied]))
+
+    @property
+    def depends_on(self) -> list[str]:
+        return [self._selectors.get(name) or self._tool.keys[name] for name in self._signature.keys]
+
+    @property
+    def is_searchable(self) -> bool:
+        return "filter" in self._signature.supplied
+
+    def _selector(self, wanted: Any) -> str:
+        keys = [each.key for each in self._tool.credentials if each.credential_name == wanted.credential_name]
+        if not keys:
+            problem = (
+                f'{name_of(self.function)} takes the credential "{wanted.credential_name}", and the tool does not.'
+            )
+            raise DefinitionError(f"{problem} Add it to the tool's parameters.")
+        return str(wanted.key if wanted.key in keys else keys[0])
+
+    def invocation(self, context: Context) -> Invocation:
+        problems: Problems = []
+        arguments = self._form_arguments(context, problems)
+        for wanted in self._signature.credentials:
+            instance_id = context.parameters.get(self._selectors[wanted.key])
+            arguments |= wanted.argument(context, instance_id, problems, self._signature.defaults)
+        if problems:
+            notice = {"en_US": f"Fill in {', '.join(dict.fromkeys(path for path, _ in problems))} first."}
+            empty = {"results": []} if self.event == LOCATOR else {"fields": [], "empty_fields_notice": notice}
+            return Invocation(partial(_constant, empty), _ANSWERS[self.event])
+        arguments |= dict.fromkeys(self._signature.contexts, context)
+        for name in self._signature.supplied:
+            if context.message.get(name) not in (None, "") or name not in self._signature.defaults:
+                arguments[name] = context.message.get(name) or None
+        return Invocation(partial(self.function, **arguments), _ANSWERS[self.event])
+
+    def _form_arguments(self, context: Context, problems: Problems) -> dict[str, Any]:
+        values = {}
+        for name in self._needed:
+            key, value = self._signature.keys[name], context.parameters.get(self._tool.keys[name])
+            value = self._tool.defaults.get(name) if value is None else value
+            if value is not None or (name not in self._signature.defaults and name in self._signature.nullable):
+                values[key] = value
+        return self._signature.arguments(values, problems)
+
+
+async def _constant(value: object) -> object:
+    return value
+
+
+def add_pickers(signature: Signature, classes: CredentialClasses) -> dict[str, dict[str, DeclaredPicker]]:
+    """Turns the marked parameters of the signature's schema into pickers. Returns them by event and method."""
+    methods: dict[str, dict[str, DeclaredPicker]] = {LOCATOR: {}, MAPPER: {}}
+    for name, marker in signature.pickers.items():
+        own: dict[str, Any] = {"modes": []} if isinstance(marker, Locator) else {}
+        if marker.function is not None:
+            picker, method = TypedPicker(marker, signature, classes), name_of(marker.function)
+            if method in methods[picker.event] and methods[picker.event][method].function != marker.function:
+                method = f"{method}_{name}"
+            methods[picker.event][method] = picker
+            own |= given(depends_on=[key for key in picker.depends_on if key != signature.keys[name]] or None)
+            if isinstance(marker, Mapper):
+                own["mapping_method"] = method
+            else:
+                own["modes"].append({"type": "list", "search_list_method": method, "searchable": picker.is_searchable})
+        if isinstance(marker, Locator):
+            if marker.url_pattern is not None:
+                own["modes"].append({"type": "url", "extract_value": {"type": "regex", "regex": marker.url_pattern}})
+            own["modes"].append({"type": "id"})
+        properties, key = signature.schema["properties"], signature.keys[name]
+        kept = {
+            word: properties[key][word]
+            for word in ("title", "description", "x-atomemo-form")
+            if word in properties[key]
+        }
+        kind = {"x-atomemo-type": "resource_locator" if isinstance(marker, Locator) else "resource_mapper"}
+        properties[key] = {**kept, **kind, "x-atomemo-property": own}
+        if name in signature.nullable and key in signature.schema["required"]:
+            properties[key] = {"anyOf": [properties[key], {"type": "null"}]}
+    return methods
+
+
+def _entries(result: Any, key: str, needs: tuple[str, ...], expected: str) -> tuple[list[Any], Mapping[str, Any]]:
+    """The entries of a picker's result, and what else the result holds."""
+    result = plain(result)
+    whole = result if isinstance(result, dict) else {key: result}
+    entries = whole.get(key)
+    if not isinstance(entries, list) or not all(
+        isinstance(entry, dict) and all(entry.get(need) is not None for need in needs) for entry in entries
+    ):
+        raise ToolError(f"The picker must return {expected}.", "sdk:invalid_return")
+    return [given(**entry) for entry in entries], whole
+
+
+def _page(result: Any) -> object:
+    choices, whole = _entries(result, "results", ("label", "value"), "Page(results=[Choice(label, value), ...])")
+    token = whole.get("pagination_token")
+    results = [{**choice, "label": str(choice["label"]), "value": str(choice["value"])} for choice in choices]
+    return {"results": results, "pagination_token": None if token is None else str(token)}
+
+
+def _fields(result: Any) -> object:
+    fields, whole = _entries(result, "fields", ("id", "type"), "a list of MappedField(id, type)")
+    for field in fields:
+        field |= given(display_name=_text(field.pop("label", None) or field.get("display_name")))
+    return {"fields": fields, **given(empty_fields_notice=_text(whole.get("empty_fields_notice")))}
+
+
+def _text(text: object) -> object:
+    return {"en_US": text} if isinstance(text, str) else text
+
+
+_ANSWERS: dict[str, Callable[[Any], object]] = {LOCATOR: _page, MAPPER: _fields}

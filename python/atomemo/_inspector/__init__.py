@@ -1,0 +1,1 @@
+"""`atomemo dev`: a plugin that reloads, and a page to try it on."""

@@ -1,0 +1,116 @@
+"""What the page shows and does. It holds no credential: those stay in the page's memory."""
+
+import asyncio
+import contextlib
+import secrets
+import time
+from collections import deque
+from collections.abc import Mapping
+from typing import Any, Self
+
+from .._base.errors import ToolError, TransportError
+from .._local.payloads import ORGANIZATION_ID, tool_payload
+from .._local.service import HubService
+from .._transport.settings import LOCAL_HUB_FLAG
+
+KEPT_LOG_LINES = 2000
+POLL_SECONDS = 20
+
+
+class Workbench:
+    def __init__(self) -> None:
+        self.hub = HubService()
+        self.hub.on_change = self._note_registration
+        self._status, self._error = "starting", ""
+        self._topic = ""
+        self._loads = self._revision = 0
+        self._logs: deque[tuple[int, str]] = deque(maxlen=KEPT_LOG_LINES)
+        self._changed = asyncio.Event()
+        self._authorizations: dict[str, asyncio.Future[Mapping[str, str]]] = {}
+
+    async def __aenter__(self) -> Self:
+        await self.hub.open()
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.hub.close()
+
+    def plugin_environment(self) -> dict[str, str]:
+        hub = {"HUB_WS_URL": self.hub.url, "HUB_DEBUG_API_KEY": self.hub.api_key, LOCAL_HUB_FLAG: "1"}
+        return {**hub, "HUB_MODE": "debug", "NODE_ENV": "development"}
+
+    def log(self, line: str) -> None:
+        self._change()
+        self._logs.append((self._revision, line[:4000]))
+
+    def note_start(self) -> None:
+        self.hub.abandon_calls("The plugin was reloaded during the call.")
+        self._status = "starting"
+        self._change()
+
+    def note_exit(self, output: str) -> None:
+        self.hub.abandon_calls("The plugin's process ended during the call.")
+        self._status, self._error = "failed", output
+        self._change()
+
+    def _note_registration(self, topic: str) -> None:
+        self._status, self._error, self._topic = "ready", "", topic
+        self._loads += 1
+        self._change()
+
+    def _change(self) -> None:
+        self._revision += 1
+        self._changed.set()
+        self._changed = asyncio.Event()
+
+    async def state(self, request: Mapping[str, Any]) -> dict[str, Any]:
+        """Waits until there is news for a page that has seen `revision` and `loads`."""
+        seen = request.get("revision", -1)
+        if seen == self._revision:
+            with contextlib.suppress(TimeoutError):
+                await asyncio.wait_for(self._changed.wait(), POLL_SECONDS)
+        return {
+            "revision": self._revision,
+            "loads": self._loads,
+            "status": self._status,
+            "error": self._error,
+            "definition": None if request.get("loads") == self._loads else self.hub.definitions.get(self._topic),
+            "logs": [line for revision, line in self._logs if revision > seen],
+        }
+
+    async def call(self, request: Mapping[str, Any]) -> dict[str, Any]:
+        started, payload = time.perf_counter(), dict(request["payload"])
+        try:
+            if self._status != "ready":
+                raise TransportError("The plugin is not running.")
+            if "tool_name" in payload:
+                values = (payload["tool_name"], payload.get("parameters"), payload.get("credentials"))
+                payload |= tool_payload(self.hub.definitions[self._topic], *values)
+            payload["context"] = {"organization_id": ORGANIZATION_ID}
+            outcome = {"data": await self.hub.request(self._topic, request["event"], payload)}
+        except ToolError as error:
+            outcome = {
+                "error": {"code": error.code, "name": error.name, "message": error.message, "stack": error.stack}
+            }
+        except TransportError as error:
+            outcome = {"error": {"code": "not_running", "message": str(error)}}
+        return {**outcome, "milliseconds": (time.perf_counter() - started) * 1000}
+
+    async def begin_authorization(self, request: Mapping[str, Any]) -> dict[str, str]:
+        state = secrets.token_urlsafe(24)
+        self._authorizations[state] = asyncio.get_running_loop().create_future()
+        return {"state": state}
+
+    async def finish_authorization(self, query: Mapping[str, str]) -> bool:
+        """The provider's redirect has no token; only the unguessable `state` admits it, once."""
+        redirect = self._authorizations.get(query.get("state", ""))
+        if redirect is None or redirect.done():
+            return False
+        redirect.set_result(query)
+        return True
+
+    async def await_authorization(self, request: Mapping[str, Any]) -> Mapping[str, str]:
+        try:
+            return await self._authorizations[request["state"]]
+        finally:
+            self._authorizations.pop(request["state"], None)

@@ -1,0 +1,87 @@
+"""What plugins offer each other, and wait for."""
+
+import asyncio
+import contextlib
+from collections.abc import Callable
+from contextlib import AbstractAsyncContextManager
+from typing import Any, NamedTuple
+
+from .._base.threads import settle
+from .phases import LifecycleError
+
+
+class Capability(NamedTuple):
+    """`metadata` may hold a live object, such as a model. `owner` is the plugin's name, or "host"."""
+
+    name: str
+    metadata: Any
+    owner: str
+
+
+class CapabilityTimeout(LifecycleError, TimeoutError):
+    """A capability was not marked ready in time."""
+
+    __module__ = "atomemo.host"
+
+
+class Board:
+    """One host's capabilities, each with the party that offers it."""
+
+    def __init__(self) -> None:
+        self.offers: dict[str, tuple[Capability, Capabilities]] = {}
+        self.waits: dict[asyncio.Future[Capability], tuple[str, Capabilities]] = {}
+
+
+class Capabilities:
+    """One party's access to its host's capabilities."""
+
+    def __init__(
+        self,
+        board: Board,
+        owner: str,
+        while_waiting: Callable[[str], AbstractAsyncContextManager[Any]] = contextlib.nullcontext,
+    ) -> None:
+        self._board, self._owner, self._while_waiting = board, owner, while_waiting
+
+    async def mark_ready(self, name: str, metadata: Any = None) -> Capability:
+        """Offers `name` until this plugin stops. Doing it again replaces the metadata."""
+        offered, party = self._board.offers.get(name, (None, self))
+        if offered is not None and party is not self:
+            raise LifecycleError(f'The capability "{name}" is already offered by {offered.owner}.')
+        capability = Capability(name, {} if metadata is None else metadata, self._owner)
+        self._board.offers[name] = capability, self
+        for wait, (wanted, _) in self._board.waits.items():
+            if wanted == name:
+                settle(wait, capability)
+        return capability
+
+    async def wait(self, name: str, timeout: float | None = 15) -> Capability:
+        """Returns the capability once it is ready. After `timeout` seconds it raises a `TimeoutError`."""
+        if name in self._board.offers:
+            return self._board.offers[name][0]
+        wait: asyncio.Future[Capability] = asyncio.get_running_loop().create_future()
+        self._board.waits[wait] = name, self
+        try:
+            async with self._while_waiting(name), asyncio.timeout(timeout):
+                return await wait
+        except TimeoutError:
+            raise CapabilityTimeout(
+                f'The capability "{name}" was not ready within {timeout:g} s. Start the plugin that offers it.'
+            ) from None
+        finally:
+            del self._board.waits[wait]
+
+    def snapshot(self) -> dict[str, Capability]:
+        """Every capability that is ready now, by name."""
+        return {name: capability for name, (capability, _) in self._board.offers.items()}
+
+    def withdraw(self, name: str) -> None:
+        if self._board.offers.get(name, (None, None))[1] is self:
+            del self._board.offers[name]
+
+    def _withdraw_all(self) -> None:
+        for name in list(self._board.offers):
+            self.withdraw(name)
+        for wait, (_, party) in self._board.waits.items():
+            if party is self:
+                wait.cancel()

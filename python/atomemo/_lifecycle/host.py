@@ -1,0 +1,117 @@
+"""`PluginHost`."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any, Self
+
+from .._base.errors import ConfigError
+from .._base.stored import StrPath
+from .blueprint import Blueprint
+from .capabilities import Board, Capabilities
+from .configuration import Configuration
+from .events import HOST, Bus, Delivery, Events
+from .manifest import read_manifest
+from .module import Providers
+from .phases import LifecycleError
+from .session import Session
+
+Source = Blueprint | StrPath | Mapping[str, Any]
+
+
+class PluginHost:
+    """Holds several plugins in one process. As an async context manager, it stops them all at the end."""
+
+    __module__ = "atomemo.host"
+
+    def __init__(self, providers: Sequence[Any] = ()) -> None:
+        self._bus: Bus = {}
+        self._board = Board()
+        self._sessions: dict[str, Session] = {}
+        self.providers = Providers(providers)
+        self.events = Events(self._bus, HOST, is_host=True)
+        self.capabilities = Capabilities(self._board, HOST)
+        self.events.on("module:status", self._keep_order)
+
+    @property
+    def sessions(self) -> list[Session]:
+        return list(self._sessions.values())
+
+    async def load(self, source: Source, *, cwd: StrPath | None = None) -> Session:
+        """`source` is a `Plugin`, or a manifest's path or mapping. No hook runs yet."""
+        name, load = _loader_of(source, cwd)
+        session = Session(name, load, self._bus, self._board, self.providers)
+        self._sessions[session.id] = session
+        await session.load()
+        return session
+
+    async def init(
+        self, session_id: str, *, require_configuration: bool = False, configuration: Configuration | None = None
+    ) -> Session:
+        """Runs the hooks up to "ready", or to "configuration-needed". A failure raises `LifecycleError`."""
+        await (session := self._session(session_id)).init(require_configuration, configuration)
+        return session
+
+    async def start(
+        self,
+        source: Source,
+        *,
+        cwd: StrPath | None = None,
+        require_configuration: bool = False,
+        configuration: Configuration | None = None,
+    ) -> Session:
+        """`load`, then `init`."""
+        session = await self.load(source, cwd=cwd)
+        return await self.init(session.id, require_configuration=require_configuration, configuration=configuration)
+
+    async def apply_configuration(self, session_id: str, configuration: Configuration) -> Session:
+        """A stale revision or an invalid value raises `ConfigError`, and the old configuration stays."""
+        await (session := self._session(session_id)).configure(configuration)
+        return session
+
+    async def activate(self, session_id: str) -> Session:
+        """From "configured", runs the lifespan and the setup hooks."""
+        await (session := self._session(session_id)).activate()
+        return session
+
+    async def reload(self, session_id: str) -> Session:
+        """Stops the plugin, reads its code again and starts it with the configuration that it had."""
+        await (session := self._session(session_id)).reload()
+        return session
+
+    async def stop(self, session_id: str) -> Session:
+        await (session := self._session(session_id)).stop()
+        return session
+
+    async def close(self) -> None:
+        """Stops every plugin, each before those that were ready earlier."""
+        for session in reversed(self.sessions):
+            await session.stop()
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.close()
+
+    def _session(self, session_id: str) -> Session:
+        if session_id not in self._sessions:
+            raise LifecycleError(f"This host has no session {session_id!r}. Pass the id of one that `load` returned.")
+        return self._sessions[session_id]
+
+    def _keep_order(self, event: Delivery) -> None:
+        status = event.payload if isinstance(event.payload, dict) else {}
+        if status.get("phase") == "ready" and (session_id := status.get("session_id")) in self._sessions:
+            self._sessions[session_id] = self._sessions.pop(session_id)
+
+
+def _loader_of(source: Source, cwd: StrPath | None) -> tuple[str, Callable[[bool], Blueprint]]:
+    if isinstance(source, Blueprint):
+        return source.name, lambda afresh: source
+    if not isinstance(source, str | os.PathLike | Mapping):
+        raise ConfigError(f"Expected a Plugin, or a manifest's path or mapping, not {type(source).__name__}.")
+    from .loader import load_plugin
+
+    manifest = read_manifest(source, cwd)
+    load = partial(load_plugin, manifest.entrypoint, manifest.folder)
+    return manifest.name, lambda afresh: load(afresh=afresh)

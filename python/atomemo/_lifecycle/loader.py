@@ -1,0 +1,126 @@
+"""Importing a plugin from `file.py` or `module`, either with `:name`."""
+
+import contextlib
+import hashlib
+import importlib
+import os
+import re
+import sys
+from types import ModuleType
+
+from .._base.errors import AtomemoError, ConfigError, did_you_mean
+from .._base.functions import is_importing_plugin
+from .._base.log import format_stack
+from .._base.secrets import mask
+from .blueprint import Blueprint
+
+_neighbours: dict[str, str] = {}
+"""The folder of each top-level module that was imported from beside a plugin."""
+
+
+class ImportFailed(ConfigError):
+    """The plugin's own code raised while it was imported."""
+
+
+def split_target(target: str) -> tuple[str, str | None]:
+    match = re.fullmatch(r"(.+):([^\W\d]\w*)", target)
+    return (match[1], match[2]) if match else (target, None)
+
+
+def load_plugin(target: str, folder: str, *, afresh: bool = False) -> Blueprint:
+    """`afresh` runs the code as it is on disk now, with that of the modules beside it."""
+    place, name = split_target(target)
+    is_file = place.endswith(".py")
+    path = os.path.normpath(os.path.join(folder, place))
+    if is_file and not os.path.isfile(path):
+        files = [each for each in _listing(os.path.dirname(path)) if each.endswith(".py")]
+        raise ConfigError(f"There is no file {place}.{did_you_mean(os.path.basename(place), files)}")
+    if not is_file and not all(part.isidentifier() for part in place.split(".")):
+        raise ConfigError(f'"{place}" is not a Python file, a module or a manifest.')
+    folder = os.path.dirname(path) if is_file else folder
+    _prepare_imports(folder, afresh, None if is_file else place.partition(".")[0])
+    before, token = set(sys.modules), is_importing_plugin.set(True)
+    try:
+        return _find(_run_file(path) if is_file else importlib.import_module(place), name, place)
+    except (Exception, SystemExit) as error:
+        if isinstance(error, ModuleNotFoundError) and not is_file and f"{place}.".startswith(f"{error.name}."):
+            raise ConfigError(f'There is no module "{place}". For a file, give its name with .py.') from None
+        if isinstance(error, _NoPlugin):
+            raise ConfigError(str(error)) from None
+        raise ImportFailed(f"Cannot load {place}:\n{mask(_explain(error))}") from error
+    finally:
+        is_importing_plugin.reset(token)
+        imported = {each.partition(".")[0] for each in sys.modules.keys() - before}
+        _neighbours.update({each: folder for each in imported if _comes_from(each, folder)})
+
+
+def _explain(error: BaseException) -> str:
+    """A broken rule needs only the author's line, not a traceback through this package."""
+    if not isinstance(error, AtomemoError):
+        return format_stack(error).rstrip()
+    import traceback
+
+    package = os.path.dirname(os.path.dirname(__file__))
+    frames = [
+        each for each in traceback.extract_tb(error.__traceback__) if not each.filename.startswith((package, "<"))
+    ]
+    return f"{frames[-1].filename}:{frames[-1].lineno}: {error}" if frames else str(error)
+
+
+def _listing(folder: str) -> list[str]:
+    return os.listdir(folder) if os.path.isdir(folder) else []
+
+
+def _is_in(name: str, folder: str) -> bool:
+    return os.path.isfile(os.path.join(folder, f"{name}.py")) or os.path.isdir(os.path.join(folder, name))
+
+
+def _comes_from(name: str, folder: str) -> bool:
+    module = sys.modules.get(name)
+    places = [getattr(module, "__file__", None), *getattr(module, "__path__", ())]
+    return name != "atomemo" and any(place and os.path.dirname(place) == folder for place in places)
+
+
+def _prepare_imports(folder: str, afresh: bool, package: str | None) -> None:
+    """Two plugins may each have a `utils.py`; the earlier one keeps the module that it has imported."""
+    stale = {name for name, home in _neighbours.items() if (afresh if home == folder else _is_in(name, folder))}
+    stale |= {package} if afresh and package and package != "atomemo" else set()
+    for name in [name for name in sys.modules if name.partition(".")[0] in stale]:
+        cached = getattr(sys.modules.pop(name), "__cached__", None)
+        with contextlib.suppress(OSError):  # Bytecode is trusted if the source's size and second are the same.
+            if afresh and cached:
+                os.remove(cached)
+    sys.path[:] = [folder, *(entry for entry in sys.path if entry != folder)]
+    importlib.invalidate_caches()
+
+
+def _run_file(path: str) -> ModuleType:
+    stem = re.sub(r"\W", "_", os.path.basename(path).removesuffix(".py"))
+    module = ModuleType(f"{stem}_{hashlib.sha256(os.fsencode(path)).hexdigest()[:8]}")
+    module.__file__ = path
+    sys.modules[module.__name__] = module
+    with open(path, "rb") as file:
+        code = compile(file.read(), path, "exec", dont_inherit=True)
+    exec(code, vars(module))
+    return module
+
+
+class _NoPlugin(Exception):
+    pass
+
+
+def _find(module: ModuleType, name: str | None, place: str) -> Blueprint:
+    plugins = {key: value for key, value in vars(module).items() if isinstance(value, Blueprint)}
+    if name is None:
+        if len(set(map(id, plugins.values()))) == 1 or "plugin" in plugins:
+            return plugins.get("plugin") or next(iter(plugins.values()))
+        if plugins:
+            raise _NoPlugin(f"{place} has several plugins. Name one, as in {place}:{next(iter(plugins))}")
+        raise _NoPlugin(f'{place} has no plugin. Add one at its top level: plugin = Plugin("my-plugin")')
+    found = getattr(module, name, None)
+    found = found() if callable(found) else found
+    if not isinstance(found, Blueprint):
+        raise _NoPlugin(
+            f'"{name}" in {place} is not a Plugin or a function that returns one.{did_you_mean(name, plugins)}'
+        )
+    return found

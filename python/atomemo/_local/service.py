@@ -1,0 +1,141 @@
+"""The local Hub's connection to plugins, and its file store."""
+
+import asyncio
+import os
+import secrets
+import shutil
+import socket
+import tempfile
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from .. import _core
+from .._base import bell
+from .._base.errors import HubError, ToolError, TransportError, describe
+from .._base.tasks import Tasks, resolved
+from .._base.threads import settle
+from .._transport.hub_calls import Hub
+from .._transport.options import TransporterOptions
+from .._transport.settings import Settings
+from .._values.file import File, file_from, reference_to
+from .._values.results import convert, convert_revealing, with_files_stored
+
+URL_LIFETIME_SECONDS = 600.0
+
+
+class HubService:
+    def __init__(self, max_message_bytes: int = TransporterOptions.max_outbound_bytes) -> None:
+        self.api_key = secrets.token_urlsafe(24)
+        self.url_lifetime = URL_LIFETIME_SECONDS
+        self.handlers: dict[str, Callable[[Any], Any]] = {
+            "get_file_url": self._file_url,
+            "get_upload_url": self._upload_url,
+            "invoke_llm": _no_language_model,
+        }
+        self.definitions: dict[str, dict[str, Any]] = {}
+        """What each topic has registered."""
+        self.on_change: Callable[[str], None] = lambda topic: None
+        self._max_message_bytes = max_message_bytes
+        self._answers: dict[str, asyncio.Future[tuple[str, dict[str, Any]]]] = {}
+        self._tasks = Tasks()
+
+    async def open(self) -> None:
+        self._folder = tempfile.mkdtemp(prefix="atomemo-hub-")
+        self._server = _core.HubServer(self.api_key, self._folder, self._max_message_bytes)
+        self.url = f"ws://127.0.0.1:{self._server.port}"
+        self._bell = await bell.listen(socket.socket(fileno=self._server.bell), self._take)
+
+    async def close(self) -> None:
+        self._server.stop()
+        self._bell.close()
+        self.abandon_calls("The local Hub closed before the plugin answered.")
+        shutil.rmtree(self._folder, ignore_errors=True)
+        await self._tasks.cancel()
+
+    def settings(self, mode: str, logs_frames: bool) -> Settings:
+        return Settings(self.url, mode, self.api_key, logs_frames=logs_frames, is_local_hub=True)
+
+    def abandon_calls(self, reason: str) -> None:
+        for answer in self._answers.values():
+            settle(answer, ("error", {"error": {"code": "sdk:crash", "message": reason}}))
+
+    async def request(self, topic: str, event: str, payload: Mapping[str, Any]) -> Any:
+        """Returns the answer's data, or raises `ToolError`. Files in `payload` are put in the store."""
+        message = {"request_id": os.urandom(8).hex(), **payload}
+        encoded = await with_files_stored(_core.encode(message, convert_revealing, "message"), self.store)
+        answer = self._answers[message["request_id"]] = asyncio.get_running_loop().create_future()
+        try:
+            if not self._server.push(topic, event, encoded.json):
+                raise TransportError("No plugin is joined to the local Hub.")
+            kind, reply = await answer
+        finally:
+            del self._answers[message["request_id"]]
+        if kind == f"{event}_response":
+            return reply.get("data")
+        fields = (
+            reply.get("error")
+            if isinstance(reply.get("error"), dict)
+            else {"code": kind, "message": reply.get("error")}
+        )
+        error = ToolError(str(fields.get("message") or reply.get("message")), fields.get("code"))
+        error.name, error.stack = fields.get("name") or error.name, fields.get("stack")
+        if error.stack:
+            error.add_note(f"In the plugin:\n{error.stack}")
+        raise error
+
+    async def store(self, file: File) -> dict[str, Any]:
+        """Puts a file in the store, and returns its `file_ref`."""
+        res_key = self.new_key(file.extension)
+        await file.save(self.path_of(res_key))
+        return reference_to(file, res_key)
+
+    def fetch(self, reference: Mapping[str, Any]) -> File:
+        """The file that a `file_ref` stands for."""
+        file = file_from(reference, Hub(None))
+        if file._res_key is None:
+            return file
+        return File.from_path(self.path_of(file._res_key), file.filename, file.mime_type)
+
+    def path_of(self, res_key: str) -> os.PathLike[str]:
+        return self._server.path_of(res_key)
+
+    def new_key(self, extension: object, prefix: object = None) -> str:
+        return f"{str(prefix or 'files').strip('/')}/{os.urandom(12).hex()}{extension or ''}"
+
+    def _file_url(self, data: Mapping[str, Any]) -> dict[str, str]:
+        if not os.path.exists(self.path_of(str(data["res_key"]))):
+            raise HubError("The store has no file with this key.", "not_found")
+        return {"url": self._server.sign("GET", data["res_key"], self.url_lifetime)}
+
+    def _upload_url(self, data: Mapping[str, Any]) -> dict[str, str]:
+        res_key = self.new_key(data.get("extension"), data.get("key_prefix") or data.get("prefixKey"))
+        return {"presigned_url": self._server.sign("PUT", res_key, self.url_lifetime), "res_key": res_key}
+
+    def _take(self) -> None:
+        for topic, event, text in self._server.take():
+            payload = _core.decode(text)
+            if event == "register_plugin":
+                self.definitions[topic] = payload
+                self.on_change(topic)
+            elif not isinstance(payload, dict):
+                continue
+            elif event.startswith("hub_call:"):
+                self._tasks.start(self._answer_hub_call(topic, event.removeprefix("hub_call:"), payload))
+            elif (answer := self._answers.get(str(payload.get("request_id")))) is not None:
+                settle(answer, (event, payload))
+
+    async def _answer_hub_call(self, topic: str, event: str, payload: Mapping[str, Any]) -> None:
+        head = {"request_id": payload.get("request_id")}
+        try:
+            if event not in self.handlers:
+                raise HubError(f'The local Hub does not know "{event}". Supply it with hub.on(...).', "unknown_event")
+            data = await resolved(self.handlers[event](payload.get("data")))
+            self._server.push(topic, "hub_call_response", _core.encode({**head, "data": data}, convert).json)
+        except Exception as error:
+            code = error.code if isinstance(error, HubError) else None
+            refusal = {"code": code or "internal_error", "message": describe(error)}
+            self._server.push(topic, "hub_call_error", _core.encode({**head, "error": refusal}).json)
+
+
+def _no_language_model(data: object) -> None:
+    raise HubError("The local Hub has no language model. In a test, pass LocalHub(plugin, llm=handler).", "no_llm")

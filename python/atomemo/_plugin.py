@@ -1,0 +1,264 @@
+"""`Plugin`."""
+
+import inspect
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Executor
+from functools import partial
+from typing import TYPE_CHECKING, Any, Literal, TypeVar, overload
+
+from ._base.errors import DefinitionError
+from ._base.functions import innermost, is_importing_plugin, name_of, origin_of
+from ._execution.runner import check_executor
+from ._features.credentials import typed_credential
+from ._features.feature import given
+from ._features.markers import Batch, Text
+from ._features.registry import Registry
+from ._features.tools import Complete, Placement, Tool, typed_tool
+from ._lifecycle.blueprint import Blueprint, Hooks, Limits
+from ._lifecycle.events import Event
+from ._serving.foreground import run_until_signal
+from ._serving.server import Server
+from ._serving.service import NO_STATS, Stats
+from ._transport.options import TransporterOptions
+
+if TYPE_CHECKING:
+    from ._serving.background import RunningPlugin
+    from .dask import DaskExecutor
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+class Plugin(Blueprint):
+    """A set of tools, credentials and models that serves a Hub.
+
+    Args:
+        name: 5 to 65 letters, digits, `_` and `-`.
+        lang: What to register as. By default "python", and "typescript" if the Hub refuses that.
+        config: A pydantic model that validates the plugin's configuration.
+        max_concurrency: How many calls run at once.
+        max_queued: How many more may wait. Beyond it, or `max_queued_bytes`, calls are refused at once.
+        shutdown_timeout: The seconds that calls get to finish after SIGINT or SIGTERM.
+        processes: The number of workers for `executor="process"`; by default one for each core.
+    """
+
+    __module__ = "atomemo"
+
+    def __init__(
+        self,
+        name: str,
+        *,
+        version: str = "0.1.0",
+        display_name: Text | None = None,
+        description: Text | None = None,
+        icon: str | None = None,
+        author: str | None = None,
+        email: str | None = None,
+        repo: str | None = None,
+        locales: Sequence[str] | None = None,
+        lang: str | None = None,
+        transporter: TransporterOptions | None = None,
+        config: type | None = None,
+        max_concurrency: int = 1024,
+        max_queued: int = 10_000,
+        max_queued_bytes: int = 256 << 20,
+        shutdown_timeout: float = 25,
+        processes: int | None = None,
+    ) -> None:
+        texts = given(name=name, version=version, display_name=display_name, description=description, icon=icon)
+        self.registry = Registry(texts | given(author=author, email=email, repo=repo, locales=locales, lang=lang))
+        self.name, self.version = name, version
+        self._limits = Limits(max_concurrency, max_queued, max_queued_bytes, shutdown_timeout, processes)
+        _check_limits(name, self._limits)
+        if not isinstance(transporter, TransporterOptions | None) or isinstance(config, Mapping):
+            raise DefinitionError(f'plugin "{name}": transporter= takes TransporterOptions, and config= a model class')
+        self._transporter = transporter or TransporterOptions()
+        self._config_model, self._has_own_lang, self._hooks = config, lang is not None, Hooks()
+
+    @overload
+    def tool(self, function: Function, /) -> Function: ...
+    @overload
+    def tool(
+        self,
+        /,
+        *,
+        name: str | None = None,
+        display_name: Text | None = None,
+        description: Text | None = None,
+        icon: str | None = None,
+        credentials: Sequence[str] | None = None,
+        skill: str | None = None,
+        timeout: float | None = None,
+        max_concurrency: int | None = None,
+        batch: Batch | None = None,
+        executor: "Literal['process'] | Executor | DaskExecutor | None" = None,
+    ) -> Callable[[Function], Function]: ...
+    def tool(
+        self,
+        function: Any = None,
+        /,
+        *,
+        name: str | None = None,
+        display_name: Text | None = None,
+        description: Text | None = None,
+        icon: str | None = None,
+        credentials: Sequence[str] | None = None,
+        skill: str | None = None,
+        timeout: float | None = None,
+        max_concurrency: int | None = None,
+        batch: Batch | None = None,
+        executor: object = None,
+    ) -> Any:
+        """Makes a function a tool. Its type hints and docstring are the form. `timeout` is in seconds."""
+        definition = given(name=name, display_name=display_name, description=description, icon=icon)
+        definition |= given(skill=skill, timeout=timeout)
+
+        def build(function: Callable[..., Any], complete: Complete) -> Tool:
+            check_executor(executor)
+            placement, classes = Placement(max_concurrency, batch, executor), self.registry._credential_classes
+            return typed_tool(function, definition, credentials, placement, classes, complete)
+
+        def decorate(function: Function) -> Function:
+            self.registry._add("tool", name or name_of(_checked(function, "tool")), partial(build, function))
+            return function
+
+        return decorate if function is None else decorate(function)
+
+    @overload
+    def credential(self, source: Function, /) -> Function: ...
+    @overload
+    def credential(
+        self,
+        /,
+        *,
+        name: str | None = None,
+        display_name: Text | None = None,
+        description: Text | None = None,
+        icon: str | None = None,
+    ) -> Callable[[Function], Function]: ...
+    def credential(
+        self,
+        source: Any = None,
+        /,
+        *,
+        name: str | None = None,
+        display_name: Text | None = None,
+        description: Text | None = None,
+        icon: str | None = None,
+    ) -> Any:
+        """Makes a credential of a pydantic model, or of a function whose body authenticates it."""
+        definition = given(name=name, display_name=display_name, description=description, icon=icon)
+
+        def decorate(source: Function) -> Function:
+            label = name or name_of(_checked(source, "credential"))
+            self.registry._add("credential", label, partial(typed_credential, source, definition))
+            return source
+
+        return decorate if source is None else decorate(source)
+
+    def add_tool(self, **keys: Any) -> None:
+        """Declares a tool: `name`, `parameters` (JSON Schema or properties), `invoke`, and any key of a definition."""
+        check_executor(keys.get("executor"))
+        self.registry.register("tool", keys)
+
+    def add_credential(self, **keys: Any) -> None:
+        """Declares a credential: `name`, `schema` or `parameters`, `authenticate`, and any key of a definition."""
+        self.registry.register("credential", keys)
+
+    def add_model(self, **keys: Any) -> None:
+        """Declares a model: `name`, and any key of a definition."""
+        self.registry.register("model", keys)
+
+    def lifespan(self, function: Function) -> Function:
+        """Runs once, before joining. What it yields is `ctx.state`; the rest runs after the last call."""
+        source = innermost(_checked(function, "lifespan"))
+        if not inspect.isasyncgenfunction(source) and not inspect.isgeneratorfunction(source):
+            raise DefinitionError(f"lifespan {name_of(function)}: it must yield once, as in `yield {{'model': model}}`")
+        if self._hooks.lifespan is not None and origin_of(self._hooks.lifespan) != origin_of(function):
+            raise DefinitionError(f'plugin "{self.name}" has a lifespan already. Do both things in one.')
+        self._hooks.lifespan = function
+        return function
+
+    def on_init(self, hook: Function) -> Function:
+        """Runs first, with the `Module`. Returning `False` aborts the start."""
+        self._hooks.init = _with_hook(self._hooks.init, _checked(hook, "on_init"))
+        return hook
+
+    def on_setup(self, hook: Function) -> Function:
+        """Runs after the configuration and the lifespan, with the `Module`."""
+        self._hooks.setup = _with_hook(self._hooks.setup, _checked(hook, "on_setup"))
+        return hook
+
+    def on(self, event: str | Event[Any]) -> Callable[[Function], Function]:
+        """Handles an event of the host or of another plugin, from the plugin's next start."""
+        if not isinstance(event, str | Event):
+            raise DefinitionError('@plugin.on takes an event, as in @plugin.on("module:configure")')
+
+        def decorate(handler: Function) -> Function:
+            others = [pair for pair in self._hooks.handlers if pair[0] != event or not _is_redefined(pair[1], handler)]
+            self._hooks.handlers = [*others, (event, handler)]
+            return handler
+
+        return decorate
+
+    def run(self, *, config: Mapping[str, Any] | None = None) -> None:
+        """Serves until SIGINT or SIGTERM, then finishes the calls in flight."""
+        # A loader or a spawned worker that imports the module must not start serving by that.
+        if not is_importing_plugin.get() and sys._getframe(1).f_globals.get("__name__") != "__mp_main__":
+            run_until_signal(self._server(config))
+
+    async def serve(self, *, config: Mapping[str, Any] | None = None) -> None:
+        """Serves in the caller's loop until it is cancelled."""
+        await self._server(config).serve()
+
+    def start(self, *, config: Mapping[str, Any] | None = None) -> "RunningPlugin":
+        """Serves from a background thread, and returns once joined. It replaces a started plugin of the same name."""
+        from ._serving.background import RunningPlugin
+
+        return RunningPlugin(self.name, self._server(config, keep_trying=False))
+
+    def stats(self) -> Stats:
+        stats: Stats = self._stats() if self._stats is not None else NO_STATS.copy()
+        return stats
+
+    def _server(self, config: Mapping[str, Any] | None, *, keep_trying: bool = True) -> Server:
+        return Server([self], None if config is None else {self.name: config}, keep_trying=keep_trying)
+
+    def __repr__(self) -> str:
+        return f"Plugin({self.name!r}, version={self.version!r})"
+
+    def __reduce__(self) -> Any:
+        raise TypeError("a Plugin stays in its own process, and cannot be pickled")
+
+    def _repr_html_(self) -> str:
+        from ._notebook import plugin_as_html
+
+        return plugin_as_html(self.registry.serialize()["plugin"], self.stats()["connected"])
+
+
+def _checked(function: Function, decorator: str) -> Function:
+    if not callable(function):
+        hint = f' To name it, write @plugin.{decorator}(name="{function}").' if isinstance(function, str) else ""
+        raise DefinitionError(f"@plugin.{decorator} goes on a function, not on a {type(function).__name__}.{hint}")
+    return function
+
+
+def _is_redefined(old: Callable[..., Any], new: Callable[..., Any]) -> bool:
+    """A notebook cell that runs again makes new code. Two hooks in one file may share a name such as `_`."""
+    old_code, new_code = (getattr(innermost(each), "__code__", None) for each in (old, new))
+    if old_code is None or new_code is None or origin_of(new) is None or origin_of(old) != origin_of(new):
+        return False
+    return old_code is not new_code and new_code.co_name != "_"
+
+
+def _with_hook(hooks: list[Callable[..., Any]], hook: Callable[..., Any]) -> list[Callable[..., Any]]:
+    return [*(old for old in hooks if not _is_redefined(old, hook)), hook]
+
+
+def _check_limits(name: str, limits: Limits) -> None:
+    least = {"max_concurrency": 1, "max_queued": 0, "max_queued_bytes": 0, "shutdown_timeout": 0, "processes": 1}
+    for key, value in limits._asdict().items():
+        kinds = (int, float) if key == "shutdown_timeout" else (int,)
+        most = 1e6 if key == "shutdown_timeout" else 1 << 60
+        if not (isinstance(value, kinds) and least[key] <= value <= most) and (key, value) != ("processes", None):
+            raise DefinitionError(f'plugin "{name}": {key} must be a number of at least {least[key]}, not {value!r}')

@@ -1,0 +1,1 @@
+"""Serving plugins to a Hub: answering calls, registering, and the process around that."""

@@ -1,0 +1,1 @@
+"""The connection to the Hub. It knows nothing of tools."""

@@ -1,0 +1,62 @@
+"""Reading and changing `.env`."""
+
+import io
+import os
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING
+
+from .._base.errors import ConfigError
+from .._base.stored import read_text, write_atomically
+
+if TYPE_CHECKING:
+    from dotenv.parser import Binding
+
+PATH = ".env"
+
+
+def _bindings(text: str) -> "Iterator[Binding]":
+    from dotenv.parser import parse_stream
+
+    return parse_stream(io.StringIO(text.lstrip("\ufeff"), newline=""))
+
+
+def read(names: tuple[str, ...]) -> dict[str, str]:
+    """The values of `names`. Other programs share the file, so only a fault in one of our lines is an error."""
+    if not os.path.isfile(PATH):
+        return {}
+    values = {}
+    for binding in _bindings(read_text(PATH)[0]):
+        line = binding.original.string.strip().removeprefix("export").lstrip()
+        if binding.key in names and binding.value is not None:
+            values[binding.key] = binding.value
+        elif binding.error or (binding.key and binding.value is None):
+            for name in names:
+                if line.startswith(name) and not line.removeprefix(name)[:1].isidentifier():
+                    raise ConfigError(f"Cannot read {name} in {PATH}: write it as {name}=value, with quotes closed")
+    return values
+
+
+def update(changes: Mapping[str, str]) -> None:
+    """Sets these variables. Every other line, the encoding and the line ends stay as they are."""
+    exists = os.path.isfile(PATH)
+    text, encoding = read_text(PATH) if exists else ("", "utf-8")
+    newline = "\r\n" if "\r\n" in text else "\n"
+    lines, missing = [], dict(changes)
+    for binding in _bindings(text):
+        line = binding.original.string
+        if binding.key is not None and binding.key in changes:
+            missing.pop(binding.key, None)
+            ending = line[len(line.rstrip("\r\n")) :]
+            line = line[: line.index(binding.key)] + _assignment(binding.key, changes[binding.key]) + ending
+        lines.append(line)
+    if missing and lines and not lines[-1].endswith(("\n", "\r")):
+        lines.append(newline)
+    lines += [_assignment(name, value) + newline for name, value in missing.items()]
+    write_atomically(PATH, "".join(lines).encode(encoding), private=not exists)
+
+
+def _assignment(name: str, value: str) -> str:
+    if all(character.isalnum() or character in "-_.:/+=@" for character in value):
+        return f"{name}={value}"
+    escaped = value.replace("\\", "\\\\").replace("'", "\\'")
+    return f"{name}='{escaped}'"

@@ -1,0 +1,1 @@
+"""What tools take and return: files, tables, arrays, figures."""

@@ -1,0 +1,146 @@
+"""Testing a plugin through a real Hub on loopback."""
+
+import asyncio
+import contextlib
+from collections.abc import Callable, Mapping
+from typing import Any, Literal, Self
+
+from ._base.tasks import first_of
+from ._lifecycle.blueprint import Blueprint
+from ._local.payloads import ORGANIZATION_ID, tool_payload
+from ._local.service import URL_LIFETIME_SECONDS, HubService
+from ._serving.server import Server
+from ._transport.settings import environment, logs_frames
+from ._values.file import File
+
+__all__ = ["LocalHub"]
+
+Values = Mapping[str, Any]
+REDIRECT_URI = "http://127.0.0.1/oauth2/callback"
+
+
+class LocalHub:
+    """`async with LocalHub(plugin) as hub:` starts a WebSocket server, and the plugin joined to it.
+
+    Each method returns the answer's data as the Hub gets it. An error answer raises `ToolError` with its code.
+
+    Args:
+        llm: Answers `ctx.llm.invoke`. It gets `{llm_config, messages, organization_id}`, and is sync or async.
+        config: The plugin's configuration.
+        mode: In "release" the plugin registers nothing and sends no tracebacks.
+        url_lifetime: The seconds for which the file store's URLs are valid.
+    """
+
+    def __init__(
+        self,
+        plugin: Blueprint,
+        *,
+        llm: Callable[[Any], Any] | None = None,
+        config: Values | None = None,
+        mode: Literal["debug", "release"] = "debug",
+        organization_id: str | None = ORGANIZATION_ID,
+        url_lifetime: float = URL_LIFETIME_SECONDS,
+    ) -> None:
+        self._plugin, self._mode, self._organization_id = plugin, mode, organization_id
+        self._configs = None if config is None else {plugin.name: config}
+        self._service = HubService(plugin._transporter.max_outbound_bytes)
+        self._service.url_lifetime = url_lifetime
+        if llm is not None:
+            self.on("invoke_llm", llm)
+
+    async def __aenter__(self) -> Self:
+        await self._service.open()
+        async with contextlib.AsyncExitStack() as opened:
+            opened.push_async_callback(self._service.close)
+            settings = self._service.settings(self._mode, logs_frames(environment()))
+            self._topic = settings.topic(self._plugin.name, self._plugin.version)
+            joined: asyncio.Future[None] = asyncio.get_running_loop().create_future()
+            serving = asyncio.create_task(Server([self._plugin], self._configs, settings=settings).serve(joined))
+            opened.push_async_callback(_stop, serving)
+            await first_of(asyncio.shield(serving), asyncio.shield(joined))
+            self._released = self._plugin.registry.serialize()["plugin"]
+            self._opened = opened.pop_all()
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self._opened.aclose()
+
+    @property
+    def url(self) -> str:
+        return self._service.url
+
+    @property
+    def definition(self) -> dict[str, Any]:
+        """What the plugin has registered."""
+        definition: dict[str, Any] = self._service.definitions.get(self._topic, self._released)
+        return definition
+
+    def on(self, event: str, handler: Callable[[Any], Any]) -> None:
+        """Answers `ctx.hub.call(event, data)` with `handler(data)`. The handler raises `HubError` to refuse."""
+        self._service.handlers[event] = handler
+
+    def file(self, reference: Values) -> File:
+        """The file behind a `file_ref` in a result. Read or save it before the Hub closes."""
+        return self._service.fetch(reference)
+
+    async def request(self, event: str, payload: Values) -> Any:
+        """Sends any call, with `payload` as it is."""
+        return await self._service.request(self._topic, event, payload)
+
+    async def invoke(self, tool: str, parameters: Values | None = None, credentials: Values | None = None) -> Any:
+        """`parameters` may hold tables, arrays and `File`s. `credentials` is by credential name."""
+        return await self.request("invoke_tool", self._tool_payload(tool, parameters, credentials))
+
+    async def locator_list(
+        self,
+        tool: str,
+        method: str,
+        parameters: Values | None = None,
+        credentials: Values | None = None,
+        *,
+        filter: str | None = None,
+        pagination_token: str | None = None,
+    ) -> Any:
+        search = {"method": method, "filter": filter, "pagination_token": pagination_token}
+        return await self.request("locator_list", self._tool_payload(tool, parameters, credentials) | search)
+
+    async def resource_mapping(
+        self, tool: str, method: str, parameters: Values | None = None, credentials: Values | None = None
+    ) -> Any:
+        payload = self._tool_payload(tool, parameters, credentials)
+        return await self.request("resource_mapping", payload | {"method": method})
+
+    async def authenticate(self, name: str, credential: Values, extra: Values | None = None) -> Any:
+        return await self._about_credential("credential_auth_spec", name, credential, extra=extra or {})
+
+    async def oauth2_build_authorize_url(
+        self, name: str, credential: Values, redirect_uri: str = REDIRECT_URI, state: str = "state"
+    ) -> Any:
+        event = "oauth2_build_authorize_url"
+        return await self._about_credential(event, name, credential, redirect_uri=redirect_uri, state=state)
+
+    async def oauth2_get_token(
+        self, name: str, credential: Values, code: str | None = None, redirect_uri: str = REDIRECT_URI
+    ) -> Any:
+        """Without a `code`, as for the client-credentials flow."""
+        grant = {} if code is None else {"code": code, "redirect_uri": redirect_uri}
+        return await self._about_credential("oauth2_get_token", name, credential, **grant)
+
+    async def oauth2_refresh_token(self, name: str, credential: Values) -> Any:
+        return await self._about_credential("oauth2_refresh_token", name, credential)
+
+    def _tool_payload(self, tool: str, parameters: Values | None, credentials: Values | None) -> dict[str, Any]:
+        return tool_payload(self.definition, tool, parameters, credentials, self._organization_id)
+
+    async def _about_credential(self, event: str, name: str, credential: Values, **more: object) -> Any:
+        context = {"organization_id": self._organization_id}
+        return await self.request(
+            event, {"credential_name": name, "credential": credential, "context": context, **more}
+        )
+
+
+async def _stop(serving: "asyncio.Task[None]") -> None:
+    serving.cancel()
+    await asyncio.wait([serving])
+    if not serving.cancelled():
+        serving.exception()
