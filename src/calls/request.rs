@@ -109,6 +109,5 @@ impl Request {
 
 /// An id goes back as it came, so it must not be one that closes the socket.
 fn can_be_echoed(id: &str) -> bool {
-    let is_plain_text = id.starts_with('"') && !id.contains('\\');
-    id.len() <= MAX_REQUEST_ID_BYTES && id != "null" && (is_plain_text || check_strict(id).is_ok())
+    id.len() <= MAX_REQUEST_ID_BYTES && id != "null" && check_strict(id).is_ok()
 }

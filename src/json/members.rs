@@ -1,11 +1,8 @@
 //! Borrowing a few members of an object without building the rest. Nothing here recurses.
 
 use std::borrow::Cow;
-use std::fmt;
 
-use serde::Deserializer;
-use serde::de::{MapAccess, Visitor};
-use serde_json::value::RawValue;
+use memchr::{memchr_iter, memchr2, memchr3};
 
 /// The text of a JSON string, or `None` for any other value.
 pub fn unquote(raw: &str) -> Option<Cow<'_, str>> {
@@ -13,42 +10,105 @@ pub fn unquote(raw: &str) -> Option<Cow<'_, str>> {
     if inner.contains('\\') { serde_json::from_str(raw).ok().map(Cow::Owned) } else { Some(Cow::Borrowed(inner)) }
 }
 
-/// The raw JSON of each named member (the first, if repeated), and whether `object` is a valid object.
+/// The raw text of each named member (the first, if repeated), and whether `object` has the shape of an object.
 ///
-/// Members found before a syntax error are kept, so that a broken call can still be answered.
+/// Values are not checked: whoever reads one checks it, so a large table is parsed only once.
+/// Members found before a fault are kept, so that a broken call can still be answered.
 pub fn pick_members<'a, const N: usize>(object: &'a str, names: [&str; N]) -> ([Option<&'a str>; N], bool) {
     let mut found = [None; N];
-    let mut reader = serde_json::Deserializer::from_str(object);
-    let valid = reader.deserialize_map(Picker { names: &names, found: &mut found }).is_ok() && reader.end().is_ok();
-    (found, valid)
-}
-
-struct Picker<'a, 'b> {
-    names: &'b [&'b str],
-    found: &'b mut [Option<&'a str>],
-}
-
-impl<'a> Visitor<'a> for Picker<'a, '_> {
-    type Value = ();
-
-    fn expecting(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
-        formatter.write_str("an object")
-    }
-
-    fn visit_map<A: MapAccess<'a>>(self, mut map: A) -> Result<(), A::Error> {
-        while let Some((key, value)) = map.next_entry::<&RawValue, &RawValue>()? {
-            let Some(key) = unquote(key.get()) else { continue };
-            if let Some(index) = self.names.iter().position(|name| *name == key) {
-                self.found[index].get_or_insert(value.get());
-            }
+    let is_whole = each_member(object, |key, value| {
+        if let Some(index) = unquote(key).and_then(|key| names.iter().position(|name| *name == key)) {
+            found[index].get_or_insert(value);
         }
-        Ok(())
+    });
+    (found, is_whole.is_some())
+}
+
+fn each_member<'a>(object: &'a str, mut visit: impl FnMut(&'a str, &'a str)) -> Option<()> {
+    let mut rest = object.trim_ascii().strip_prefix('{')?.trim_ascii_start();
+    while rest != "}" {
+        let (key, after_key) = split_value(rest)?;
+        let (value, after_value) = split_value(after_key.strip_prefix(':')?.trim_ascii_start())?;
+        visit(key, value);
+        rest = if after_value == "}" { after_value } else { after_value.strip_prefix(',')?.trim_ascii_start() };
+    }
+    Some(())
+}
+
+fn split_value(text: &str) -> Option<(&str, &str)> {
+    let bytes = text.as_bytes();
+    let end = match bytes.first()? {
+        b'"' => string_end(bytes, 1)?,
+        b'{' | b'[' => container_end(bytes)?,
+        _ => bytes.iter().position(|byte| b",} \t\r\n".contains(byte)).filter(|&end| end > 0)?,
+    };
+    text.split_at_checked(end).map(|(value, rest)| (value, rest.trim_ascii_start()))
+}
+
+/// From a place inside a string to just behind it.
+fn string_end(bytes: &[u8], mut at: usize) -> Option<usize> {
+    loop {
+        at += memchr2(b'"', b'\\', bytes.get(at..)?)?;
+        if bytes[at] == b'"' {
+            return Some(at + 1);
+        }
+        at += 2;
+    }
+}
+
+/// Inside an array only square brackets are counted, so the rows of a table are passed in one search.
+fn container_end(bytes: &[u8]) -> Option<usize> {
+    let (mut at, mut objects, mut arrays) = (0, 0usize, 0usize);
+    loop {
+        let rest = bytes.get(at..)?;
+        let skipped = match arrays {
+            0 => rest.iter().position(|byte| matches!(byte, b'{' | b'}' | b'[' | b'"'))?,
+            _ => memchr3(b'[', b']', b'\\', rest)?,
+        };
+        let is_in_string = arrays > 0 && memchr_iter(b'"', &rest[..skipped]).count() % 2 == 1;
+        at += skipped + 1;
+        match rest[skipped] {
+            _ if is_in_string => at = string_end(bytes, at - 1)?,
+            b'"' => at = string_end(bytes, at)?,
+            b'{' => objects += 1,
+            b'}' => objects -= 1,
+            b'[' => arrays += 1,
+            b']' => arrays -= 1,
+            _ => return None,
+        }
+        if objects + arrays == 0 {
+            return Some(at);
+        }
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use proptest::prelude::*;
+    use serde_json::{Value, json};
+
+    fn any_value() -> impl Strategy<Value = Value> {
+        let text = r#"[\[\]{}"\\,:aé ]{0,6}"#;
+        let scalar = prop_oneof![Just(Value::Null), any::<i8>().prop_map(Value::from), text.prop_map(Value::from)];
+        scalar.prop_recursive(5, 40, 4, move |inner| {
+            let objects = prop::collection::vec((text, inner.clone()), 0..4).prop_map(Value::from_iter);
+            prop_oneof![prop::collection::vec(inner, 0..4).prop_map(Value::from), objects]
+        })
+    }
+
+    proptest! {
+        #![proptest_config(crate::seeded())]
+
+        #[test]
+        fn members_are_those_of_a_full_parse(first in any_value(), second in any_value(), is_pretty: bool) {
+            let object = json!({"a": first, "b": second});
+            let text = if is_pretty { format!("{object:#}") } else { object.to_string() };
+            let (found, is_whole) = pick_members(&text, ["a", "b"]);
+            prop_assert!(is_whole);
+            prop_assert_eq!(found.map(|raw| serde_json::from_str::<Value>(raw.unwrap()).unwrap()), [first, second]);
+        }
+    }
 
     #[test]
     fn the_first_of_two_keys_wins() {
@@ -57,7 +117,7 @@ mod tests {
 
     #[test]
     fn members_before_an_error_are_kept() {
-        assert_eq!(pick_members(r#"{"a": "x", "b": NaN}"#, ["a", "b"]), ([Some("\"x\""), None], false));
+        assert_eq!(pick_members(r#"{"a": "x", "b": [}"#, ["a", "b"]), ([Some("\"x\""), None], false));
     }
 
     #[test]

@@ -1,10 +1,12 @@
 //! JSON text, without Python: writing scalars, picking members, and what a Hub accepts.
 
 mod members;
+mod single;
 mod strict;
 mod write;
 
 pub use members::{pick_members, unquote};
+pub use single::write_singles;
 pub use strict::check_strict;
 pub use write::{quoted, write_float, write_integer, write_string};
 

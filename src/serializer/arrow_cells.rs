@@ -11,10 +11,13 @@ use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 
 use super::temporal::{DAY, find_zone, write_date, write_datetime, write_duration, write_time};
-use crate::json::{quoted, write_float, write_integer, write_string};
+use crate::json::{quoted, write_float, write_integer, write_singles, write_string};
 
 /// Appends the JSON of the cell at an index.
 pub type Cells<'a> = Box<dyn Fn(&mut Vec<u8>, usize) + Send + Sync + 'a>;
+
+/// Appends the JSON of the cells in a range, with commas between them.
+pub type Runs<'a> = Box<dyn Fn(&mut Vec<u8>, Range<usize>) + Send + Sync + 'a>;
 
 /// `None` for a type that is not known here; the library's own Python values are used then.
 pub fn cells<'a>(field: &Field, array: &'a dyn Array) -> Option<Cells<'a>> {
@@ -80,7 +83,8 @@ fn values<'a>(array: &'a dyn Array) -> Option<Cells<'a>> {
         DataType::List(item) => list::<i32>(item, array),
         DataType::LargeList(item) => list::<i64>(item, array),
         DataType::FixedSizeList(item, size) => {
-            let (items, size) = (cells(item, array.as_fixed_size_list_opt()?.values())?, *size as usize);
+            let values = array.as_fixed_size_list_opt()?.values();
+            let (items, size) = (runs(Some(values), cells(item, values)?), *size as usize);
             Some(Box::new(move |out, row| write_list(out, row * size..(row + 1) * size, &items)))
         }
         DataType::Struct(fields) => {
@@ -115,15 +119,29 @@ pub fn objects<'a>(mut members: Vec<(Vec<u8>, Cells<'a>)>) -> Cells<'a> {
     })
 }
 
+/// `array` is what `cells` reads, if that is one array.
+pub fn runs<'a>(array: Option<&'a dyn Array>, cells: Cells<'a>) -> Runs<'a> {
+    let singles = array.and_then(|array| array.as_primitive_opt::<Float32Type>());
+    match singles.filter(|singles| singles.null_count() == 0) {
+        Some(singles) => Box::new(|out, rows| write_singles(out, &singles.values()[rows])),
+        None => Box::new(move |out, rows| write_run(out, rows, &cells)),
+    }
+}
+
 #[inline]
-pub fn write_list(out: &mut Vec<u8>, rows: Range<usize>, item: impl Fn(&mut Vec<u8>, usize)) {
-    out.push(b'[');
+pub fn write_run(out: &mut Vec<u8>, rows: Range<usize>, item: impl Fn(&mut Vec<u8>, usize)) {
     let is_empty = rows.is_empty();
     for row in rows {
         item(out, row);
         out.push(b',');
     }
     out.truncate(out.len() - usize::from(!is_empty));
+}
+
+#[inline]
+pub fn write_list(out: &mut Vec<u8>, rows: Range<usize>, run: impl Fn(&mut Vec<u8>, Range<usize>)) {
+    out.push(b'[');
+    run(out, rows);
     out.push(b']');
 }
 
@@ -153,7 +171,7 @@ fn binary<'a>(value: impl Fn(usize) -> &'a [u8] + Send + Sync + 'a) -> Cells<'a>
 
 fn list<'a, Offset: OffsetSizeTrait>(item: &Field, array: &'a dyn Array) -> Option<Cells<'a>> {
     let lists = array.as_list_opt::<Offset>()?;
-    let (items, offsets) = (cells(item, lists.values())?, lists.value_offsets());
+    let (items, offsets) = (runs(Some(lists.values()), cells(item, lists.values())?), lists.value_offsets());
     Some(Box::new(move |out, row| write_list(out, offsets[row].as_usize()..offsets[row + 1].as_usize(), &items)))
 }
 

@@ -53,7 +53,7 @@ impl Column {
         is_supported.then_some(self)
     }
 
-    fn only_chunk(&self) -> PyResult<&ArrayRef> {
+    pub(super) fn only_chunk(&self) -> PyResult<&ArrayRef> {
         if let [chunk] = &self.chunks[..] { Ok(chunk) } else { Err(invalid("the column has several chunks")) }
     }
 }

@@ -6,7 +6,7 @@ use std::ops::Range;
 use pyo3::prelude::*;
 use pyo3::types::PyList;
 
-use super::arrow_cells::{Cells, objects, write_list};
+use super::arrow_cells::{Cells, Runs, objects, runs, write_list, write_run};
 use super::column::Column;
 use super::encode::{Encoder, Written, at, refuse, step_of};
 
@@ -14,6 +14,8 @@ use super::encode::{Encoder, Written, at, refuse, step_of};
 const CELLS_TO_DETACH: usize = 4096;
 /// How many items are written before the rest's size is estimated, to allocate once.
 const SAMPLED_ITEMS: usize = 8;
+/// A flat list is written in runs of this length, with the size checked between them.
+const CELLS_IN_RUN: usize = 256;
 
 /// A table: a list of row objects.
 #[pyclass(frozen, module = "atomemo._core")]
@@ -102,10 +104,15 @@ impl<'py> Encoder<'_, 'py> {
     fn tensor(&mut self, py: Python<'py>, tensor: &Tensor) -> Written {
         let product = |shape: &[usize]| shape.iter().fold(1usize, |size, &length| size.saturating_mul(length));
         let cells = self.cells(tensor.column.bind(py), product(&tensor.shape), |row| format!("[{row}]"))?;
-        match tensor.shape.split_first() {
-            None => cells(&mut self.out, 0),
-            Some((&length, inner)) => {
-                self.list(py, length, product(inner), &|out, index| nest(out, index, inner, &cells))
+        let column = tensor.column.bind(py).cast_exact::<Column>().ok();
+        let runs = runs(column.and_then(|column| column.get().only_chunk().ok()).map(AsRef::as_ref), cells);
+        match tensor.shape[..] {
+            [] => runs(&mut self.out, 0..1),
+            [length] => self.list(py, length.div_ceil(CELLS_IN_RUN), CELLS_IN_RUN, &|out, run| {
+                runs(out, run * CELLS_IN_RUN..length.min((run + 1) * CELLS_IN_RUN));
+            }),
+            [length, ref inner @ ..] => {
+                self.list(py, length, product(inner), &|out, index| nest(out, index, inner, &runs));
             }
         }
         Ok(())
@@ -177,12 +184,10 @@ fn write_items(out: &mut Vec<u8>, items: Range<usize>, max_bytes: usize, item: &
     }
 }
 
-fn nest(out: &mut Vec<u8>, index: usize, shape: &[usize], cells: &Cells) {
-    match *shape {
-        [] => cells(out, index),
-        [length] => write_list(out, index * length..(index + 1) * length, cells),
-        [length, ref inner @ ..] => {
-            write_list(out, index * length..(index + 1) * length, |out, index| nest(out, index, inner, cells));
-        }
-    }
+fn nest(out: &mut Vec<u8>, index: usize, shape: &[usize], runs: &Runs) {
+    let Some((&length, inner)) = shape.split_first() else { return };
+    write_list(out, index * length..(index + 1) * length, |out, items| match inner {
+        [] => runs(out, items),
+        _ => write_run(out, items, |out, index| nest(out, index, inner, runs)),
+    });
 }

@@ -74,9 +74,9 @@ def test_a_wrong_property_names_the_feature_and_the_path(plugin, wrong, path):
 @pytest.mark.parametrize(
     ("kind", "keys", "path"),
     [
-        ("tool", {"parameters": [{"name": "a", "type": "string"}] * 2}, '"a"'),
+        ("tool", {"parameters": [{"name": "a", "type": "string"}] * 2}, "used twice"),
         ("credential", {"parameters": [{"name": "a", "type": "file_ref"}]}, "type"),
-        ("credential", {"parameters": [], "oauth2": True}, "client_id"),
+        ("credential", {"parameters": [{"name": "a", "type": "string"}], "oauth2": True}, "client_id"),
         ("model", {"model_type": "embedding"}, "model_type"),
         ("model", {"input_modalities": ["sound"]}, "input_modalities"),
         ("model", {"unsupported_parameters": ["colour"]}, "unsupported_parameters"),

@@ -90,7 +90,8 @@ async def test_a_lone_surrogate(plugin, hub, result):
         return result
 
     await serve(plugin, hub, tool)
-    assert "a\ufffd" in json.dumps(await hub.call("the_tool"), ensure_ascii=False)
+    expected = "a\ufffd" if isinstance(result, Exception) else "lone surrogate"
+    assert expected in (await hub.call("the_tool"))["message"]
 
 
 class Unprintable(Exception):
