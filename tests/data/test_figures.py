@@ -1,0 +1,37 @@
+import io
+
+import matplotlib.pyplot as plt
+from PIL import Image
+from support.processes import write_plugin
+
+from atomemo.testing import LocalHub
+
+
+async def test_figures_and_images_become_png_files_and_do_not_leak(plugin):
+    @plugin.tool
+    def draw_all():
+        figure, axes = plt.subplots(figsize=(2, 1), dpi=50)
+        axes.plot([1, 2])
+        return [figure, {"image": Image.new("CMYK", (3, 4))}]
+
+    async with LocalHub(plugin) as hub:
+        figure, nested = await hub.invoke("draw_all")
+        images = [Image.open(io.BytesIO(await hub.file(each).read())) for each in (figure, nested["image"])]
+    assert [(image.format, image.size) for image in images] == [("PNG", (100, 50)), ("PNG", (3, 4))]
+    assert plt.get_fignums() == []
+
+
+async def test_plotting_needs_no_display(processes, phoenix, web, monkeypatch):
+    monkeypatch.delenv("MPLBACKEND")
+    web.on("/upload", (200, ""))
+    phoenix.hub_calls["get_upload_url"] = lambda data: {"presigned_url": f"{web.url}/upload", "res_key": "key"}
+    write_plugin("""
+        import pandas as pd
+
+        @plugin.tool
+        def draw_line():
+            return pd.Series([1, 2]).plot()
+    """)
+    await (await processes.python("main.py", HUB_WS_URL=phoenix.url)).says("is serving")
+    assert (await phoenix.data("draw_line"))["mime_type"] == "image/png"
+    assert web.requests[0].body.startswith(b"\x89PNG")
