@@ -1,6 +1,6 @@
 """Running tools on a Dask cluster. It needs `pip install "atomemo[dask]"`."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 
 from ._base.errors import DefinitionError
 from ._base.extras import require
@@ -36,7 +36,11 @@ class DaskExecutor(Cluster):
         self.address, self.resources = address, dict(resources or {})
         self.workers, self.rerun, self.cache = workers, rerun, cache
 
-    def _backend(self, bundle: Bundle) -> Backend:
-        from ._execution.dask_cluster import DaskBackend
+    def _place(self) -> Hashable:
+        return DaskExecutor, self.address
 
-        return DaskBackend(bundle, self.address, self.resources, self.workers, rerun=self.rerun, cache=self.cache)
+    def _backend(self, bundle: Bundle, sharing: Mapping[str, "DaskExecutor"]) -> Backend:
+        from ._execution.dask_cluster import DaskBackend, Route
+
+        routes = {tool: Route(each.resources, each.rerun, each.cache) for tool, each in sharing.items()}
+        return DaskBackend(bundle, self.address, max(each.workers or 0 for each in sharing.values()), routes)

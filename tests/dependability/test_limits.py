@@ -74,7 +74,7 @@ async def test_a_full_queue_refuses_at_once(phoenix, monkeypatch, caplog, limit)
 
 
 async def test_a_slow_tool_does_not_starve_the_others(phoenix, monkeypatch):
-    plugin, may_end = Plugin("test-plugin", max_concurrency=8, max_queued=8, shutdown_timeout=0), asyncio.Event()
+    plugin, may_end = Plugin("test-plugin", max_concurrency=16, max_queued=8, shutdown_timeout=0), asyncio.Event()
     plugin.add_tool(name="slow_tool", invoke=lambda ctx: may_end.wait())
     plugin.add_tool(name="quick_tool", invoke=lambda ctx: "quick")
     async with phoenix.serving(plugin, monkeypatch):

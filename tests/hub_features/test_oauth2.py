@@ -55,8 +55,8 @@ async def test_the_definition_and_the_authorize_url(hub):
 
 
 async def test_the_client_authenticates_by_header_and_then_by_body(hub, web):
-    web.on("/token", (401, {"error": "invalid_client"}), (200, {"access_token": "token"}))
-    assert (await hub.oauth2_get_token("drive", CLIENT, "code"))["parameters_patch"]["access_token"] == "token"
+    web.on("/token", (401, {"error": "invalid_client"}), (200, {"access_token": "granted"}))
+    assert (await hub.oauth2_get_token("drive", CLIENT, "code"))["parameters_patch"]["access_token"] == "granted"
     first, second = web.requests
     assert base64.b64decode(first.headers["authorization"].split()[1]) == b"the+client:s3cret%3A%2F%2B"
     assert "client_secret" not in form_in(first)
@@ -67,21 +67,21 @@ async def test_the_client_authenticates_by_header_and_then_by_body(hub, web):
 @pytest.mark.parametrize(
     ("body", "lifetime"),
     [
-        ({"access_token": "token", "expires_in": 3600}, 3600),
-        ({"access_token": "token", "expires_in": "3600"}, 3600),
-        ("access_token=token&expires_in=3600", 3600),
-        ({"access_token": "token"}, None),
+        ({"access_token": "granted", "expires_in": 3600}, 3600),
+        ({"access_token": "granted", "expires_in": "3600"}, 3600),
+        ("access_token=granted&expires_in=3600", 3600),
+        ({"access_token": "granted"}, None),
     ],
 )
 async def test_a_refresh_keeps_the_old_token_and_reads_any_lifetime(hub, web, body, lifetime):
     web.on("/token", (200, body))
     patch = (await hub.oauth2_refresh_token("drive", {**CLIENT, "refresh_token": "old"}))["parameters_patch"]
     expires_at = lifetime and pytest.approx(time.time() + lifetime, abs=120)
-    assert patch == {"access_token": "token", "refresh_token": "old", "expires_at": expires_at}
+    assert patch == {"access_token": "granted", "refresh_token": "old", "expires_at": expires_at}
 
 
 async def test_client_credentials_need_no_code(hub, web):
-    web.on("/token", (200, {"access_token": "token"}))
+    web.on("/token", (200, {"access_token": "granted"}))
     await hub.oauth2_get_token("robot", CLIENT)
     await hub.oauth2_refresh_token("robot", CLIENT)
     assert list(map(form_in, web.requests)) == [{"grant_type": "client_credentials", "scope": "read write"}] * 2

@@ -85,7 +85,7 @@ class Processes:
             with contextlib.suppress(ProcessLookupError):
                 os.killpg(each.process.pid, signal.SIGKILL)
             await each.status()
-            print(each.output[-5000:])
+            print(each.output[-2000:])
 
     async def python(self, *arguments, **env):
         process = await asyncio.create_subprocess_exec(

@@ -96,12 +96,13 @@ async def inject(fault, hub, proxy, chance):
 async def soak(calls, faults, seed):
     chance, started, injected = random.Random(seed), time.monotonic(), Counter()
     ends = [*sorted(chance.sample(range(1, calls), faults)), calls]
+    kinds = iter(chance.sample(FAULTS, faults, counts=[-(-faults // len(FAULTS))] * len(FAULTS)))
     async with CountingHub() as hub, TcpProxy(hub.port) as proxy, Processes() as processes:
         process = await processes.plugin(hub, PLUGIN, ARGUMENTS, HUB_WS_URL=proxy.url)
         for start, end in zip([0, *ends], ends, strict=False):
             await hub.send_calls(range(start, end))
             if end < calls:
-                injected[fault := chance.choice(FAULTS)] += 1
+                injected[fault := next(kinds)] += 1
                 await inject(fault, hub, proxy, chance)
         await hub.until(lambda: not hub.in_flight)
         process.signal()

@@ -1,8 +1,9 @@
 """What every kind of executor offers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from concurrent.futures import BrokenExecutor, Executor
+from typing import Any
 
 from .. import _core
 from .._base.errors import DefinitionError, describe
@@ -31,7 +32,12 @@ class Cluster(ABC):
     """An `executor=` that brings its own backend."""
 
     @abstractmethod
-    def _backend(self, bundle: Bundle) -> Backend: ...
+    def _place(self) -> Hashable:
+        """Executors with equal places share one backend."""
+
+    @abstractmethod
+    def _backend(self, bundle: Bundle, sharing: Mapping[str, Any]) -> Backend:
+        """`sharing` has the executor of each tool that runs in this place."""
 
 
 def check_installed(failure: Failure | None) -> None:

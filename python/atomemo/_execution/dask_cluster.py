@@ -7,7 +7,7 @@ import logging
 import os
 from collections import OrderedDict
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import distributed
 from dask.system import CPU_COUNT
@@ -24,6 +24,14 @@ from .worker_side import Bundle, Job, Sealed
 
 CONNECT_SECONDS = 10
 CLOSE_SECONDS = 8
+
+
+class Route(NamedTuple):
+    """How one tool's calls are submitted."""
+
+    resources: dict[str, float]
+    rerun: bool
+    cache: int
 
 
 class _Installer(distributed.WorkerPlugin):
@@ -55,20 +63,10 @@ def _run_once(job: Job) -> Sealed:
 class DaskBackend(Backend):
     """The client runs on a loop of its own, so the scheduler's traffic never delays the plugin's."""
 
-    def __init__(
-        self,
-        bundle: Bundle,
-        address: str | None,
-        resources: Mapping[str, float],
-        workers: int | None,
-        *,
-        rerun: bool,
-        cache: int,
-    ) -> None:
-        self._address, self._resources, self._workers = address, dict(resources), workers or CPU_COUNT
+    def __init__(self, bundle: Bundle, address: str | None, workers: int, routes: Mapping[str, Route]) -> None:
+        self._address, self._workers, self._routes = address, workers or CPU_COUNT, routes
         self._installer = _Installer(bundle, is_local=address is None)
-        self._reruns, self._cache_size = rerun, cache
-        self._cache: OrderedDict[str, Sealed] = OrderedDict()
+        self._caches: dict[str, OrderedDict[bytes, Sealed]] = {tool: OrderedDict() for tool in routes}
         self._salt = os.urandom(32)
         self._opened = contextlib.ExitStack()
         self._client: Any = None
@@ -95,10 +93,12 @@ class DaskBackend(Backend):
                 "Install the same Python, atomemo and libraries on the scheduler and on every worker."
             ) from None
         offers = [worker.get("resources", {}) for worker in self._client.scheduler_info(-1)["workers"].values()]
-        if not any(all(offer.get(name, 0) >= need for name, need in self._resources.items()) for offer in offers):
-            logger.warning("No Dask worker offers %s yet; calls will wait for one", self._resources or "to work")
+        for tool, route in self._routes.items():
+            if not any(all(offer.get(name, 0) >= need for name, need in route.resources.items()) for offer in offers):
+                logger.warning("No Dask worker can run %s yet (it needs %s); its calls wait", tool, route.resources)
 
     def _local_cluster(self) -> Any:
+        needs = [need for route in self._routes.values() for need in route.resources.items()]
         return distributed.LocalCluster(
             n_workers=self._workers,
             threads_per_worker=1,
@@ -106,31 +106,32 @@ class DaskBackend(Backend):
             dashboard_address=None,
             scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
             worker_dashboard_address="127.0.0.1:0",
-            resources=self._resources or None,
+            resources=dict(sorted(needs)) or None,
             memory_limit=None,
             silence_logs=logging.ERROR,
         )
 
     def _unregister(self) -> None:
-        with contextlib.suppress(Exception):  # The scheduler may be gone, or another tool's executor came first.
+        with contextlib.suppress(Exception):  # The scheduler may be gone.
             self._client.unregister_worker_plugin(self._installer.name)
 
     async def run(self, job: Job, calls: Sequence[_core.Call]) -> Sealed:
-        if not self._cache_size:
-            return await self._compute(job)
-        digest = hmac.digest(self._salt, job.tool.encode() + b"\0" + job.arguments.content, "sha256").hex()
-        outcomes = self._cache.pop(digest, None) or await self._compute(job)
+        route, cache = self._routes[job.tool], self._caches[job.tool]
+        if not route.cache:
+            return await self._compute(job, route)
+        digest = hmac.digest(self._salt, job.arguments.content, "sha256")
+        outcomes = cache.pop(digest, None) or await self._compute(job, route)
         if not any(isinstance(outcome, Failure) for outcome in worker_side.unseal(outcomes)):
-            self._cache[digest] = outcomes
-        while len(self._cache) > self._cache_size:
-            self._cache.popitem(last=False)
+            cache[digest] = outcomes
+        while len(cache) > route.cache:
+            cache.popitem(last=False)
         return outcomes
 
-    async def _compute(self, job: Job) -> Sealed:
-        work = worker_side.run if self._reruns else _run_once
+    async def _compute(self, job: Job, route: Route) -> Sealed:
+        work = worker_side.run if route.rerun else _run_once
         try:
             # Dask would look inside a tuple for tasks of its own.
-            task = self._client.submit(_Task(work, job), key=f"{job.tool}-{job.key}", resources=self._resources or None)
+            task = self._client.submit(_Task(work, job), key=f"{job.tool}-{job.key}", resources=route.resources or None)
         except Exception as error:
             raise crash(f"The Dask scheduler is not available: {describe(error)}") from None
         fetch = asyncio.run_coroutine_threadsafe(_result_of(task), self._client.loop.asyncio_loop)
@@ -141,15 +142,15 @@ class DaskBackend(Backend):
             is_cancelled = True
             raise
         finally:
-            self._chores.start(in_thread(self._forget, task, job.key, is_cancelled))
+            self._chores.start(in_thread(self._forget, task, job.key, route, is_cancelled))
 
-    def _forget(self, task: Any, key: str, is_cancelled: bool) -> None:
+    def _forget(self, task: Any, key: str, route: Route, is_cancelled: bool) -> None:
         with contextlib.suppress(Exception):  # The scheduler may be gone.
             if is_cancelled:
                 task.cancel()
                 self._client.run(worker_side.cancel, key, on_error="ignore")
             task.release()
-            if not self._reruns:
+            if not route.rerun:
                 distributed.Event(key, client=self._client).clear()
 
     async def close(self) -> None:

@@ -29,14 +29,17 @@ class Workers:
     ) -> None:
         self.tools = tools
         self._packer = Packer(tools, lifespan, name, config)
-        executors = {id(tool.placement.executor): tool.placement.executor for tool in tools.values()}
-        self._backends = {_key(each): self._backend_for(each, processes) for each in executors.values()}
+        places: dict[object, dict[str, object]] = {}
+        for tool in tools.values():
+            places.setdefault(_key(tool.placement.executor), {})[tool.name] = tool.placement.executor
+        self._backends = {key: self._backend_for(sharing, processes) for key, sharing in places.items()}
         self._calls = Tasks()
         self.started = asyncio.ensure_future(self._start())
 
-    def _backend_for(self, executor: object, processes: int | None) -> Backend:
+    def _backend_for(self, sharing: Mapping[str, object], processes: int | None) -> Backend:
+        executor = next(iter(sharing.values()))
         if isinstance(executor, Cluster):
-            return executor._backend(self._packer.bundle)
+            return executor._backend(self._packer.bundle, sharing)
         if isinstance(executor, Executor):
             return AnyExecutor(executor, self._packer.bundle)
         from .processes import ProcessPool
@@ -67,4 +70,6 @@ class Workers:
 
 
 def _key(executor: object) -> object:
+    if isinstance(executor, Cluster):
+        return executor._place()
     return executor if isinstance(executor, str) else id(executor)

@@ -35,15 +35,17 @@ def run_until_signal(server: Server, main: Callable[[], Coroutine[Any, Any, None
     use_headless_backend()
     loop = new_loop()
     task = loop.create_task((main or server.serve)())
-    deadline = threading.Timer(0, _exit_now, ["The shutdown took too long"])
-    deadline.daemon = True
+    has_ended = threading.Event()
+
+    def watch_shutdown() -> None:
+        logger.info("Shutting down. A second signal exits at once.")
+        if not has_ended.wait(server.shutdown_timeout + CLEAN_UP_SECONDS):
+            _exit_now("The shutdown took too long")
 
     def shut_down() -> None:
         server.begin_drain()
-        call_on(loop, logger.info, "Shutting down. A second signal exits at once.")
         call_on(loop, task.cancel)
-        deadline.interval = server.shutdown_timeout + CLEAN_UP_SECONDS
-        deadline.start()
+        threading.Thread(target=watch_shutdown, name="atomemo-shutdown", daemon=True).start()
 
     try:
         with _on_signal(shut_down), contextlib.suppress(asyncio.CancelledError):
@@ -53,7 +55,7 @@ def run_until_signal(server: Server, main: Callable[[], Coroutine[Any, Any, None
         _show_without_traceback(error)
         raise
     finally:
-        deadline.cancel()
+        has_ended.set()
 
 
 @contextlib.contextmanager
