@@ -11,7 +11,8 @@ use serde_json::Value;
 
 libfuzzer_sys::fuzz_target!(|text: &str| {
     let (now, minute) = (Instant::now(), Duration::from_secs(60));
-    let options = ChannelOptions { topic: "t".into(), heartbeat_interval: minute, join_timeout: minute, jitter_seed: 1 };
+    let options =
+        ChannelOptions { topic: "t".into(), heartbeat_interval: minute, join_timeout: minute, jitter_seed: 1 };
     let mut channel = Channel::new(options, now);
     channel.handle_connected(now);
     for frame in text.lines().filter_map(Frame::parse) {

@@ -64,7 +64,9 @@ async def test_nanoseconds_are_kept_and_complex_numbers_refused():
 def test_torch_tensors():
     torch = pytest.importorskip("torch", reason="torch is not a dependency")
     tensor = torch.tensor([[0.1, 2], [3, 4]], requires_grad=True)
-    assert as_json({"a": (tensor * 1).T, "b": tensor[0, 1].bfloat16(), "c": torch.eye(2, dtype=torch.int8).to_sparse()}) == {
+    assert as_json(
+        {"a": (tensor * 1).T, "b": tensor[0, 1].bfloat16(), "c": torch.eye(2, dtype=torch.int8).to_sparse()}
+    ) == {
         "a": [[0.1, 3], [2, 4]],
         "b": 2,
         "c": [[1, 0], [0, 1]],

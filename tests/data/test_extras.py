@@ -30,7 +30,10 @@ def plugin_without(module):
 def test_pandas_works_without_pyarrow():
     plugin_without("pyarrow")
     done = atomemo("call", "main.py", "echo_rows", 'rows=[{"city": "Oslo", "n": 1}, {}]')
-    assert json.loads(done.stdout) == [{"city": "Oslo", "n": 1, "kind": "Oslo"}, {"city": None, "n": None, "kind": None}]
+    assert json.loads(done.stdout) == [
+        {"city": "Oslo", "n": 1, "kind": "Oslo"},
+        {"city": None, "n": None, "kind": None},
+    ]
     write("table.csv", "city,n\nOslo,1")
     assert json.loads(atomemo("call", "main.py", "echo_file", "table=@table.csv").stdout) == [{"city": "Oslo", "n": 1}]
 

@@ -99,7 +99,10 @@ SALES = pd.DataFrame({"city": ["Oslo", "Oslo", "Rome"], "year": [1, 2, 1], "unit
         (SALES.groupby("year")[["units"]].sum(), [{"year": 1, "units": 8}, {"year": 2, "units": 4}]),
         (SALES[["units"]].describe().head(1), [{"index": "count", "units": 3}]),
         (SALES.set_index(["city", "year"]).tail(1), [{"city": "Rome", "year": 1, "units": 5}]),
-        (SALES.groupby("city").agg({"units": ["min", "max"]}).head(1), [{"city": "Oslo", "units_min": 3, "units_max": 4}]),
+        (
+            SALES.groupby("city").agg({"units": ["min", "max"]}).head(1),
+            [{"city": "Oslo", "units_min": 3, "units_max": 4}],
+        ),
         (SALES["city"].value_counts(), {"Oslo": 2, "Rome": 1}),
         (SALES.groupby(["city", "year"])["units"].sum(), {"Oslo": {"1": 3, "2": 4}, "Rome": {"1": 5}}),
         (SALES.iloc[0], {"city": "Oslo", "year": 1, "units": 3}),

@@ -78,7 +78,11 @@ async def test_an_ordinary_variant_reads_like_the_clean_file(variant, kind):
 
 @pytest.mark.parametrize(
     ("text", "encoding"),
-    [("Москва является столицей и самым большим городом России, и она стоит на реке", "cp1251"), ("東京都の人口は日本で最も多いです", "cp932"), ("Łódź i Gdańsk", "cp1250")],
+    [
+        ("Москва является столицей и самым большим городом России, и она стоит на реке", "cp1251"),
+        ("東京都の人口は日本で最も多いです", "cp932"),
+        ("Łódź i Gdańsk", "cp1250"),
+    ],
 )
 async def test_other_code_pages(text, encoding):
     assert await read(f"id,text\n1,{text}\n".encode(encoding)) == [{"id": 1, "text": text}]

@@ -46,7 +46,9 @@ async def test_heartbeats_and_deadlines_go_on_while_python_is_blocked(processes,
         async def block_loop():
             {blocker}
     """
-    process = await processes.plugin(phoenix, body, '"test-plugin", transporter=TransporterOptions(heartbeat_interval_ms=200)')
+    process = await processes.plugin(
+        phoenix, body, '"test-plugin", transporter=TransporterOptions(heartbeat_interval_ms=200)'
+    )
     assert (await phoenix.call("block_loop"))["error"]["code"] == "sdk:timeout"
     phoenix.frames.clear()
     await phoenix.until(lambda: len(phoenix.events("heartbeat")) >= 3)

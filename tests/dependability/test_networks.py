@@ -56,7 +56,9 @@ async def test_a_connect_timeout_is_reported():
             await Transporter(TransporterOptions(url=url, connect_timeout_ms=50, join_timeout_ms=1000)).connect("a:b")
 
 
-@pytest.mark.parametrize(("url", "warns"), [("ws://hub.invalid", True), ("wss://hub.invalid", False), ("ws://[::1]", False)])
+@pytest.mark.parametrize(
+    ("url", "warns"), [("ws://hub.invalid", True), ("wss://hub.invalid", False), ("ws://[::1]", False)]
+)
 def test_a_key_in_the_clear_gets_a_warning(caplog, url, warns):
     Settings(url, api_key="the-key").socket_url()
     assert ("unencrypted" in caplog.text) == warns

@@ -46,7 +46,11 @@ async def test_a_class_authenticates_and_reaches_a_tool_as_an_instance(plugin, w
 
     async with LocalHub(plugin) as hub:
         first, second = hub.definition["tools"][0]["parameters"]
-        assert (first["type"], first["credential_name"], first["required"]) == ("credential_id", "sales_warehouse", True)
+        assert (first["type"], first["credential_name"], first["required"]) == (
+            "credential_id",
+            "sales_warehouse",
+            True,
+        )
         assert not second.get("required")
         assert await hub.authenticate("sales_warehouse", {"token": "t"}, {"a": 1}) == {"region": "us", "a": 1}
         by_id = {"id-1": {"token": "one"}, "id-2": {"token": "two", "region": "eu"}}
@@ -80,7 +84,10 @@ async def test_a_declared_credential(plugin):
     async with LocalHub(plugin) as hub:
         assert await hub.authenticate("basic_auth", {"user": "ada", "password": "p"}) == "ada"
         error = await failure(hub.authenticate("unchecked", {}))
-    assert (error.code, error.message) == ("sdk:method_not_supported", "Credential authenticate method is not implemented")
+    assert (error.code, error.message) == (
+        "sdk:method_not_supported",
+        "Credential authenticate method is not implemented",
+    )
 
 
 async def test_the_credential_of_a_model_returns_an_adapter(plugin):

@@ -152,7 +152,12 @@ async def greet_with(greeting: str, name: str):
 
 @pytest.mark.parametrize(
     "function",
-    [functools.partial(greet_with, "Hello"), functools.partial(greet_with, greeting="Hello"), Greeter().greet, Greeter()],
+    [
+        functools.partial(greet_with, "Hello"),
+        functools.partial(greet_with, greeting="Hello"),
+        Greeter().greet,
+        Greeter(),
+    ],
 )
 async def test_any_callable_is_a_tool(function):
     assert list(form_of(function)) == ["name"]
@@ -188,7 +193,8 @@ def test_a_wrong_tool_fails_at_its_decorator(plugin, function, message):
 
 
 @pytest.mark.parametrize(
-    "keywords", [{"name": "a"}, {"version": "1"}, {"repo": "ftp://x"}, {"max_concurrency": 0}, {"description": {"de": "x"}}]
+    "keywords",
+    [{"name": "a"}, {"version": "1"}, {"repo": "ftp://x"}, {"max_concurrency": 0}, {"description": {"de": "x"}}],
 )
 def test_a_wrong_plugin_names_the_argument(keywords):
     with pytest.raises(DefinitionError, match=next(iter(keywords))):

@@ -107,8 +107,15 @@ def test_published_definitions_load_and_serialize_unchanged():
 
 
 async def test_a_json_schema_is_lowered_and_enforced(plugin):
-    recipient = {"type": "object", "properties": {"email": {"type": "string", "format": "email"}}, "required": ["email"]}
-    filters = {"tags": {"type": "array", "items": {"type": "string"}}, "after": {"type": "string", "format": "date-time"}}
+    recipient = {
+        "type": "object",
+        "properties": {"email": {"type": "string", "format": "email"}},
+        "required": ["email"],
+    }
+    filters = {
+        "tags": {"type": "array", "items": {"type": "string"}},
+        "after": {"type": "string", "format": "date-time"},
+    }
     properties = {
         "to": {"type": "array", "items": recipient, "minItems": 1, "maxItems": 50},
         "filters": {"type": "object", "properties": filters},

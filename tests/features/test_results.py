@@ -45,7 +45,10 @@ class Level(enum.IntEnum):
         (-(10**1023), -(10**1023)),
         ([float("nan"), float("inf"), 0.1], [None, None, 0.1]),
         ((1, {2}, frozenset()), [1, [2], []]),
-        ({1: "a", 2.5: "b", False: "c", dt.date(2026, 1, 2): "d"}, {"1": "a", "2.5": "b", "false": "c", "2026-01-02": "d"}),
+        (
+            {1: "a", 2.5: "b", False: "c", dt.date(2026, 1, 2): "d"},
+            {"1": "a", "2.5": "b", "false": "c", "2026-01-02": "d"},
+        ),
         (collections.ChainMap({"a": 1}), {"a": 1}),
         (collections.Counter("aab"), {"a": 2, "b": 1}),
         (Point(1, 2.0), {"x": 1, "y": 2.0}),

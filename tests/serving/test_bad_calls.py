@@ -82,7 +82,9 @@ async def test_a_result_above_the_limit_names_both_sizes(plugin, hub):
     assert "9000" in message
 
 
-@pytest.mark.parametrize("result", ["a\ud800", {"a\ud800": 1}, ValueError("a\ud800")], ids=["value", "key", "exception"])
+@pytest.mark.parametrize(
+    "result", ["a\ud800", {"a\ud800": 1}, ValueError("a\ud800")], ids=["value", "key", "exception"]
+)
 async def test_a_lone_surrogate(plugin, hub, result):
     async def tool():
         if isinstance(result, Exception):

@@ -94,7 +94,9 @@ async def test_the_phoenix_client_from_npm_joins_registers_and_answers(hub):
         pytest.skip("needs Node.js, and `npm ci` in tests/phoenix_client")
     registered = asyncio.Event()
     hub.on_change = lambda topic: registered.set()
-    node = await asyncio.create_subprocess_exec("node", folder / "client.cjs", hub.url, hub.api_key, json.dumps(DEFINITION))
+    node = await asyncio.create_subprocess_exec(
+        "node", folder / "client.cjs", hub.url, hub.api_key, json.dumps(DEFINITION)
+    )
     try:
         await asyncio.wait_for(registered.wait(), 30)
         assert hub.definitions[TOPIC] == DEFINITION

@@ -26,7 +26,10 @@ async def test_a_channel_works_without_a_plugin(phoenix):
 
 
 async def test_an_error_reply_shows_everything(phoenix):
-    phoenix.replies["ask"] = lambda _: ("error", {"code": "bad", "message": "No", "suberrors": ["one", {"path": "two"}]})
+    phoenix.replies["ask"] = lambda _: (
+        "error",
+        {"code": "bad", "message": "No", "suberrors": ["one", {"path": "two"}]},
+    )
     async with await connect(phoenix) as channel:
         with pytest.raises(HubError, match="(?s)No.*one.*two") as raised:
             await channel.request("ask", {})

@@ -1,0 +1,13 @@
+"""`python -m benches [PART...]` prints Markdown tables. `make bench` builds what it needs first."""
+
+import sys
+
+from . import executors, files, growth, throughput
+
+PARTS = {"throughput": throughput.run, "growth": growth.run, "files": files.run, "executors": executors.run}
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - PARTS.keys():
+        sys.exit(f"Unknown: {', '.join(unknown)}. The parts are: {', '.join(PARTS)}.")
+    for part in sys.argv[1:] or PARTS:
+        PARTS[part]()

@@ -1,0 +1,1 @@
+"""The contestants. Each runs in a process of its own."""

@@ -1,0 +1,56 @@
+"""Every `python` and `console` block of the manual runs, page by page. A block with a title is a file."""
+
+import ast
+import inspect
+import re
+import shlex
+import sys
+import types
+
+import pytest
+from support import ROOT
+from support.processes import python, write
+
+import atomemo
+import atomemo.host
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```$', re.MULTILINE | re.DOTALL)
+
+
+def runnable_blocks(page):
+    return [block for block in BLOCK.findall(page.read_text("utf-8")) if block[0] in ("python", "console") or block[1]]
+
+
+def run_commands(text):
+    """What is shown of the output must be in it, white space aside."""
+    for step in re.split(r"^\$ ", text, flags=re.MULTILINE)[1:]:
+        command, _, shown = step.partition("\n")
+        done = python("-m", *shlex.split(command))
+        assert "".join(shown.split()) in "".join((done.stdout + done.stderr).split()), done.stdout + done.stderr
+        assert (done.returncode != 0) == shown.startswith("Error"), done.stderr
+
+
+@pytest.mark.parametrize("page", filter(runnable_blocks, PAGES), ids=lambda page: page.stem)
+async def test_the_examples_run(page, monkeypatch):
+    monkeypatch.setitem(sys.modules, "page", module := types.ModuleType("page"))
+    for language, title, text in runnable_blocks(page):
+        if title:
+            write(title, text)
+        elif language == "console":
+            run_commands(text)
+        elif inspect.iscoroutine(
+            result := eval(compile(text, page, "exec", ast.PyCF_ALLOW_TOP_LEVEL_AWAIT), vars(module))
+        ):
+            await result
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!http)([^)#]+)", BLOCK.sub("", page.read_text("utf-8")))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_reference_names_every_export():
+    reference = (ROOT / "docs/api.md").read_text("utf-8")
+    assert [name for name in [*atomemo.__all__, *atomemo.host.__all__] if f"`{name}" not in reference] == []
