@@ -58,6 +58,8 @@ VARIANTS = {
     "json lines": "\r\n".join(map(json.dumps, ROWS)).encode("utf-8-sig"),
     "parquet": saved(pl.DataFrame(ROWS).write_parquet),
     "excel": workbook(Sales=[["Sales report"], [], *GRID]),
+    "padded": CSV.replace("Zürich,", " Zürich  , ").encode(),
+    "fenced": f"```json\n{json.dumps(ROWS)}\n```\n".encode(),
     "gzip": gzip.compress(CSV.encode()),
     "zip": zipped(CSV),
 }
@@ -95,6 +97,10 @@ async def test_other_code_pages(text, encoding):
         (["03/04/2026"], {"dayfirst": True}, ["2026-04-03"]),
         (["03/04/2026"], {"dayfirst": False}, ["2026-03-04"]),
         (["03.04.2026", "13.04.2026"], {}, ["2026-04-03", "2026-04-13"]),
+        (["3 Apr 2026", "13-april-2026"], {}, ["2026-04-03", "2026-04-13"]),
+        (["Apr 3, 2026"], {}, ["2026-04-03"]),
+        (["1.5", "(1,200.50)", "3-", "１２", "inf"], {}, [1.5, -1200.5, -3, 12, None]),
+        (["(1)", "(2)"], {}, ["(1)", "(2)"]),
         (["1,234"], {}, ["1,234"]),
         (["1,234"], {"decimal": ","}, [1.234]),
         (["12345678901234567890123", "1"], {}, ["12345678901234567890123", "1"]),
@@ -102,7 +108,7 @@ async def test_other_code_pages(text, encoding):
         (["TRUE", "false", "N/A"], {}, [True, False, None]),
     ],
 )
-async def test_what_is_ambiguous_stays_text(cells, options, expected):
+async def test_a_column_is_converted_only_if_it_has_one_reading(cells, options, expected):
     rows = await read("name,value\n" + "".join(f'a,"{cell}"\n' for cell in cells), pl.DataFrame, **options)
     assert [row["value"] for row in rows] == expected
 
@@ -120,6 +126,7 @@ async def test_a_workbook_keeps_its_types_and_a_sheet_can_be_chosen():
         ('a,b\n1,"open\n2,3\n', {}, "quote"),
         ("<!DOCTYPE html><p>Sign in", {}, "web page"),
         ('[{"a": 1},', {}, "not valid JSON"),
+        ('// note\n[{"a": 1, "b": 2}]', {}, "not valid JSON at line 1"),
         (b"%PDF-1.7", {}, "a PDF"),
         (VARIANTS["parquet"][:-20], {}, "damaged"),
         (VARIANTS["excel"][:-20], {}, "damaged"),

@@ -136,6 +136,7 @@ async def test_every_published_form_draws(inspect, page):
 
 DRAW = """async (address) => {
   await new Promise((resolve) => { addEventListener("hashchange", resolve, { once: true }); location.hash = address; });
-  [...document.querySelectorAll("#feature button")].filter((each) => each.textContent === "Add").forEach((each) => each.click());
-  return { name: document.querySelector("#feature h2 code").textContent, fields: document.querySelectorAll(".field").length };
+  const all = (selector) => [...document.querySelectorAll(selector)];
+  all("#feature button").filter((each) => each.textContent === "Add").forEach((each) => each.click());
+  return { name: all("#feature h2 code")[0].textContent, fields: all(".field").length };
 }"""

@@ -41,6 +41,12 @@ async def test_the_python_entrypoint_wins(host, encoding, entrypoint):
     assert (await host.start("project/manifest.json")).plugin.name == "test-plugin"
 
 
+async def test_a_manifest_in_a_code_page_is_refused_not_garbled(host):
+    Path("manifest.json").write_text(json.dumps(manifest("Погода"), ensure_ascii=False), "cp1251")
+    with pytest.raises(ConfigError, match="Save it as UTF-8"):
+        await host.load("manifest.json")
+
+
 async def test_files_of_the_same_name_do_not_collide_and_reload_runs_the_changed_code(host):
     sessions = []
     for name in ("first", "second"):

@@ -19,7 +19,9 @@ TOOLS = """
         token: SecretStr
 
     @plugin.tool(executor=executor)
-    def use_all(rows: pd.DataFrame, table: Annotated[pd.DataFrame, FromFile()], file: File, service: Service, ctx: Context):
+    def use_all(
+        rows: pd.DataFrame, table: Annotated[pd.DataFrame, FromFile()], file: File, service: Service, ctx: Context
+    ):
         assert ctx.state["loaded_in"] == os.getpid()
         token = service.token.get_secret_value()
         return [pd.concat([rows, table]), File.from_bytes(file.read_sync() + token.encode()), os.getpid()]

@@ -29,19 +29,22 @@ def unicode_encoding(content: bytes) -> str:
     return "utf-8"
 
 
-def read_text(path: StrPath) -> tuple[str, str]:
-    """The text, with its line ends as they are, and the encoding that writes it back unchanged."""
+def read_text(path: StrPath, *, fallback: str | None = None) -> tuple[str, str]:
+    """The text, with its line ends as they are, and the encoding that writes it back unchanged.
+
+    A file that is not Unicode is read as `fallback`, or refused: a guess would garble a setting in silence.
+    """
     try:
         with open(path, "rb") as file:
             content = file.read()
     except OSError as error:
         raise ConfigError(f"Cannot read {os.fspath(path)}: {error.strerror}") from None
-    for encoding in (unicode_encoding(content), "cp1252"):
-        try:
-            return content.decode(encoding), encoding
-        except UnicodeError:
-            continue
-    return content.decode("latin-1"), "latin-1"
+    try:
+        return content.decode(encoding := unicode_encoding(content)), encoding
+    except UnicodeDecodeError as error:
+        if fallback is None:
+            raise ConfigError(f"{os.fspath(path)} is not {encoding} at byte {error.start}. Save it as UTF-8.") from None
+        return content.decode(fallback), fallback
 
 
 def read_json_object(path: StrPath) -> dict[str, Any]:

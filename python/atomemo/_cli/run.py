@@ -1,8 +1,8 @@
 """`atomemo run` and `atomemo definition`."""
 
 import asyncio
-import os
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import click
@@ -88,13 +88,15 @@ def read_configs(path: str, names: Sequence[str]) -> Mapping[str, Mapping[str, A
 
 async def _follow(path: str, names: Sequence[str], server: Server) -> None:
     """Compares the content each second: file events miss the symbolic links that orchestrators swap."""
-    seen = read_text(path)[0]
+    seen = Path(path).read_bytes()
     while True:
         await asyncio.sleep(1)
         try:
-            if os.path.exists(path) and (text := read_text(path)[0]) != seen:
-                seen = text
+            if (content := Path(path).read_bytes()) != seen:
+                seen = content
                 await server.reconfigure(read_configs(path, names))
+        except OSError:
+            continue  # It is being replaced.
         except ConfigError as error:
             logger.error("The old configuration stays. %s", error)
 

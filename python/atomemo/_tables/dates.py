@@ -10,13 +10,24 @@ from .numbers import GAPS
 _TIME = r"(?:[T ]\s*(\d{1,2}:\d\d(?::\d\d(?:\.\d{1,6})?)?)(Z|[-+]\d\d:?\d\d)?)?"
 _YEAR_FIRST = re.compile(r"(\d{4})[-/](\d\d?)[-/](\d\d?)" + _TIME, re.ASCII)
 _YEAR_LAST = re.compile(r"(\d\d?)[-/.](\d\d?)[-/.](\d{4})" + _TIME, re.ASCII)
-_ORDERS = {"ymd": (_YEAR_FIRST, (1, 2, 3)), "dmy": (_YEAR_LAST, (3, 2, 1)), "mdy": (_YEAR_LAST, (3, 1, 2))}
+_DAY_THEN_NAME = re.compile(r"(\d\d?)[ -]([A-Za-z]+)[ -](\d{4})" + _TIME, re.ASCII)
+_NAME_THEN_DAY = re.compile(r"([A-Za-z]+) (\d\d?),? (\d{4})" + _TIME, re.ASCII)
+# Each pattern with the groups of its year, month and day.
+_ORDERS = {
+    "ymd": (_YEAR_FIRST, (1, 2, 3)),
+    "dmy": (_YEAR_LAST, (3, 2, 1)),
+    "mdy": (_YEAR_LAST, (3, 1, 2)),
+    "day name": (_DAY_THEN_NAME, (3, 2, 1)),
+    "name day": (_NAME_THEN_DAY, (3, 1, 2)),
+}
+_MONTH_NAMES = "january february march april may june july august september october november december"
+_MONTHS = {name[:length]: number for number, name in enumerate(_MONTH_NAMES.split(), 1) for length in (3, 9)}
 
 
 def as_dates(cells: Sequence[Any], distinct: Collection[str], dayfirst: bool | None) -> list[Any] | None:
     """`None` unless the column has exactly one reading: if 03/04/2026 could be either month, it stays text."""
     values = [value for value in distinct if value not in GAPS]
-    orders = {None: ("ymd", "dmy", "mdy"), True: ("ymd", "dmy"), False: ("ymd", "mdy")}[dayfirst]
+    orders = _ORDERS.keys() - {None if dayfirst is None else "mdy" if dayfirst else "dmy"}
     readings = [reading for order in orders if (reading := _read_all(values, order))]
     if not readings or any(reading != readings[0] for reading in readings):
         return None
@@ -42,7 +53,7 @@ def _read_all(values: Sequence[str], order: str) -> dict[str, date] | None:
         if (match := pattern.fullmatch(value)) is None:
             return None
         try:
-            day = date(*(int(match[group]) for group in groups))
+            day = date(*(_MONTHS.get(match[group].lower()) or int(match[group]) for group in groups))
             clock = match[4] and time.fromisoformat(("0" if match[4][1] == ":" else "") + match[4] + (match[5] or ""))
         except ValueError:
             return None

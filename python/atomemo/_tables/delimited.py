@@ -67,4 +67,4 @@ def _is_one_column(text: str, separator: str, width: int, widths: list[int]) -> 
 
 def _typed(cells: list[str], distinct: set[str], mark: str | None, options: FromFile) -> Cells:
     column = as_numbers(cells, distinct, mark, is_forced=options.decimal is not None) or as_flags(cells, distinct)
-    return column or as_dates(cells, distinct, options.dayfirst) or [cell if cell.strip() else None for cell in cells]
+    return column or as_dates(cells, distinct, options.dayfirst) or [cell.strip(" ") or None for cell in cells]

@@ -30,6 +30,18 @@ _TO_PLAIN = {
     ".": str.maketrans({"−": "-", **dict.fromkeys("," + _SPACES)}),
     ",": str.maketrans({"−": "-", ",": ".", **dict.fromkeys("." + _SPACES)}),
 }
+_FULL_WIDTH = str.maketrans("０１２３４５６７８９．，－", "0123456789.,-")
+_BOOKKEEPING = re.compile(r"\((.+)\)|(.+)-")
+_INFINITIES = {"inf": math.inf, "-inf": -math.inf, "Inf": math.inf, "-Inf": -math.inf}
+
+
+def _respelled(distinct: set[str]) -> dict[str, str]:
+    """Each value with ASCII digits and its sign in front. (1), (2) and (3) with no plain number are labels."""
+    texts = {value: value.translate(_FULL_WIDTH) for value in distinct - GAPS - _INFINITIES.keys()}
+    negatives = {value: match for value, text in texts.items() if (match := _BOOKKEEPING.fullmatch(text))}
+    if len(negatives) == len(texts):
+        return texts
+    return texts | {value: f"-{match[1] or match[2]}" for value, match in negatives.items()}
 
 
 def _marks_that_fit(values: Collection[str]) -> list[str]:
@@ -38,27 +50,29 @@ def _marks_that_fit(values: Collection[str]) -> list[str]:
 
 def decimal_mark_of(columns: Iterable[set[str]]) -> str | None:
     """The mark that some column proves, if none proves the other."""
-    proven = {marks[0] for values in columns if len(marks := _marks_that_fit(values - GAPS)) == 1}
+    proven = {marks[0] for values in columns if len(marks := _marks_that_fit(_respelled(values).values())) == 1}
     return proven.pop() if len(proven) == 1 else None
 
 
 def as_numbers(cells: Sequence[str], distinct: set[str], mark: str | None, *, is_forced: bool) -> _core.Column | None:
     """`mark` settles a column that reads both ways. With "plain", 1.234 is a fraction and 1,234 stays text."""
-    values = distinct - GAPS
+    texts = _respelled(distinct)
+    values = texts.values()
     marks = [each for each in _marks_that_fit(values) if each == mark or not is_forced]
     if len(marks) == 2 and any("," in value or "." in value for value in values):
         is_plain = mark == "plain" and not any("," in value for value in values)
         marks = ["."] if is_plain else [each for each in marks if each == mark]
     if not marks:
         return None
-    plain = {value: value.translate(_TO_PLAIN[marks[0]]) for value in values}
+    plain = {value: text.translate(_TO_PLAIN[marks[0]]) for value, text in texts.items()}
     wholes = [text for text in plain.values() if text.lstrip("-").isdigit()]
-    if len(wholes) == len(plain):
+    if len(wholes) == len(plain) and distinct.isdisjoint(_INFINITIES):
         numbers: dict[str, Any] = {value: int(text) for value, text in plain.items() if len(text) <= 20}
         fits = len(numbers) == len(plain) and all(-(2**63) <= number < 2**63 for number in numbers.values())
     else:
         numbers = {value: float(text) for value, text in plain.items()}
         fits = all(len(text) <= _MAX_EXACT_DIGITS for text in wholes) and all(map(math.isfinite, numbers.values()))
+        numbers |= _INFINITIES
     return packed([numbers.get(cell.strip()) for cell in cells]) if fits else None
 
 

@@ -47,7 +47,9 @@ def read_table(content: bytes, options: FromFile, library: str | None) -> Any:
         raise UnreadableTable(f"is binary data of an unknown kind. {_FORMATS}")
     if re.match(r"\s*<(!doctype|html|\?xml|table)", text, re.IGNORECASE):
         raise UnreadableTable(f"is a web page or XML, not a table. {_FORMATS}")
-    if re.match(r'\s*(\{\s*["}]|\[\s*[\[\]{"\d-])', text):
+    if fenced := re.fullmatch(r"\s*```\w*\r?\n(.*)```\s*", text, re.DOTALL):  # As copied from a chat.
+        text = fenced[1]
+    if re.match(r'(?:\s*//[^\r\n]*+)*+\s*(\{\s*["}]|\[\s*[\[\]{"\d-])', text):
         return build_table(library, *read_json(text, options))
     try:
         return build_table(library, *read_delimited(text, options))

@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from dotenv.parser import Binding
 
 PATH = ".env"
+# Our values are ASCII, and the bytes of the other lines go back as they came.
+_ANY_CODE_PAGE = "latin-1"
 
 
 def _bindings(text: str) -> "Iterator[Binding]":
@@ -25,7 +27,7 @@ def read(names: tuple[str, ...]) -> dict[str, str]:
     if not os.path.isfile(PATH):
         return {}
     values = {}
-    for binding in _bindings(read_text(PATH)[0]):
+    for binding in _bindings(read_text(PATH, fallback=_ANY_CODE_PAGE)[0]):
         line = binding.original.string.strip().removeprefix("export").lstrip()
         if binding.key in names and binding.value is not None:
             values[binding.key] = binding.value
@@ -39,7 +41,7 @@ def read(names: tuple[str, ...]) -> dict[str, str]:
 def update(changes: Mapping[str, str]) -> None:
     """Sets these variables. Every other line, the encoding and the line ends stay as they are."""
     exists = os.path.isfile(PATH)
-    text, encoding = read_text(PATH) if exists else ("", "utf-8")
+    text, encoding = read_text(PATH, fallback=_ANY_CODE_PAGE) if exists else ("", "utf-8")
     newline = "\r\n" if "\r\n" in text else "\n"
     lines, missing = [], dict(changes)
     for binding in _bindings(text):

@@ -23,7 +23,7 @@ export const language = { locale: "en_US" };
 
 export function text(localized) {
   if (localized === null || localized === undefined) return "";
-  return typeof localized === "object" ? (localized[language.locale] ?? localized.en_US ?? "") : String(localized);
+  return typeof localized === "object" ? (localized[language.locale.replace("-", "_")] ?? localized.en_US ?? "") : String(localized);
 }
 
 export const isObject = (value) =>

@@ -109,12 +109,11 @@ export function table(property, value) {
 }
 
 export function file(_, value) {
-  const describe = () => (value?.filename ? `${value.filename}, ${value.size} bytes` : "");
-  const note = el("span.muted", {}, describe());
+  const note = el("span.muted", {}, value?.filename && `Using ${value.filename}`);
   const store = async (chosen) => {
     value = undefined;
     value = chosen && (await api.upload(chosen));
-    return describe();
+    return value ? `${value.size.toLocaleString()} bytes` : "";
   };
   return { element: el("div.row", {}, fileChooser(undefined, store, note), note), get: () => value };
 }

@@ -31,7 +31,7 @@ function view(value, depth) {
 
 function branch(key, value, depth) {
   if (!isNested(value)) return el("div", {}, el("span.key", {}, key), view(value, depth));
-  const size = isFile(value) ? "" : `${Object.keys(value).length} ${Array.isArray(value) ? "items" : "keys"}`;
+  const size = isFile(value) ? "" : `${Object.keys(value).length} ${isTable(value) ? "rows" : Array.isArray(value) ? "items" : "keys"}`;
   const details = el("details", {}, el("summary", {}, el("span.key", {}, key), el("span.muted", {}, size)));
   const fill = () => details.childElementCount === 1 && details.append(view(value, depth + 1));
   details.ontoggle = fill;
