@@ -81,7 +81,7 @@ async def test_an_ordinary_variant_reads_like_the_clean_file(variant, kind):
 @pytest.mark.parametrize(
     ("text", "encoding"),
     [
-        ("Москва является столицей и самым большим городом России, и она стоит на реке", "cp1251"),
+        ("Москва является столицей и самым большим городом России", "cp1251"),
         ("東京都の人口は日本で最も多いです", "cp932"),
         ("Łódź i Gdańsk", "cp1250"),
     ],

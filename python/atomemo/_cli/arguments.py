@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import sys
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -39,7 +40,7 @@ def _known_name(name: str, properties: Mapping[str, Any]) -> str:
 
 def _json_object(text: str | None) -> dict[str, Any]:
     try:
-        value = json.loads(click.get_text_stream("stdin").read() if text == "-" else text or "{}")
+        value = json.loads(sys.stdin.read() if text == "-" else text or "{}")
     except (ValueError, RecursionError) as error:
         raise click.UsageError(f"--json is not valid JSON: {error}") from None
     if not isinstance(value, dict):

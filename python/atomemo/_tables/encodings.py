@@ -71,7 +71,7 @@ def _is_plausible_latin(sample: bytes, page: str) -> bool:
     if re.search(r"[^\x00-\x7f]{4}", text):
         return False
     for match in re.finditer(r"[^\x00-\x7f]", text):
-        before, character, after = text[match.start() - 1 : match.end() + 1]
+        before, character, after = text[match.start() - 1], match[0], text[match.end()]
         if character.isalpha() and character not in _COMMON_SIGNS:
             is_misplaced = character.isupper() and before.islower()
             if (
