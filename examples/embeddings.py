@@ -1,6 +1,6 @@
 """Sentence embeddings, with concurrent calls gathered into batches.
 
-It needs onnxruntime, tokenizers and huggingface-hub, and downloads all-MiniLM-L6-v2 (90 MB) on its first start.
+It needs onnxruntime, tokenizers 1 and huggingface-hub, and downloads all-MiniLM-L6-v2 (90 MB) on its first start.
 """
 
 from collections.abc import Iterator
@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 from huggingface_hub import hf_hub_download
 from onnxruntime import InferenceSession
-from tokenizers import Tokenizer
+from tokenizers import Padding, Tokenizer, Truncation
 
 from atomemo import Batch, Context, Plugin
 
@@ -20,16 +20,16 @@ plugin = Plugin("embeddings", description="Turns text into vectors")
 @plugin.lifespan
 def load_model() -> Iterator[dict]:
     tokenizer = Tokenizer.from_file(hf_hub_download(MODEL, "tokenizer.json"))
-    tokenizer.enable_padding()
-    tokenizer.enable_truncation(256)
-    yield {"tokenizer": tokenizer, "model": InferenceSession(hf_hub_download(MODEL, "onnx/model.onnx"))}
+    tokenizer.padding, tokenizer.truncation = Padding(), Truncation(max_length=256)
+    yield {"tokenizer": tokenizer.compile(), "model": InferenceSession(hf_hub_download(MODEL, "onnx/model.onnx"))}
 
 
 @plugin.tool(batch=Batch(max_size=32, max_wait_ms=5))
 def embed_text(text: list[str], ctx: Context) -> np.ndarray:
     """Embed a text as 384 numbers of unit length. Similar texts get similar vectors."""
     encodings = ctx.state["tokenizer"].encode_batch(text)
-    ids, mask = np.array([each.ids for each in encodings]), np.array([each.attention_mask for each in encodings])
+    ids = np.array([each.ids for each in encodings], "int64")
+    mask = np.array([each.attention_mask for each in encodings], "int64")
     inputs = {"input_ids": ids, "attention_mask": mask, "token_type_ids": np.zeros_like(ids)}
     (tokens,) = ctx.state["model"].run(None, inputs)
     sums = (tokens * mask[..., None].astype("float32")).sum(axis=1)

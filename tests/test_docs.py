@@ -31,7 +31,7 @@ def run_commands(text):
         assert (done.returncode != 0) == shown.startswith("Error"), done.stderr
 
 
-@pytest.mark.parametrize("page", filter(runnable_blocks, PAGES), ids=lambda page: page.stem)
+@pytest.mark.parametrize("page", list(filter(runnable_blocks, PAGES)), ids=lambda page: page.stem)
 async def test_the_examples_run(page, monkeypatch):
     monkeypatch.setitem(sys.modules, "page", module := types.ModuleType("page"))
     for language, title, text in runnable_blocks(page):
@@ -47,7 +47,7 @@ async def test_the_examples_run(page, monkeypatch):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!http)([^)#]+)", BLOCK.sub("", page.read_text("utf-8")))
+    targets = re.findall(r"\]\((?!http)([^)#]+)", re.sub(r"```.*?```|`.*?`", "", page.read_text("utf-8"), flags=re.S))
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 

@@ -2,12 +2,11 @@ import enum
 import functools
 import json
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NotRequired, TypedDict
 
 import pytest
 from pydantic import BaseModel, Field, SecretStr
 from support.calls import call, form_of, received
-from typing_extensions import TypedDict
 
 from atomemo import Context, DefinitionError, Form, Plugin
 
@@ -43,6 +42,7 @@ class Size:
 
 class Movie(TypedDict):
     title: str
+    year: NotRequired[int]
 
 
 def property_of(hint):
@@ -79,6 +79,13 @@ def test_a_structure_is_inlined(hint, field):
     found = property_of(hint)
     assert found["properties"][0]["name"] == field
     assert "$ref" not in json.dumps(found)
+
+
+async def test_a_typed_dict_is_validated():
+    assert await received(list[Movie], [{"title": "A"}, {"title": "B", "year": "1"}]) == [
+        {"title": "A"},
+        {"title": "B", "year": 1},
+    ]
 
 
 def test_a_nullable_parameter_is_not_required():

@@ -50,6 +50,8 @@ async def test_what_converts_without_loss_is_accepted(hint, value, expected):
         (Annotated[str, Field(pattern="^a")], "b"),
         (Annotated[int, Field(gt=0)], 0),
         (Annotated[int, Field(multiple_of=2)], 3),
+        (Annotated[int, Field(gt=0)], True),
+        (Annotated[float, Field(gt=0)], "inf"),
         (Options, "{not json"),
     ],
 )

@@ -51,6 +51,7 @@ class Level(enum.IntEnum):
         ),
         (collections.ChainMap({"a": 1}), {"a": 1}),
         (collections.Counter("aab"), {"a": 2, "b": 1}),
+        ({"a": 1}.keys(), ["a"]),
         (Point(1, 2.0), {"x": 1, "y": 2.0}),
         (Order(day="2026-01-02", token="hidden"), {"day": "2026-01-02", "token": "**********"}),
         (Pair(1, "a"), {"left": 1, "right": "a"}),

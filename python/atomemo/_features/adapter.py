@@ -1,9 +1,10 @@
 """pydantic, for the parameters that are more than a plain scalar. It is imported only if there is one."""
 
+import sys
 import typing
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Annotated, Any, NotRequired
+from typing import Annotated, Any, NotRequired, Required
 
 from pydantic import PydanticUserError, TypeAdapter, ValidationError
 from pydantic.errors import PydanticUndefinedAnnotation
@@ -62,6 +63,8 @@ class Adapter:
     def of_parameters(cls, parameters: Sequence[Parameter]) -> "Adapter":
         try:
             return cls(_as_typed_dict(parameters))
+        except RecursionError:
+            raise DefinitionError("a TypedDict that holds itself must come from typing_extensions") from None
         except DefinitionError as error:
             if len(parameters) == 1:
                 raise DefinitionError(f"parameter {parameters[0].name}: {error}") from None
@@ -103,6 +106,8 @@ def _taught(hint: Any, from_file: FromFile | None) -> Any:
             return Annotated[Any, _Converted(partial(to_table, library), _TABLE)]
         schema = File.__get_pydantic_json_schema__(None, None)
         return Annotated[Any, _Converted(partial(_pending_table, from_file, library), schema)]
+    if typing.is_typeddict(hint) and sys.version_info < (3, 12):
+        return _as_pydantic_wants_it(hint)
     is_array, dtype = array_dtype(hint)
     if is_array and from_file is None:
         return Annotated[Any, _Converted(partial(to_array, dtype=dtype), {"x-atomemo-type": "json"})]
@@ -115,6 +120,19 @@ def _taught(hint: Any, from_file: FromFile | None) -> Any:
         libraries = "pd.DataFrame, pl.DataFrame or pa.Table"
         raise DefinitionError(f"FromFile marks a {libraries}; for any other file take a File")
     return hint
+
+
+def _as_pydantic_wants_it(standard: Any) -> Any:
+    """Before Python 3.12 it refuses the standard library's `TypedDict`."""
+    fields = {}
+    for name, hint in typing.get_type_hints(standard, include_extras=True).items():
+        wrapper = typing.get_origin(hint)
+        if wrapper in (Required, NotRequired):
+            hint = typing.get_args(hint)[0]
+        else:
+            wrapper = Required if name in standard.__required_keys__ else NotRequired
+        fields[name] = wrapper[_taught(hint, None)]
+    return TypedDict(standard.__name__, fields)  # type: ignore[operator]
 
 
 def _pending_table(options: FromFile, library: str, value: object) -> PendingTable:

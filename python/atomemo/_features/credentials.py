@@ -74,7 +74,7 @@ class _FunctionCredential(Credential):
         _, properties = schema_and_properties(signature.schema, with_expressions=False)
         defaults = given(name=name_of(function), description=signature.description)
         definition = complete({**defaults, **definition, "parameters": properties})
-        reader = Reader(signature.schema, properties, signature.scalars)
+        reader = Reader(signature.schema, properties, signature.typed_by_core)
         super().__init__(definition, {"authenticate": function}, reader, origin_of(function))
 
     def _bind(self, event: str, context: Context, values: dict[str, Any], problems: Problems) -> Callable[[], Any]:

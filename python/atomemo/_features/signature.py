@@ -77,6 +77,7 @@ class Signature:
         self.file_tables: list[str] = []
         self.scalars: list[str] = []
         """Keys that the core checks by itself."""
+        self._constrained: list[str] = []
         self.keys: dict[str, str] = {}
         """Each form parameter's key in the schema, which differs if it has an alias."""
         self._rich: list[Parameter] = []
@@ -93,6 +94,11 @@ class Signature:
         if is_batched and not self.batched:
             raise DefinitionError("a batched tool needs a parameter annotated list[...], which receives the batch")
         self.schema = self._assemble(schemas, entries)
+
+    @property
+    def typed_by_core(self) -> list[str]:
+        """A bound does not loosen a scalar's type: pydantic alone would take `true` for 1, and "inf" for a number."""
+        return [*self.scalars, *(self.keys[name] for name in self._constrained)]
 
     @property
     def is_plain(self) -> bool:
@@ -134,6 +140,8 @@ class Signature:
         elif self._has_plain_scalars and not metadata and _is_scalar(core) and not _is_field(default):
             self.scalars.append(name)
             return {"type": [_SCALARS[core], "null"] if is_nullable else _SCALARS[core]}
+        elif _is_scalar(core) and not any(hasattr(item, "func") for item in metadata):  # A validator may convert.
+            self._constrained.append(name)
         if _mentions_from_file(hint):
             self.file_tables.append(name)
         self._rich.append(Parameter(name, hint, default))

@@ -141,7 +141,7 @@ def typed_tool(
     definition = complete(
         {**definition, "parameters": properties, **{event: {} for event in pickers if pickers[event]}}
     )
-    reader = Reader(signature.schema, properties, signature.scalars)
+    reader = Reader(signature.schema, properties, signature.typed_by_core)
     return Tool(definition, function, reader, signature, pickers, placement)
 
 

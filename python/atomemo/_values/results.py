@@ -5,7 +5,7 @@ Libraries are recognised through `sys.modules`: if one was never imported, no va
 
 import asyncio
 import sys
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Set, ValuesView
 from typing import Any
 
 from .. import _core
@@ -31,6 +31,8 @@ def convert(value: object) -> object:
         return _core.Upload(value)
     if isinstance(value, LLMConfig):
         return value.to_wire()
+    if isinstance(value, Set | ValuesView):
+        return list(value)
     for name, converter in _CONVERTERS.items():
         library = sys.modules.get(name)
         if library is not None and (substitute := converter(library, value)) is not NotImplemented:
