@@ -172,6 +172,10 @@ class Link:
     def set_tool(self, name: str, timeout: float | None, max_concurrency: int | None) -> int:
         """Returns the tool's lane."""
 
+    def duplicate_socket(self) -> int | None:
+        """A descriptor of the current connection, to be watched only. The caller closes it."""
+    def read_if_idle(self) -> bool:
+        """Reads on this thread; `take` must follow. With `False`, stop watching until the calls have ended."""
     def take(self) -> tuple[list[Call], list[tuple[Any, ...]]]:
         """The calls to start and the other events, each a name and its arguments."""
 

@@ -68,6 +68,17 @@ impl Link {
         lane.ok_or_else(|| PyValueError::new_err("this link admits no calls"))
     }
 
+    fn duplicate_socket(&self) -> PyResult<Option<i32>> {
+        #[cfg(unix)]
+        return Ok(self.link.get()?.duplicate_socket()?.map(std::os::fd::IntoRawFd::into_raw_fd));
+        #[cfg(not(unix))]
+        Ok(None)
+    }
+
+    fn read_if_idle(&self) -> PyResult<bool> {
+        Ok(self.link.get()?.read_if_idle())
+    }
+
     fn take<'py>(&self, py: Python<'py>) -> PyResult<Batch<'py>> {
         let link = self.link.get()?;
         let (mut calls, mut events) = (Vec::new(), Vec::new());

@@ -251,6 +251,10 @@ impl Channel {
         [of_phase, self.heartbeat_at, self.probe_at, self.close_at].into_iter().flatten().min()
     }
 
+    pub fn has_events(&self) -> bool {
+        !self.events.is_empty()
+    }
+
     pub fn poll_event(&mut self) -> Option<ChannelEvent> {
         self.events.pop_front()
     }

@@ -1,7 +1,7 @@
 //! One connection to the Hub, shared between its driver and Python's threads.
 //!
 //! No Python code runs under these locks, so holding the GIL while taking them cannot deadlock.
-//! The socket's lock is taken before the state's.
+//! They are taken in the order inbound, socket, state.
 
 use std::io;
 use std::sync::{Arc, OnceLock};
@@ -9,6 +9,7 @@ use std::task::{Context, Waker};
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
+use tokio_tungstenite::tungstenite::Utf8Bytes;
 use url::Url;
 
 use super::driver;
@@ -38,6 +39,8 @@ pub struct LinkOptions {
 
 pub struct Link {
     pub options: LinkOptions,
+    /// Held from reading a batch to delivering it, so that two readers keep the order.
+    pub(super) inbound: Mutex<Vec<Utf8Bytes>>,
     pub(super) socket: Mutex<Option<Socket>>,
     pub(super) driver: OnceLock<Waker>,
     state: Mutex<State>,
@@ -62,10 +65,18 @@ impl Link {
             totals: Totals::default(),
             notice_bytes: 0,
             must_ring: false,
+            timer_at: Instant::now(),
+            busy_until: Instant::now(),
             mailbox: mailbox.clone(),
         };
-        let link =
-            Self { options, socket: Mutex::new(None), driver: OnceLock::new(), state: Mutex::new(state), mailbox };
+        let link = Self {
+            options,
+            inbound: Mutex::default(),
+            socket: Mutex::new(None),
+            driver: OnceLock::new(),
+            state: Mutex::new(state),
+            mailbox,
+        };
         Ok((Arc::new(link), ear))
     }
 

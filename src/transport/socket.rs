@@ -5,7 +5,6 @@ use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
 use futures_util::{SinkExt, StreamExt};
-use tokio::net::TcpStream;
 use tokio_tungstenite::tungstenite::protocol::frame::Frame;
 use tokio_tungstenite::tungstenite::protocol::frame::coding::{CloseCode, Data, OpCode};
 use tokio_tungstenite::tungstenite::protocol::{CloseFrame, WebSocketConfig};
@@ -13,6 +12,7 @@ use tokio_tungstenite::tungstenite::{Error, Message, Utf8Bytes};
 use tokio_tungstenite::{Connector, MaybeTlsStream, WebSocketStream, client_async_tls_with_config};
 use url::Url;
 
+use super::tcp::{Tcp, Twin};
 use crate::net::{proxy, root_cause, tls};
 
 const READ_BUFFER_BYTES: usize = 64 << 10;
@@ -38,7 +38,8 @@ impl Closure {
 }
 
 pub struct Socket {
-    stream: WebSocketStream<MaybeTlsStream<TcpStream>>,
+    stream: WebSocketStream<MaybeTlsStream<Tcp>>,
+    pub twin: Arc<Twin>,
     needs_flush: bool,
     /// Kept until reading has had its turn: the close frame that explains the error may still be unread.
     pub write_error: Option<String>,
@@ -52,13 +53,14 @@ impl Socket {
                 true => Connector::Rustls(Arc::new(tls::client_config().map_err(network)?)),
                 false => Connector::Plain,
             };
-            let tcp = proxy::connect(&url).await.map_err(|error| network(error.to_string()))?;
+            let tcp = proxy::connect(&url).await.and_then(Tcp::new).map_err(|error| network(error.to_string()))?;
+            let twin = tcp.twin.clone();
             let config = WebSocketConfig::default()
                 .read_buffer_size(READ_BUFFER_BYTES)
                 .max_frame_size(Some(max_message_bytes))
                 .max_message_size(Some(max_message_bytes));
             match client_async_tls_with_config(url.as_str(), tcp, Some(config), Some(connector)).await {
-                Ok((stream, _)) => Ok(Self { stream, needs_flush: false, write_error: None }),
+                Ok((stream, _)) => Ok(Self { stream, twin, needs_flush: false, write_error: None }),
                 Err(Error::Http(response)) => {
                     let status = response.status();
                     Err(ConnectError { reason: format!("HTTP {status}"), status: Some(status.as_u16()) })

@@ -1,13 +1,16 @@
 //! The channel and the calls joined together, and what they tell Python.
 
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use crate::calls::{Action, Calls, Fault, Reply, Started};
 use crate::json::quoted;
 use crate::mailbox::Mailbox;
 use crate::phoenix::{Channel, Outgoing};
 
+/// While calls run, answers that a blocked loop has queued but not flushed go out this often.
+pub(super) const BUSY_TICK: Duration = Duration::from_millis(50);
+const IDLE_TICK: Duration = Duration::from_secs(3600);
 /// Past this many unsent bytes no call starts.
 const PAUSE_BYTES: usize = 32 << 20;
 /// Past this many (or four times the outbound limit) results are refused and the socket is not read.
@@ -69,6 +72,10 @@ pub(super) struct State {
     pub totals: Totals,
     pub notice_bytes: usize,
     pub must_ring: bool,
+    /// When the driver's timer is set for.
+    pub timer_at: Instant,
+    /// The driver keeps ticking until then, so that the next call need not wake it to set its timer.
+    pub busy_until: Instant,
     pub mailbox: Arc<Mailbox<Event>>,
 }
 
@@ -157,6 +164,12 @@ impl State {
         if let Some(calls) = &mut self.calls {
             calls.handle_timeout(now);
         }
+    }
+
+    pub fn next_wake(&self, now: Instant) -> Instant {
+        let is_quiet = self.is_idle() && self.channel.unsent_bytes() == 0 && self.busy_until <= now;
+        let deadlines = [self.channel.poll_timeout(), self.calls.as_ref().and_then(Calls::poll_timeout)];
+        deadlines.into_iter().flatten().fold(now + if is_quiet { IDLE_TICK } else { BUSY_TICK }, Instant::min)
     }
 
     pub fn is_idle(&self) -> bool {

@@ -5,8 +5,8 @@ import atexit
 import contextlib
 import contextvars
 import os
-import queue
 import threading
+from collections import deque
 from collections.abc import Callable, Coroutine
 from concurrent.futures import Future
 from typing import Any, TypeVar
@@ -16,38 +16,67 @@ T = TypeVar("T")
 IDLE_SECONDS = 30
 
 
+_Job = Callable[[], None]
+
+
 class _Pool:
-    """Grows as needed. Its threads are daemons, unlike the standard pool's, so a stuck one cannot block exit."""
+    """Every job gets a thread. They are daemons, unlike the standard pool's, so a stuck one cannot block exit.
+
+    Only one thread is being woken at a time, and it wakes the next before it starts a job. So a burst of quick jobs
+    is done by a few threads, not by many that fight for the GIL.
+    """
 
     def __init__(self) -> None:
         self.reset()
 
     def reset(self) -> None:
         self._lock = threading.Lock()
-        self._idle: list[queue.SimpleQueue[Callable[[], Callable[[], None]]]] = []
+        self._jobs: deque[_Job] = deque()
+        self._sleepers: list[threading.Lock] = []
+        self._is_waking = False
 
-    def start(self, job: Callable[[], Callable[[], None]]) -> None:
-        """`job` returns how to announce its end, which happens once its thread is free for the next."""
+    def start(self, job: _Job) -> None:
         with self._lock:
-            inbox = self._idle.pop() if self._idle else None
-        if inbox is None:
-            inbox = queue.SimpleQueue()
-            threading.Thread(target=self._work, args=(inbox,), name="atomemo-thread", daemon=True).start()
-        inbox.put(job)
+            self._wake_one()
+            self._jobs.append(job)
 
-    def _work(self, inbox: "queue.SimpleQueue[Callable[[], Callable[[], None]]]") -> None:
+    def _wake_one(self) -> None:
+        if not self._is_waking and self._sleepers:
+            self._sleepers.pop().release()
+        elif not self._is_waking:
+            threading.Thread(target=self._work, name="atomemo-thread", daemon=True).start()
+        self._is_waking = True
+
+    def _work(self) -> None:
+        (alarm := threading.Lock()).acquire()
+        is_woken = True
         while True:
-            try:
-                announce = inbox.get(timeout=IDLE_SECONDS)()
-            except queue.Empty:
-                with self._lock:
-                    if inbox in self._idle:
-                        return self._idle.remove(inbox)
-                continue
-            with self._lock:
-                self._idle.append(inbox)
-            announce()
-            del announce
+            if (job := self._next_job(alarm, is_woken)) is not None:
+                job()
+            is_woken, job = job is None, None
+            if is_woken and not self._sleep(alarm):
+                return
+
+    def _next_job(self, alarm: "threading.Lock", is_woken: bool) -> _Job | None:
+        with self._lock:
+            self._is_waking &= not is_woken
+            if not self._jobs:
+                self._sleepers.append(alarm)
+                return None
+            if len(self._jobs) > 1:
+                with contextlib.suppress(RuntimeError):  # No thread can be started; this one comes back for them.
+                    self._wake_one()
+            return self._jobs.popleft()
+
+    def _sleep(self, alarm: "threading.Lock") -> bool:
+        """Returns whether the thread is still wanted."""
+        if alarm.acquire(timeout=IDLE_SECONDS):
+            return True
+        with self._lock:
+            if alarm in self._sleepers:
+                self._sleepers.remove(alarm)
+                return False
+        return alarm.acquire()
 
 
 _pool = _Pool()
@@ -61,13 +90,13 @@ def submit(function: Callable[..., T], *arguments: Any) -> "Future[T]":
     future.set_running_or_notify_cancel()
     context = contextvars.copy_context()
 
-    def job() -> Callable[[], None]:
+    def job() -> None:
         try:
             result = context.run(function, *arguments)
         except BaseException as error:
-            failure = error
-            return lambda: future.set_exception(failure)
-        return lambda: future.set_result(result)
+            future.set_exception(error)
+        else:
+            future.set_result(result)
 
     _pool.start(job)
     return future

@@ -39,7 +39,7 @@ class Dispatcher:
     def __init__(
         self, connection: Connection, registry: Registry, scope: Scope, runner: Runner, name: str, *, sends_stacks: bool
     ) -> None:
-        self._link, self._loop = connection.link, connection.loop
+        self._link, self._loop, self._lookout = connection.link, connection.loop, connection.lookout
         self._registry, self._runner, self._sends_stacks = registry, runner, sends_stacks
         self._files = Files(scope.hub)
         self._names = dict(enumerate(_EVENTS))
@@ -95,6 +95,8 @@ class Dispatcher:
     def _flush(self) -> None:
         self._will_flush = False
         self._link.flush()
+        if not self._running:
+            self._lookout.watch()
 
     async def _upload(self, file: File) -> object:
         return reference_to(await self._files.upload(file))

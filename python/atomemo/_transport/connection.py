@@ -16,6 +16,7 @@ from .._base.secrets import mask, texts_in
 from .._base.tasks import Tasks, harmlessly
 from .._base.threads import settle
 from .frame_log import FrameLog
+from .lookout import Lookout
 from .options import CloseEvent, Message, TransporterOptions
 from .settings import REFRESH_HINT, Settings
 
@@ -72,6 +73,8 @@ class Connection:
         except ValueError as error:
             raise ConfigError(f"HUB_WS_URL is not a usable address: {error}") from None
         self._unheard_bell = socket.socket(fileno=self.link.bell)
+        self.lookout = Lookout(self.link, self.loop, self._take)
+        self.listen("closed", self.lookout.stop)
 
     def listen(self, event: str, listener: Callable[..., None]) -> None:
         """`event` is one of the core's: joined, left, message, cancel, drained, refused."""
@@ -136,6 +139,7 @@ class Connection:
             await asyncio.shield(self.finished)
             await self._callbacks.wait(LEAVE_SECONDS)
         finally:
+            self.lookout.stop()
             self._bell.close()
 
     def call_back(self, name: str, callback: Callable[..., object] | None, *arguments: object) -> None:
