@@ -36,8 +36,8 @@ const SCALES: [Scale; EXPONENTS.end - EXPONENTS.start] = {
 static FOURS: [u32; 10_000] = {
     let (mut fours, mut number) = ([0; _], 0);
     while number < 10_000 {
-        fours[number as usize] =
-            (number / 1000) << 24 | (number / 100 % 10) << 16 | (number / 10 % 10) << 8 | number % 10;
+        let digits = [number / 1000, number / 100 % 10, number / 10 % 10, number % 10];
+        fours[number] = (digits[0] << 24 | digits[1] << 16 | digits[2] << 8 | digits[3]) as u32;
         number += 1;
     }
     fours

@@ -45,3 +45,10 @@ async def test_a_secret_is_in_no_log_and_no_error(processes, phoenix):
     assert [answer["error"]["code"] for answer in answers] == ["sdk:exception"] * 2 + ["sdk:invalid_parameter"] * 4
     assert "RECEIVE debug_plugin:test-plugin invoke_tool" in process.output
     assert "marked" not in process.output + json.dumps(answers)
+
+
+async def test_masking_spares_a_standard_code(plugin, phoenix, monkeypatch):
+    plugin.add_tool(name="divide", invoke=lambda ctx: 1 / 0)
+    async with phoenix.serving(plugin, monkeypatch):
+        answer = await phoenix.call("divide", credentials={"id-1": {"user": "except"}})
+    assert answer["error"]["code"] == "sdk:exception"

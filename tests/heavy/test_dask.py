@@ -1,12 +1,11 @@
 import asyncio
-import os
 import signal
 import textwrap
 from pathlib import Path
 
 import distributed
 import pytest
-from support.heavy import CREDENTIALS, TOOLS, check_everything_crosses, is_alive
+from support.heavy import CREDENTIALS, TOOLS, check_ctrl_c_lets_a_call_finish, check_everything_crosses
 from support.processes import write_plugin
 
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
@@ -107,13 +106,7 @@ async def test_a_tool_may_ask_to_be_run_again(cluster, phoenix):
 async def test_a_local_cluster_starts_and_stops_with_the_plugin(processes, phoenix, web):
     process = await processes.plugin(phoenix, tools_on("workers=1"))
     await check_everything_crosses(phoenix, web, process)
-    running = await phoenix.begin("wait_for_file", {"path": "go"})
-    await process.says("waiting in")
-    os.killpg(process.process.pid, signal.SIGINT)
-    await process.says("Shutting down")
-    Path("go").touch()
-    worker = (await phoenix.answer(running))["data"]
-    assert (await process.status(), is_alive(worker)) == (0, False)
+    await check_ctrl_c_lets_a_call_finish(phoenix, process)
 
 
 async def test_a_wrong_address_is_an_error_at_start_up(processes, phoenix):

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 from support.calls import plugin_with
-from support.heavy import TOOLS, check_everything_crosses, is_alive
+from support.heavy import TOOLS, check_ctrl_c_lets_a_call_finish, check_everything_crosses, is_alive
 from support.processes import write_plugin
 
 from atomemo.testing import LocalHub
@@ -67,13 +67,7 @@ async def test_a_timeout_stops_the_work(processes, phoenix):
 
 async def test_ctrl_c_lets_a_workers_call_finish(processes, phoenix):
     process = await processes.plugin(phoenix, tools_on('"process"'), TWO)
-    running = await phoenix.begin("wait_for_file", {"path": "go"})
-    await process.says("waiting in")
-    os.killpg(process.process.pid, signal.SIGINT)
-    await process.says("Shutting down")
-    Path("go").touch()
-    worker = (await phoenix.answer(running))["data"]
-    assert (await process.status(), is_alive(worker), "Traceback" in process.output) == (0, False, False)
+    await check_ctrl_c_lets_a_call_finish(phoenix, process)
 
 
 async def test_what_cannot_cross_is_an_error_at_start_up(processes, phoenix):

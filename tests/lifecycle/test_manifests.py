@@ -67,6 +67,7 @@ async def test_run_serves_several_plugins_and_survives_one_that_fails(processes,
     await process.says("is serving", 2)
     assert sorted(phoenix.joins) == ["debug_plugin:first", "debug_plugin:second"]
     assert "SyntaxError" in process.output
+    assert sorted(map(str, Path().glob("*definition.json"))) == ["first.definition.json", "second.definition.json"]
     write("config.json", '{"first": {"n": 3}, "second": {"n": 2}}')
     await process.says("first took revision 2")
     assert [await phoenix.data("read_config", topic=topic) for topic in sorted(phoenix.joins)] == [{"n": 3}, {"n": 2}]

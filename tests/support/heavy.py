@@ -2,6 +2,8 @@
 
 import base64
 import os
+import signal
+from pathlib import Path
 
 TOOLS = """
     from typing import Annotated
@@ -60,6 +62,17 @@ async def check_everything_crosses(phoenix, web, plugin_process):
     batch = [await phoenix.begin("list_batch", {"text": text}) for text in "ab"]
     assert [sorted((await phoenix.answer(each))["data"]) for each in batch] == [["a", "b"]] * 2
     assert len(phoenix.paths) == 1
+
+
+async def check_ctrl_c_lets_a_call_finish(phoenix, process):
+    """A terminal signals the whole process group, workers included."""
+    running = await phoenix.begin("wait_for_file", {"path": "go"})
+    await process.says("waiting in")
+    os.killpg(process.process.pid, signal.SIGINT)
+    await process.says("Shutting down")
+    Path("go").touch()
+    worker = (await phoenix.answer(running))["data"]
+    assert (await process.status(), is_alive(worker), "Traceback" in process.output) == (0, False, False)
 
 
 def is_alive(process_id):

@@ -1,5 +1,6 @@
 """What a call comes to, in a form that can cross threads and processes."""
 
+import re
 from collections.abc import Mapping, Sized
 from typing import Any
 
@@ -20,6 +21,10 @@ class Failure(Exception):
 Outcome = _core.Encoded | Failure
 
 
+def is_standard(code: str) -> bool:
+    return re.fullmatch(r"(sdk|transient):[a-z_]+", code) is not None
+
+
 def crash(message: str) -> Failure:
     return Failure("sdk:crash", "ToolError", message)
 
@@ -32,8 +37,7 @@ def failure_of(error: BaseException) -> Failure:
     if isinstance(error, _core.EncodeError):
         return Failure("sdk:invalid_return", "ToolError", str(error))
     code = getattr(error, "code", None) if isinstance(error, ToolError) else None
-    is_ours = str(code).startswith(("sdk:", "transient:"))
-    stack = None if is_ours or error.__traceback__ is None else format_stack(error)
+    stack = None if is_standard(str(code)) or error.__traceback__ is None else format_stack(error)
     return Failure(str(code or "sdk:exception"), type(error).__name__, describe(error), stack)
 
 

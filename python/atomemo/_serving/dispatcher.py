@@ -9,7 +9,7 @@ from typing import Any
 from .. import _core
 from .._base.secrets import mask
 from .._base.tasks import Tasks
-from .._execution.outcome import Failure, failure_of
+from .._execution.outcome import Failure, failure_of, is_standard
 from .._execution.runner import Handler, Runner, concurrency_limit
 from .._features.context import Scope
 from .._features.registry import Registry
@@ -108,7 +108,8 @@ class Dispatcher:
             os._exit(error.code if isinstance(error, SystemExit) and isinstance(error.code, int) else 0)
         failure = failure_of(error)
         secrets = list(self._registry._secrets_in(partial(_readable_member, call)))
-        code, message = mask(failure.code, secrets), mask(failure.message, secrets)
+        code = failure.code if is_standard(failure.code) else mask(failure.code, secrets)
+        message = mask(failure.message, secrets)
         stack = failure.stack and mask(failure.stack, secrets)
         if call.reject(code, failure.name, message, stack if self._sends_stacks else None):
             what = message if failure.name == "ToolError" else f"{failure.name}: {message}"

@@ -17,7 +17,8 @@ FALLBACK_LANG = "typescript"
 
 
 class Registration:
-    def __init__(self, plugin: Blueprint, connection: Connection, *, is_local_hub: bool) -> None:
+    def __init__(self, plugin: Blueprint, connection: Connection, *, is_local_hub: bool, is_alone: bool) -> None:
+        self._path = DEFINITION_FILE if is_alone else f"{plugin.name}.{DEFINITION_FILE}"
         self._plugin, self._connection, self._is_local_hub = plugin, connection, is_local_hub
         self._overrides: dict[str, Any] = {}
         self._is_stale = asyncio.Event()
@@ -81,7 +82,7 @@ class Registration:
             logger.warning('The Hub refused lang "python", so the plugin is registered as "%s".', FALLBACK_LANG)
         if not self._is_local_hub:
             try:
-                write_atomically(DEFINITION_FILE, definition_text(definition).encode())
+                write_atomically(self._path, definition_text(definition).encode())
             except ConfigError as error:
                 logger.warning("%s", error)
 

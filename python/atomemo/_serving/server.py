@@ -82,7 +82,8 @@ class Server:
             session = await self.host.load(source)
             if any(service.plugin.name == session.plugin.name for service in self._services):
                 raise ConfigError(f'Two plugins are called "{session.plugin.name}", and a name is a topic. Rename one.')
-            service = Service(session, self._settings or await self._settings_for(session))
+            settings = self._settings or await self._settings_for(session)
+            service = Service(session, settings, is_alone=len(self._sources) == 1)
         except AtomemoError as error:
             self._note_failure(error)
             return None

@@ -41,7 +41,7 @@ NO_STATS = Stats(connected=False, in_flight=0, queued=0, total=0, succeeded=0, f
 
 
 class Service:
-    def __init__(self, session: Session, settings: Settings) -> None:
+    def __init__(self, session: Session, settings: Settings, *, is_alone: bool) -> None:
         """Wrong settings fail here, before any hook has run."""
         self.plugin, self._session, self._settings = session.plugin, session, settings
         topic = settings.topic(self.plugin.name, self.plugin.version)
@@ -51,7 +51,9 @@ class Service:
         )
         self._registration: Registration | None = None
         if settings.mode == "debug":
-            self._registration = Registration(self.plugin, self._connection, is_local_hub=settings.is_local_hub)
+            self._registration = Registration(
+                self.plugin, self._connection, is_local_hub=settings.is_local_hub, is_alone=is_alone
+            )
         self._runner: Runner | None = None
         self._dispatcher: Dispatcher | None = None
         self._tasks = Tasks()
