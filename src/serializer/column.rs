@@ -1,5 +1,6 @@
 //! One typed column, on its way in from NumPy or Arrow or on its way out to them.
 
+use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
 
 use arrow_array::cast::AsArray;
@@ -103,7 +104,8 @@ impl Column {
             let chunks = reader.map(|batch| batch.ok()?.columns().first().cloned()).collect::<Option<_>>()?;
             Self { field, chunks }.if_supported()
         };
-        Ok(read())
+        // Arrow's importer panics on an array whose lengths disagree, as some releases of polars export them.
+        Ok(std::panic::catch_unwind(AssertUnwindSafe(read)).ok().flatten())
     }
 
     #[getter]

@@ -63,7 +63,7 @@ def test_call_passes_a_file_and_saves_the_result_beside_it():
         ("definition no_module", 1, "no module"),
         ("definition main.py:plugn", 1, 'Did you mean "plugin"'),
         ("definition short.py", 1, "short.py:2"),
-        ("rnu main.py", 2, "run"),
+        ("rnu main.py", 2, "No such command"),
         ("plugin init", 2, "name"),
         ("plugin init ab", 2, "5 to 65"),
         ("dev main.py --remote", 1, "HUB_WS_URL"),
