@@ -51,7 +51,7 @@ def test_masked_values_are_null(values, mask):
 
 
 async def test_scalars_keys_and_every_kind_of_gap():
-    gaps = [np.datetime64("NaT"), pd.NaT, pd.NA, np.float32("nan"), np.ma.masked]
+    gaps = [np.datetime64("NaT", "s"), pd.NaT, pd.NA, np.float32("nan"), np.ma.masked]
     result = {np.int64(1): np.float32(0.1), "gaps": gaps, "column": np.array(gaps[:4], dtype=object), "flag": np.True_}
     assert await sent(result) == {"1": 0.1, "gaps": [None] * 5, "column": [None] * 4, "flag": True}
 

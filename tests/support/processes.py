@@ -15,6 +15,10 @@ from .changes import PATIENCE_SECONDS, Changes
 PRELUDE = """\
 import asyncio, os, sys, time
 from atomemo import *
+
+def print(*words):  # In one write, so that other threads and processes cannot split a line.
+    sys.stdout.write(" ".join(map(str, words)) + "\\n")
+
 """
 
 
