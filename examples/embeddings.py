@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 from huggingface_hub import hf_hub_download
-from onnxruntime import InferenceSession
+from onnxruntime import InferenceSession, SessionOptions
 from tokenizers import Padding, Tokenizer, Truncation
 
 from atomemo import Batch, Context, Plugin
@@ -21,7 +21,10 @@ plugin = Plugin("embeddings", description="Turns text into vectors")
 def load_model() -> Iterator[dict]:
     tokenizer = Tokenizer.from_file(hf_hub_download(MODEL, "tokenizer.json"))
     tokenizer.padding, tokenizer.truncation = Padding(), Truncation(max_length=256)
-    yield {"tokenizer": tokenizer.compile(), "model": InferenceSession(hf_hub_download(MODEL, "onnx/model.onnx"))}
+    options = SessionOptions()
+    options.intra_op_num_threads = 1  # Each batch has a thread already, and more would fight for the cores.
+    model = InferenceSession(hf_hub_download(MODEL, "onnx/model.onnx"), options)
+    yield {"tokenizer": tokenizer.compile(), "model": model}
 
 
 @plugin.tool(batch=Batch(max_size=32, max_wait_ms=5))

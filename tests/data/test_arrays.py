@@ -33,9 +33,10 @@ def test_float32_is_in_its_shortest_form(array):
     assert np.array(as_json(array), dtype=object).ravel().tolist() == expected
 
 
-def test_a_long_vector_is_whole():
-    vector = np.random.default_rng(0).standard_normal(1000, dtype="f4")
-    assert as_json(vector) == [float(str(value)) for value in vector]
+@pytest.mark.parametrize("shape", [(1000,), (40_001,), (1, 40_000), (101, 400)])
+def test_a_large_array_is_whole(shape):
+    array = np.random.default_rng(0).standard_normal(shape, dtype="f4")
+    assert as_json(array) == array.astype(str).astype(float).tolist()
 
 
 @given(st.lists(st.none() | st.datetimes()), st.sampled_from(["D", "h", "s", "ms", "us"]))

@@ -89,6 +89,11 @@ def test_pandas_equals_its_python_values(dtype, values, data, step):
     assert as_json(series.to_frame("a")) == [{"a": value} for value in expected]
 
 
+def test_a_large_table_is_whole_and_in_order():
+    frame = pd.DataFrame({"id": range(20_001), "half": np.arange(20_001) / 2})
+    assert as_json(frame) == frame.to_dict("records")
+
+
 SALES = pd.DataFrame({"city": ["Oslo", "Oslo", "Rome"], "year": [1, 2, 1], "units": [3, 4, 5]})
 
 
