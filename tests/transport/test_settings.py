@@ -1,8 +1,11 @@
 from pathlib import Path
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from atomemo import ConfigError, Transporter, TransporterOptions
+from atomemo._transport import env_file
 
 
 async def path_asked_of(phoenix, **options):
@@ -54,3 +57,18 @@ async def test_a_deployed_plugin_never_falls_back_to_the_local_hub(plugin, monke
     monkeypatch.setenv(name, value)
     with pytest.raises(ConfigError, match="HUB_WS_URL"):
         await plugin.serve()
+
+
+@given(st.text(st.characters(codec="utf-8", exclude_categories=["Cc"])))
+def test_a_value_that_is_written_reads_back(value):
+    Path(".env").write_text("OTHER=1\nHUB_DEBUG_API_KEY=old\n")
+    env_file.update({"HUB_DEBUG_API_KEY": value})
+    assert env_file.read(("HUB_DEBUG_API_KEY", "OTHER")) == {"HUB_DEBUG_API_KEY": value, "OTHER": "1"}
+
+
+async def test_the_debug_log_cuts_a_long_payload(phoenix, monkeypatch, caplog):
+    monkeypatch.setenv("DEBUG", "1")
+    async with await Transporter(TransporterOptions(url=phoenix.url)).connect("any:topic") as channel:
+        await channel.request("long", "x" * 50_000)
+    (line,) = [message for message in caplog.messages if message.startswith("PUSH any:topic long")]
+    assert (len(line) < 3000, line.endswith("(50002 characters)")) == (True, True)

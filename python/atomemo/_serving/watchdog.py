@@ -1,6 +1,7 @@
 """Noticing an `async def` tool that blocks the event loop."""
 
 import asyncio
+import queue
 import threading
 import time
 from collections.abc import Collection
@@ -22,26 +23,27 @@ class Watchdog:
 
     def start(self) -> None:
         self.is_watching = True
-        # The first probe is posted before the calls start, and must not be answered until they have.
-        self._loop.call_soon(self._probe, answered := threading.Event(), False)
-        threading.Thread(target=self._watch, args=(answered,), name="atomemo-watchdog", daemon=True).start()
+        threading.Thread(target=self._watch, name="atomemo-watchdog", daemon=True).start()
 
-    def _probe(self, answered: threading.Event, may_rest: bool) -> None:
-        if may_rest and not self._running:
-            self.is_watching = False
-            vars(answered)["is_last"] = True
-        answered.set()
+    def _probe(self, replies: "queue.SimpleQueue[bool]") -> None:
+        self.is_watching = bool(self._running)
+        replies.put(self.is_watching)
 
-    def _watch(self, answered: threading.Event) -> None:
-        while True:
-            while not answered.wait(BLOCKED_SECONDS):
-                if not self._loop.is_running():
-                    return
+    def _watch(self) -> None:
+        replies: queue.SimpleQueue[bool] = queue.SimpleQueue()
+        is_needed = True
+        while is_needed:
+            time.sleep(BLOCKED_SECONDS / 5)
+            call_on(self._loop, self._probe, replies)
+            is_needed = self._await_reply(replies)
+
+    def _await_reply(self, replies: "queue.SimpleQueue[bool]") -> bool:
+        while not self._loop.is_closed():
+            try:
+                return replies.get(timeout=BLOCKED_SECONDS)
+            except queue.Empty:
                 self._warn()
-            if vars(answered).get("is_last"):
-                return
-            time.sleep(BLOCKED_SECONDS / 2)
-            call_on(self._loop, self._probe, answered := threading.Event(), True)
+        return False
 
     def _warn(self) -> None:
         task = asyncio.current_task(self._loop)

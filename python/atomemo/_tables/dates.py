@@ -42,7 +42,10 @@ def of_one_kind(moments: list[Any]) -> list[Any] | None:
     if any(moment.tzinfo for moment in times):
         if not all(moment is None or getattr(moment, "tzinfo", None) for moment in moments):
             return None
-        return [moment and moment.astimezone(UTC) for moment in moments]
+        try:
+            return [moment and moment.astimezone(UTC) for moment in moments]
+        except OverflowError:  # The first or the last day of the calendar.
+            return None
     return [datetime.combine(moment, time()) if type(moment) is date else moment for moment in moments]
 
 
