@@ -38,7 +38,9 @@ lint: .venv/has-all
 	$(BIN)/ruff check
 	$(BIN)/mypy --strict
 
+# pip compiled the peer's bytecode when it installed it; an editable install gets none.
 bench: release-build
+	$(BIN)/python -m compileall -q python/atomemo
 	cargo build --manifest-path benches/load/Cargo.toml --target-dir target --locked --quiet --release
 	$(BIN)/python -m benches $(PARTS)
 
