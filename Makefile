@@ -38,9 +38,7 @@ lint: .venv/has-all
 	$(BIN)/ruff check
 	$(BIN)/mypy --strict
 
-# pip compiled the peer's bytecode when it installed it; an editable install gets none.
 bench: release-build
-	$(BIN)/python -m compileall -q python/atomemo
 	cargo build --manifest-path benches/load/Cargo.toml --target-dir target --locked --quiet --release
 	$(BIN)/python -m benches $(PARTS)
 
@@ -61,8 +59,10 @@ lock: .venv/has-pip
 debug-build: .venv/has-all
 	$(BIN)/maturin develop --quiet >/dev/null
 
+# An editable install gets no bytecode, and would start slower than one from pip.
 release-build: .venv/has-all
 	$(BIN)/maturin develop --quiet --release >/dev/null
+	$(BIN)/python -m compileall -q python/atomemo
 
 .venv/has-pip:
 	$(PYTHON) -m venv .venv
