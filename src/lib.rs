@@ -4,9 +4,9 @@ pub mod json;
 
 pub mod phoenix;
 
-pub mod calls;
-
 pub mod mailbox;
+
+pub mod calls;
 
 pub mod net;
 

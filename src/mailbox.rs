@@ -8,15 +8,15 @@ use parking_lot::Mutex;
 
 pub struct Mailbox<T> {
     queue: Mutex<Vec<T>>,
-    bell: pair::Stream,
+    writer: pair::Stream,
 }
 
 impl<T> Mailbox<T> {
     /// Also returns the descriptor of the end that becomes readable. The caller owns it.
     pub fn new() -> io::Result<(Self, i64)> {
-        let (bell, ear) = pair::open()?;
-        bell.set_nonblocking(true)?;
-        Ok((Self { queue: Mutex::new(Vec::new()), bell }, ear))
+        let (writer, reader) = pair::open()?;
+        writer.set_nonblocking(true)?;
+        Ok((Self { queue: Mutex::new(Vec::new()), writer }, reader))
     }
 
     /// Returns whether `ring` must follow. They are apart so that a caller can let go of its locks between them.
@@ -29,7 +29,7 @@ impl<T> Mailbox<T> {
 
     pub fn ring(&self) {
         // A full socket has rung already, and a closed one has nobody to wake.
-        let _ = (&self.bell).write(&[0]);
+        let _ = (&self.writer).write(&[0]);
     }
 
     pub fn send(&self, item: T) {
@@ -49,8 +49,8 @@ mod pair {
     pub use std::os::unix::net::UnixStream as Stream;
 
     pub fn open() -> std::io::Result<(Stream, i64)> {
-        let (bell, ear) = Stream::pair()?;
-        Ok((bell, ear.into_raw_fd().into()))
+        let (writer, reader) = Stream::pair()?;
+        Ok((writer, reader.into_raw_fd().into()))
     }
 }
 
@@ -61,12 +61,12 @@ mod pair {
 
     pub fn open() -> std::io::Result<(Stream, i64)> {
         let listener = std::net::TcpListener::bind("127.0.0.1:0")?;
-        let bell = Stream::connect(listener.local_addr()?)?;
-        bell.set_nodelay(true)?;
+        let writer = Stream::connect(listener.local_addr()?)?;
+        writer.set_nodelay(true)?;
         loop {
-            let (ear, peer) = listener.accept()?;
-            if peer == bell.local_addr()? {
-                return Ok((bell, ear.into_raw_socket() as i64));
+            let (reader, peer) = listener.accept()?;
+            if peer == writer.local_addr()? {
+                return Ok((writer, reader.into_raw_socket() as i64));
             }
         }
     }

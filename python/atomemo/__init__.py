@@ -15,6 +15,7 @@ from ._base.errors import (
 from ._features.context import Context
 from ._features.markers import Batch, Choice, Form, Locator, MappedField, Mapper, Page
 from ._lifecycle.events import Event
+from ._pipeline.middleware import ToolCall
 from ._plugin import Plugin
 from ._tables.options import FromFile
 from ._transport.options import TransporterOptions
@@ -44,6 +45,7 @@ __all__ = [
     "OAuth2Credential",
     "Page",
     "Plugin",
+    "ToolCall",
     "ToolError",
     "TransportError",
     "Transporter",

@@ -1,30 +1,36 @@
-"""The native module. Its threads never take the GIL: they wake Python through a socket, the `bell`."""
+"""The native module. Its threads never take the GIL: they wake Python through a socket."""
 
 from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Any, Literal, Self, final
+from typing import Any, Literal, NotRequired, Self, TypedDict, final, type_check_only
 
 __all__ = [
     "Call",
     "Column",
+    "Dispatcher",
     "EncodeError",
     "Encoded",
     "ForkError",
     "Form",
     "HttpError",
+    "HttpResponse",
     "HubServer",
     "InvalidParameters",
     "Keyed",
     "Link",
+    "NetworkError",
+    "NotRows",
     "Registry",
     "Rows",
     "Tensor",
+    "TooHeavy",
     "Transfer",
     "Upload",
     "after_fork",
     "decode",
     "encode",
+    "end_with_process",
     "form_names",
     "lower",
     "raise_properties",
@@ -36,22 +42,44 @@ version: str
 def after_fork() -> None:
     """Marks every link and server as the parent's. It runs in a forked child."""
 
+def end_with_process(parent_id: int) -> None:
+    """Kills this process when its parent is gone, also while a thread keeps the GIL."""
+
 class ForkError(RuntimeError):
     """A forked child used its parent's connection."""
 
 class HttpError(Exception):
-    """Its arguments are the reason and whether another attempt may succeed."""
+    """An exchange failed."""
+
+class NetworkError(HttpError):
+    """An exchange failed, and another attempt may succeed."""
 
 class EncodeError(ValueError):
     """A value has no JSON form. The message names the path and the type."""
 
+class TooHeavy(Exception):
+    """Encoding this would hold up the event loop. A converter may raise it too."""
+
 class InvalidParameters(ValueError):
-    """Its arguments are a list of `(path, problem)` and the values that could be read, or `None`."""
+    problems: list[tuple[str, str]]
+    """Each a path and what is wrong there."""
+    values: dict[str, Any] | None
+    """What could be read."""
 
 # The serializer
 
-def encode(value: object, convert: Callable[[Any], object] | None = None, root: str = "result") -> Encoded:
-    """`convert` gives a substitute for a type that the core does not know, or `NotImplemented`."""
+def encode(
+    value: object,
+    convert: Callable[[Any], object] | None = None,
+    root: str = "result",
+    *,
+    max_bytes: int | None = None,
+    only_if_light: bool = False,
+) -> Encoded:
+    """`convert` gives a substitute for a type that the core does not know, or `NotImplemented`.
+
+    `max_bytes` is the limit of the door that the result is for.
+    """
 
 def decode(json: str) -> Any: ...
 
@@ -64,6 +92,7 @@ class Encoded:
     def json(self) -> bytes: ...
     @property
     def files(self) -> list[Any]: ...
+    def __getnewargs__(self) -> tuple[bytes, list[Any]]: ...
 
 @final
 class Upload:
@@ -91,6 +120,19 @@ class Rows:
     """Is written as a list of row objects."""
 
     def __new__(cls, names: Sequence[object], columns: Sequence[Column | list[Any]], height: int) -> Self: ...
+    @property
+    def names(self) -> list[Any]: ...
+    @property
+    def columns(self) -> list[Column | list[Any]]: ...
+    @property
+    def height(self) -> int: ...
+
+@final
+class NotRows:
+    """What is decoded for a table that has an item other than an object."""
+
+    @property
+    def index(self) -> int: ...
 
 @final
 class Keyed:
@@ -109,7 +151,7 @@ class Form:
     """Decodes parameters by a JSON Schema.
 
     With `scalars`, only those top-level names are checked. Without, the whole schema is, and defaults are filled in.
-    A table is decoded as `(height, {name: column})`, or as `(index,)` of its first item that is no object.
+    A table is decoded as `Rows` or `NotRows`.
     """
 
     def __new__(cls, schema: Mapping[str, Any], scalars: Sequence[str] | None = None) -> Self: ...
@@ -130,11 +172,73 @@ class Registry:
     def handles(self, kind: str) -> list[Any]: ...
     def serialize(self) -> dict[str, Any]: ...
 
-# The transport
+# Calls
+
+@type_check_only
+class DispatcherLimits(TypedDict):
+    max_concurrency: int
+    max_queued: int
+    max_queued_bytes: int
+
+@type_check_only
+class RouteOptions(TypedDict):
+    lane: int
+    """A small number of the caller's choice, which comes back with each call."""
+    event: str
+    is_for_thread: bool
+    tool_name: NotRequired[str]
+    timeout: NotRequired[float | None]
+    max_concurrency: NotRequired[int | None]
+
+@type_check_only
+class Counts(TypedDict):
+    running: int
+    queued: int
+    succeeded: int
+    failed: int
+
+@type_check_only
+class Notice(TypedDict):
+    """ "cancel" has `call_id`. "failed" has the other keys, for an error that the core answered by itself."""
+
+    kind: Literal["cancel", "failed", "drained"]
+    call_id: int
+    request_id: str
+    code: str
+    message: str
+
+@final
+class Dispatcher:
+    """Admits the calls of every door, keeps their deadlines, and grants each one answer."""
+
+    def __new__(cls, limits: DispatcherLimits) -> Self: ...
+    @property
+    def wake_descriptor(self) -> int:
+        """A socket that becomes readable when there is something to `take`. The caller owns it."""
+
+    def set_route(self, options: RouteOptions) -> None: ...
+    def take(self, on_notice: Callable[[Notice], object]) -> list[Call]:
+        """The calls for the event loop."""
+
+    def next_thread_call(self, is_new_thread: bool) -> Call | None:
+        """Waits without the GIL. With `None`, this thread is not needed any more."""
+
+    def claim_new_thread(self) -> bool:
+        """Whether the caller must start a thread, because none would be left to take the next call."""
+
+    def forgo_new_thread(self) -> None: ...
+    def call(self, event: str, message: str) -> bytes:
+        """The door for this process. It blocks, and returns `{request_id, data}` or `{request_id, error}`."""
+
+    def flush(self) -> None: ...
+    def counts(self) -> Counts: ...
+    def is_in_forked_child(self) -> bool: ...
+    def drain(self, timeout: float) -> None: ...
+    def close(self) -> None: ...
 
 @final
 class Call:
-    """One call from the Hub. Only its first answer counts; dropped without one, it answers `sdk:crash`."""
+    """Only its first answer counts. Dropped without one, it answers `sdk:crash`."""
 
     @property
     def id(self) -> int: ...
@@ -145,12 +249,19 @@ class Call:
     @property
     def request_id(self) -> str: ...
     @property
+    def size(self) -> int: ...
+    @property
+    def max_result_bytes(self) -> int: ...
+    @property
     def is_expired(self) -> bool: ...
+    @property
+    def is_answered(self) -> bool: ...
     def message(self) -> Any: ...
     def member(self, name: str) -> Any: ...
     def mentions(self, text: str) -> bool: ...
-    def read(self, form: Form, member: str | None = None, partial: bool = False) -> dict[str, Any]: ...
-    def resolve(self, value: object, convert: Callable[[Any], object]) -> Encoded | None:
+    def read(self, form: Form, member: str = "parameters", partial: bool = False) -> dict[str, Any]: ...
+    def read_credential(self, form: Form, name: str, instance_id: str | None) -> dict[str, Any] | None: ...
+    def resolve(self, value: object, convert: Callable[[Any], object], only_if_light: bool = False) -> Encoded | None:
         """Answers, or returns the JSON unsent if it holds files."""
 
     def reject(self, code: str, name: str, message: str, stack: str | None = None) -> bool:
@@ -161,45 +272,103 @@ class Call:
 
     def release(self) -> None: ...
 
+# The Hub's door
+
+@type_check_only
+class LinkOptions(TypedDict):
+    url: str
+    topic: str
+    heartbeat_interval: float
+    join_timeout: float
+    connect_timeout: float
+    max_inbound_bytes: int
+    max_outbound_bytes: int
+    trace_inbound: bool
+    trace_outbound: bool
+
+@type_check_only
+class MessageEvent(TypedDict):
+    kind: Literal["message"]
+    event: str
+    payload: str
+
+@type_check_only
+class LinkEvent(TypedDict):
+    """Each kind has the keys of its variant in `src/transport/state.rs`."""
+
+    kind: Literal[
+        "opened", "closed", "error", "key_refused", "joined", "left", "reply", "message", "traced", "finished"
+    ]
+    code: int
+    reason: str
+    established: int
+    request: int
+    payload: str
+    is_inbound: bool
+    text: str
+    lost_calls: int
+
 @final
 class Link:
-    """One channel on one socket, reconnected for as long as it lives."""
+    """One channel on one socket, reconnected for as long as it lives. With a dispatcher, calls go there."""
 
-    def __new__(cls, options: Mapping[str, Any]) -> Self: ...
+    def __new__(cls, options: LinkOptions, dispatcher: Dispatcher | None) -> Self: ...
     @property
-    def bell(self) -> int: ...
+    def wake_descriptor(self) -> int: ...
     def start(self) -> None: ...
-    def set_tool(self, name: str, timeout: float | None, max_concurrency: int | None) -> int:
-        """Returns the tool's lane."""
-
     def duplicate_socket(self) -> int | None:
         """A descriptor of the current connection, to be watched only. The caller closes it."""
-    def read_if_idle(self) -> bool:
-        """Reads on this thread; `take` must follow. With `False`, stop watching until the calls have ended."""
-    def take(self) -> tuple[list[Call], list[tuple[Any, ...]]]:
-        """The calls to start and the other events, each a name and its arguments."""
 
+    def read_if_idle(self) -> bool:
+        """Reads on this thread, and the dispatcher's `take` must follow. With `False`, stop watching for now."""
+
+    def take(self) -> list[LinkEvent]: ...
     def push(self, event: str, payload: bytes, *, this_join: bool = False, request: int | None = None) -> bool:
         """Returns whether a join is current. Without one, a push with either keyword is dropped."""
 
-    def counts(self) -> tuple[int, int, int, int]:
-        """Calls running, queued, succeeded and failed."""
-
     def check_process(self) -> None: ...
-    def flush(self) -> None: ...
-    def drain(self, timeout: float) -> None: ...
+    def reconnect(self, url: str) -> None:
+        """One of the two replies to "key_refused"."""
+
+    def give_up(self, reason: str) -> None: ...
     def close(self, grace: float, patience: float) -> None:
-        """Leaves within `grace` seconds, or `patience` if an answer has not been written yet."""
+        """Leaves within `grace` seconds, or `patience` while an answer is on its way."""
+
+# HTTP
+
+@type_check_only
+class TransferOptions(TypedDict):
+    method: str
+    url: str
+    headers: dict[str, str]
+    max_bytes: int | None
+    stall_timeout: float
+    trusted_hosts: list[str] | None
+
+@final
+class HttpResponse:
+    @property
+    def status(self) -> int: ...
+    @property
+    def body(self) -> bytes: ...
+    @property
+    def retry_after(self) -> str | None: ...
 
 @final
 class Transfer:
     """One HTTP exchange. `run` blocks without the GIL; `cancel` and `moved` are for other threads."""
 
     def __new__(cls) -> Self: ...
-    def run(self, request: Mapping[str, Any]) -> tuple[int, bytes]: ...
+    def run(self, options: TransferOptions, body: bytes | str | None, save_to: str | None) -> HttpResponse: ...
     def cancel(self) -> None: ...
     @property
     def moved(self) -> int: ...
+
+@type_check_only
+class Push(TypedDict):
+    topic: str
+    event: str
+    payload: str
 
 @final
 class HubServer:
@@ -209,10 +378,8 @@ class HubServer:
     @property
     def port(self) -> int: ...
     @property
-    def bell(self) -> int: ...
-    def take(self) -> list[tuple[str, str, str]]:
-        """Topic, event and payload of each join, leave and push."""
-
+    def wake_descriptor(self) -> int: ...
+    def take(self) -> list[Push]: ...
     def push(self, topic: str, event: str, payload: bytes) -> bool: ...
     def path_of(self, res_key: str) -> Path: ...
     def sign(self, method: str, res_key: str, lifetime: float) -> str: ...

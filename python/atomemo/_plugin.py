@@ -9,14 +9,16 @@ from typing import TYPE_CHECKING, Any, Literal, TypeVar, overload
 
 from ._base.errors import DefinitionError
 from ._base.functions import innermost, is_importing_plugin, name_of, origin_of
-from ._execution.runner import check_executor
+from ._doors.hub_finder import HubFinder
+from ._features.catalog import Catalog
 from ._features.credentials import typed_credential
-from ._features.feature import given
+from ._features.feature import Complete, given
 from ._features.markers import Batch, Text
-from ._features.registry import Registry
-from ._features.tools import Complete, Placement, Tool, typed_tool
-from ._lifecycle.blueprint import Blueprint, Hooks, Limits
+from ._features.tools import Placement, Tool, typed_tool
+from ._lifecycle.blueprint import Blueprint, EventHandler, PluginBase
 from ._lifecycle.events import Event
+from ._pipeline.middleware import Middleware
+from ._pipeline.pipeline import Limits
 from ._serving.foreground import run_until_signal
 from ._serving.server import Server
 from ._serving.service import NO_STATS, Stats
@@ -27,9 +29,10 @@ if TYPE_CHECKING:
     from .dask import DaskExecutor
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+AnyMiddleware = TypeVar("AnyMiddleware", bound=Middleware)
 
 
-class Plugin(Blueprint):
+class Plugin(PluginBase):
     """A set of tools, credentials and models that serves a Hub.
 
     Args:
@@ -65,15 +68,14 @@ class Plugin(Blueprint):
         shutdown_timeout: float = 25,
         processes: int | None = None,
     ) -> None:
-        texts = given(name=name, version=version, display_name=display_name, description=description, icon=icon)
-        self.registry = Registry(texts | given(author=author, email=email, repo=repo, locales=locales, lang=lang))
-        self.name, self.version = name, version
-        self._limits = Limits(max_concurrency, max_queued, max_queued_bytes, shutdown_timeout, processes)
-        _check_limits(name, self._limits)
+        metadata = given(name=name, version=version, display_name=display_name, description=description, icon=icon)
+        metadata |= given(author=author, email=email, repo=repo, locales=locales, lang=lang)
+        catalog = Catalog(metadata)
+        limits = Limits(max_concurrency, max_queued, max_queued_bytes, shutdown_timeout, processes)
+        _check_limits(name, limits)
         if not isinstance(transporter, TransporterOptions | None) or isinstance(config, Mapping):
             raise DefinitionError(f'plugin "{name}": transporter= takes TransporterOptions, and config= a model class')
-        self._transporter = transporter or TransporterOptions()
-        self._config_model, self._has_own_lang, self._hooks = config, lang is not None, Hooks()
+        super().__init__(name, version, Blueprint(catalog, limits, transporter or TransporterOptions(), config))
 
     @overload
     def tool(self, function: Function, /) -> Function: ...
@@ -114,12 +116,13 @@ class Plugin(Blueprint):
         definition |= given(skill=skill, timeout=timeout)
 
         def build(function: Callable[..., Any], complete: Complete) -> Tool:
-            check_executor(executor)
-            placement, classes = Placement(max_concurrency, batch, executor), self.registry._credential_classes
+            _check_executor(executor)
+            placement = Placement(timeout, max_concurrency, batch, executor)
+            classes = self._blueprint.catalog.credential_classes
             return typed_tool(function, definition, credentials, placement, classes, complete)
 
         def decorate(function: Function) -> Function:
-            self.registry._add("tool", name or name_of(_checked(function, "tool")), partial(build, function))
+            self._blueprint.catalog.add("tool", name or name_of(_checked(function, "tool")), partial(build, function))
             return function
 
         return decorate if function is None else decorate(function)
@@ -151,14 +154,14 @@ class Plugin(Blueprint):
 
         def decorate(source: Function) -> Function:
             label = name or name_of(_checked(source, "credential"))
-            self.registry._add("credential", label, partial(typed_credential, source, definition))
+            self._blueprint.catalog.add("credential", label, partial(typed_credential, source, definition))
             return source
 
         return decorate if source is None else decorate(source)
 
     def add_tool(self, **keys: Any) -> None:
         """Declares a tool: `name`, `parameters` (JSON Schema or properties), `invoke`, and any key of a definition."""
-        check_executor(keys.get("executor"))
+        _check_executor(keys.get("executor"))
         self.registry.register("tool", keys)
 
     def add_credential(self, **keys: Any) -> None:
@@ -169,24 +172,41 @@ class Plugin(Blueprint):
         """Declares a model: `name`, and any key of a definition."""
         self.registry.register("model", keys)
 
+    def middleware(self, function: AnyMiddleware) -> AnyMiddleware:
+        """Wraps every call of every tool, through every door. The first one that is added is the outermost.
+
+        Args:
+            function: An `async def` that takes a `ToolCall` and `proceed`. `await proceed(call)` runs the tool and
+                returns its result or raises its exception. What the function returns is the answer.
+        """
+        _checked(function, "middleware")
+        chain = self._blueprint.middleware
+        earlier = next((place for place, old in enumerate(chain) if _is_redefined(old, function)), len(chain))
+        chain[earlier : earlier + 1] = [function]
+        catalog = self._blueprint.catalog
+        for watcher in catalog.watchers.copy():
+            for tool in catalog.features("tool"):
+                watcher.changed(tool)
+        return function
+
     def lifespan(self, function: Function) -> Function:
         """Runs once, before joining. What it yields is `ctx.state`; the rest runs after the last call."""
         source = innermost(_checked(function, "lifespan"))
         if not inspect.isasyncgenfunction(source) and not inspect.isgeneratorfunction(source):
             raise DefinitionError(f"lifespan {name_of(function)}: it must yield once, as in `yield {{'model': model}}`")
-        if self._hooks.lifespan is not None and origin_of(self._hooks.lifespan) != origin_of(function):
+        if self._blueprint.lifespan is not None and origin_of(self._blueprint.lifespan) != origin_of(function):
             raise DefinitionError(f'plugin "{self.name}" has a lifespan already. Do both things in one.')
-        self._hooks.lifespan = function
+        self._blueprint.lifespan = function
         return function
 
     def on_init(self, hook: Function) -> Function:
         """Runs first, with the `Module`. Returning `False` aborts the start."""
-        self._hooks.init = _with_hook(self._hooks.init, _checked(hook, "on_init"))
+        self._blueprint.init_hooks = _with_hook(self._blueprint.init_hooks, _checked(hook, "on_init"))
         return hook
 
     def on_setup(self, hook: Function) -> Function:
         """Runs after the configuration and the lifespan, with the `Module`."""
-        self._hooks.setup = _with_hook(self._hooks.setup, _checked(hook, "on_setup"))
+        self._blueprint.setup_hooks = _with_hook(self._blueprint.setup_hooks, _checked(hook, "on_setup"))
         return hook
 
     def on(self, event: str | Event[Any]) -> Callable[[Function], Function]:
@@ -195,8 +215,9 @@ class Plugin(Blueprint):
             raise DefinitionError('@plugin.on takes an event, as in @plugin.on("module:configure")')
 
         def decorate(handler: Function) -> Function:
-            others = [pair for pair in self._hooks.handlers if pair[0] != event or not _is_redefined(pair[1], handler)]
-            self._hooks.handlers = [*others, (event, handler)]
+            handlers = self._blueprint.event_handlers
+            kept = [old for old in handlers if old.event != event or not _is_redefined(old.function, handler)]
+            self._blueprint.event_handlers = [*kept, EventHandler(event, handler)]
             return handler
 
         return decorate
@@ -218,11 +239,11 @@ class Plugin(Blueprint):
         return RunningPlugin(self.name, self._server(config, keep_trying=False))
 
     def stats(self) -> Stats:
-        stats: Stats = self._stats() if self._stats is not None else NO_STATS.copy()
+        stats: Stats = NO_STATS.copy() if self._blueprint.stats is None else self._blueprint.stats()
         return stats
 
     def _server(self, config: Mapping[str, Any] | None, *, keep_trying: bool = True) -> Server:
-        return Server([self], None if config is None else {self.name: config}, keep_trying=keep_trying)
+        return Server([self], HubFinder(keep_trying=keep_trying), None if config is None else {self.name: config})
 
     def __repr__(self) -> str:
         return f"Plugin({self.name!r}, version={self.version!r})"
@@ -243,6 +264,14 @@ def _checked(function: Function, decorator: str) -> Function:
     return function
 
 
+def _check_executor(executor: object) -> None:
+    if executor is not None and executor != "process" and not isinstance(executor, Executor):
+        from ._pipeline.workers.backend import Cluster  # Workers are slow to import, and most plugins have none.
+
+        if not isinstance(executor, Cluster):
+            raise DefinitionError('executor must be "process", a concurrent.futures.Executor or a DaskExecutor')
+
+
 def _is_redefined(old: Callable[..., Any], new: Callable[..., Any]) -> bool:
     """A notebook cell that runs again makes new code. Two hooks in one file may share a name such as `_`."""
     old_code, new_code = (getattr(innermost(each), "__code__", None) for each in (old, new))
@@ -257,7 +286,7 @@ def _with_hook(hooks: list[Callable[..., Any]], hook: Callable[..., Any]) -> lis
 
 def _check_limits(name: str, limits: Limits) -> None:
     least = {"max_concurrency": 1, "max_queued": 0, "max_queued_bytes": 0, "shutdown_timeout": 0, "processes": 1}
-    for key, value in limits._asdict().items():
+    for key, value in vars(limits).items():
         kinds = (int, float) if key == "shutdown_timeout" else (int,)
         most = 1e6 if key == "shutdown_timeout" else 1 << 60
         if not (isinstance(value, kinds) and least[key] <= value <= most) and (key, value) != ("processes", None):

@@ -4,8 +4,8 @@ from collections.abc import Hashable, Mapping
 
 from ._base.errors import DefinitionError
 from ._base.extras import require
-from ._execution.backend import Backend, Cluster
-from ._execution.worker_side import Bundle
+from ._pipeline.workers.backend import Backend, Cluster
+from ._pipeline.workers.worker import Bundle
 
 __all__ = ["DaskExecutor"]
 
@@ -33,14 +33,17 @@ class DaskExecutor(Cluster):
         require("distributed", "dask", "DaskExecutor")
         if address is not None and workers is not None:
             raise DefinitionError("DaskExecutor: workers= sizes the local cluster, so it cannot go with an address")
-        self.address, self.resources = address, dict(resources or {})
-        self.workers, self.rerun, self.cache = workers, rerun, cache
+        self.address = address
+        self.resources = dict(resources or {})
+        self.workers = workers
+        self.rerun = rerun
+        self.cache = cache
 
     def _place(self) -> Hashable:
         return DaskExecutor, self.address
 
     def _backend(self, bundle: Bundle, sharing: Mapping[str, "DaskExecutor"]) -> Backend:
-        from ._execution.dask_cluster import DaskBackend, Route
+        from ._pipeline.workers.dask_cluster import DaskBackend, Submission
 
-        routes = {tool: Route(each.resources, each.rerun, each.cache) for tool, each in sharing.items()}
-        return DaskBackend(bundle, self.address, max(each.workers or 0 for each in sharing.values()), routes)
+        submissions = {tool: Submission(each.resources, each.rerun, each.cache) for tool, each in sharing.items()}
+        return DaskBackend(bundle, self.address, max(each.workers or 0 for each in sharing.values()), submissions)

@@ -6,7 +6,8 @@ from collections.abc import Callable, Mapping
 from typing import Any, Literal, Self
 
 from ._base.tasks import first_of
-from ._lifecycle.blueprint import Blueprint
+from ._doors.hub_finder import HubFinder
+from ._lifecycle.blueprint import PluginBase, blueprint_of
 from ._local.payloads import ORGANIZATION_ID, tool_payload
 from ._local.service import URL_LIFETIME_SECONDS, HubService
 from ._serving.server import Server
@@ -33,7 +34,7 @@ class LocalHub:
 
     def __init__(
         self,
-        plugin: Blueprint,
+        plugin: PluginBase,
         *,
         llm: Callable[[Any], Any] | None = None,
         config: Values | None = None,
@@ -43,7 +44,7 @@ class LocalHub:
     ) -> None:
         self._plugin, self._mode, self._organization_id = plugin, mode, organization_id
         self._configs = None if config is None else {plugin.name: config}
-        self._service = HubService(plugin._transporter.max_outbound_bytes)
+        self._service = HubService(blueprint_of(plugin).transporter.max_outbound_bytes)
         self._service.url_lifetime = url_lifetime
         if llm is not None:
             self.on("invoke_llm", llm)
@@ -55,7 +56,8 @@ class LocalHub:
             settings = self._service.settings(self._mode, logs_frames(environment()))
             self._topic = settings.topic(self._plugin.name, self._plugin.version)
             joined: asyncio.Future[None] = asyncio.get_running_loop().create_future()
-            serving = asyncio.create_task(Server([self._plugin], self._configs, settings=settings).serve(joined))
+            server = Server([self._plugin], HubFinder(settings=settings), self._configs)
+            serving = asyncio.create_task(server.serve(joined))
             opened.push_async_callback(_stop, serving)
             await first_of(asyncio.shield(serving), asyncio.shield(joined))
             self._released = self._plugin.registry.serialize()["plugin"]

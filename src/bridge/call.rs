@@ -1,5 +1,6 @@
-//! One call from the Hub, as Python holds it.
+//! One call from any door, as Python holds it.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
 use std::time::Instant;
@@ -8,18 +9,13 @@ use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyString};
 
 use super::fork::ProcessLocal;
-use crate::calls::{Fault, Started};
-use crate::json::{pick_members, unquote};
-use crate::phoenix::Outgoing;
-use crate::serializer::{Encoded, Encoder, Form, decode};
-use crate::transport::Link;
-
-/// Writing goes on well past the outbound limit, so that the refusal can usually give the true size.
-const MIN_ENCODED_BYTES: usize = 256 << 20;
+use crate::calls::{Answer, Dispatcher, Fault, Outcome, Request, Started, shortened};
+use crate::json::pick_members;
+use crate::serializer::{Encoded, Encoder, Form, SizeLimit, decode};
 
 #[pyclass(frozen, module = "atomemo._core")]
 pub struct Call {
-    link: ProcessLocal<Arc<Link>>,
+    dispatcher: ProcessLocal<Arc<Dispatcher>>,
     started: Started,
     /// The slot is freed when the answer's hold and every extra one are gone.
     holds: AtomicU32,
@@ -27,22 +23,27 @@ pub struct Call {
 }
 
 impl Call {
-    pub fn new(link: Arc<Link>, started: Started) -> Self {
-        Self { link: ProcessLocal::new(link), started, holds: AtomicU32::new(1), is_settled: AtomicBool::new(false) }
+    pub fn new(dispatcher: Arc<Dispatcher>, started: Started) -> Self {
+        Self {
+            dispatcher: ProcessLocal::new(dispatcher),
+            started,
+            holds: AtomicU32::new(1),
+            is_settled: AtomicBool::new(false),
+        }
+    }
+
+    fn request(&self) -> &Request {
+        &self.started.ticket.request
     }
 
     /// Returns whether this became the call's answer.
-    fn settle(&self, answer: Outgoing) -> PyResult<bool> {
-        let link = self.link.get()?;
+    fn settle(&self, outcome: Outcome) -> PyResult<bool> {
+        let dispatcher = self.dispatcher.get()?;
         if self.is_settled.swap(true, Relaxed) {
             return Ok(false);
         }
         let is_last_hold = self.holds.fetch_sub(1, Relaxed) == 1;
-        Ok(link.answer(self.started.id, self.started.request.reply(), answer, is_last_hold))
-    }
-
-    fn member_text(&self, name: &str) -> &str {
-        pick_members(&self.started.request.payload, [name]).0[0].unwrap_or("null")
+        Ok(dispatcher.answer(&self.started, outcome, is_last_hold))
     }
 }
 
@@ -60,13 +61,22 @@ impl Call {
 
     #[getter]
     fn event(&self) -> &'static str {
-        self.started.request.reply().kind.event
+        self.request().kind.name()
     }
 
     #[getter]
-    fn request_id(&self) -> std::borrow::Cow<'_, str> {
-        let raw = self.started.request.reply().request_id;
-        unquote(raw).unwrap_or(raw.into())
+    fn request_id(&self) -> Cow<'_, str> {
+        self.request().id()
+    }
+
+    #[getter]
+    fn size(&self) -> usize {
+        self.request().message.len()
+    }
+
+    #[getter]
+    fn max_result_bytes(&self) -> usize {
+        self.started.ticket.door.max_result_bytes()
     }
 
     #[getter]
@@ -74,35 +84,57 @@ impl Call {
         self.started.deadline <= Instant::now()
     }
 
+    #[getter]
+    fn is_answered(&self) -> bool {
+        self.dispatcher.own().is_none_or(|dispatcher| dispatcher.is_answered(self.started.id))
+    }
+
     fn message<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
-        decode(py, self.started.request.payload.as_bytes())
+        decode(py, self.request().message.as_bytes())
     }
 
     fn member<'py>(&self, py: Python<'py>, name: &str) -> PyResult<Bound<'py, PyAny>> {
-        decode(py, self.member_text(name).as_bytes())
+        decode(py, self.request().member(name).as_bytes())
     }
 
     fn mentions(&self, text: &str) -> bool {
-        memchr::memmem::find(self.started.request.payload.as_bytes(), text.as_bytes()).is_some()
+        self.request().message.contains(text)
     }
 
-    #[pyo3(signature = (form, member = None, partial = false))]
-    fn read<'py>(&self, form: &Bound<'py, Form>, member: Option<&str>, partial: bool) -> PyResult<Bound<'py, PyDict>> {
-        let json = member.map_or_else(|| self.started.request.parameters(), |name| self.member_text(name));
-        form.get().read(form.py(), json, partial)
+    #[pyo3(signature = (form, member = "parameters", partial = false))]
+    fn read<'py>(&self, form: &Bound<'py, Form>, member: &str, partial: bool) -> PyResult<Bound<'py, PyDict>> {
+        form.get().read(form.py(), self.request().member(member), partial)
     }
 
-    fn resolve<'py>(&self, value: &Bound<'py, PyAny>, convert: &Bound<'py, PyAny>) -> PyResult<Option<Encoded>> {
-        let reply = self.started.request.reply();
-        let max_bytes = self.link.get()?.options.max_outbound_bytes.max(MIN_ENCODED_BYTES);
-        let mut encoder = Encoder::new(reply.open(), Some(convert), Some(max_bytes));
-        let head = encoder.out.len();
+    fn read_credential<'py>(
+        &self,
+        form: &Bound<'py, Form>,
+        name: &str,
+        instance_id: Option<&str>,
+    ) -> PyResult<Option<Bound<'py, PyDict>>> {
+        let (found, _) = pick_members(self.request().member("credentials"), [instance_id.unwrap_or(name), name]);
+        let values = found.into_iter().flatten().find(|values| values.starts_with('{'));
+        values.map(|values| form.get().read(form.py(), values, false)).transpose()
+    }
+
+    #[pyo3(signature = (value, convert, only_if_light = false))]
+    fn resolve<'py>(
+        &self,
+        value: &Bound<'py, PyAny>,
+        convert: &Bound<'py, PyAny>,
+        only_if_light: bool,
+    ) -> PyResult<Option<Encoded>> {
+        let opening = Answer::opening(self.request().id_json());
+        let data_start = opening.len();
+        let limit = if only_if_light { SizeLimit::Light } else { SizeLimit::Door(self.max_result_bytes()) };
+        let mut encoder = Encoder::new(value.py(), opening, Some(convert), limit);
         encoder.encode(value, "result")?;
         if !encoder.files.is_empty() {
-            encoder.out.drain(..head);
-            return Ok(Some(encoder.into_encoded(value.py())));
+            encoder.out.drain(..data_start);
+            return Ok(Some(encoder.into_encoded()));
         }
-        self.settle(reply.success(encoder.out)).map(|_| None)
+        self.settle(Ok(Answer::close(encoder.out, data_start)))?;
+        Ok(None)
     }
 
     #[pyo3(signature = (code, name, message, stack = None))]
@@ -114,9 +146,8 @@ impl Call {
         stack: Option<&Bound<PyString>>,
     ) -> PyResult<bool> {
         // Lossy, because a lone surrogate in an error must not cost the answer.
-        let text = |text: &Bound<PyString>| text.to_string_lossy().into_owned();
-        let fault = Fault { code: text(code), name: text(name), message: text(message), stack: stack.map(text) };
-        self.settle(self.started.request.reply().failure(&fault))
+        let text = |text: &Bound<PyString>| shortened(&text.to_string_lossy());
+        self.settle(Err(Fault { code: text(code), name: text(name), message: text(message), stack: stack.map(text) }))
     }
 
     fn hold(&self) {
@@ -124,10 +155,10 @@ impl Call {
     }
 
     fn release(&self) {
-        if let Some(link) = self.link.own()
+        if let Some(dispatcher) = self.dispatcher.own()
             && self.holds.fetch_sub(1, Relaxed) == 1
         {
-            link.release(self.started.id);
+            dispatcher.release(self.started.id);
         }
     }
 }
@@ -135,8 +166,8 @@ impl Call {
 impl Drop for Call {
     /// The last resort, for a task that was destroyed before it ran: the call still gets an answer.
     fn drop(&mut self) {
-        if let Some(link) = self.link.own().filter(|_| *self.holds.get_mut() > 0) {
-            link.release(self.started.id);
+        if let Some(dispatcher) = self.dispatcher.own().filter(|_| *self.holds.get_mut() > 0) {
+            dispatcher.release(self.started.id);
         }
     }
 }

@@ -6,18 +6,16 @@ use bytes::Bytes;
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
 use pyo3::types::PyBytes;
+use pythonize::depythonize;
+use serde::Deserialize;
 use tokio::sync::watch;
 use tokio_util::sync::CancellationToken;
 
 use super::seconds;
 use crate::net::http::{self, Exchange, Source};
 
-pyo3::create_exception!(
-    _core,
-    HttpError,
-    pyo3::exceptions::PyException,
-    "Its arguments are the reason and whether to retry."
-);
+pyo3::create_exception!(_core, HttpError, pyo3::exceptions::PyException, "An exchange failed.");
+pyo3::create_exception!(_core, NetworkError, HttpError, "An exchange failed, and another attempt may succeed.");
 
 #[derive(FromPyObject)]
 enum Body {
@@ -25,16 +23,21 @@ enum Body {
     Disk(PathBuf),
 }
 
-#[derive(FromPyObject)]
-#[pyo3(from_item_all)]
-struct Request {
+#[derive(Deserialize)]
+struct Options {
     method: String,
     url: String,
-    headers: Vec<(String, String)>,
-    body: Option<Body>,
-    save_to: Option<PathBuf>,
+    headers: indexmap::IndexMap<String, String>,
     max_bytes: Option<u64>,
     stall_timeout: f64,
+    trusted_hosts: Option<Vec<String>>,
+}
+
+#[pyclass(frozen, get_all, module = "atomemo._core")]
+pub struct HttpResponse {
+    status: u16,
+    body: Py<PyBytes>,
+    retry_after: Option<String>,
 }
 
 #[pyclass(frozen, module = "atomemo._core")]
@@ -50,19 +53,22 @@ impl Transfer {
         Self { cancelled: CancellationToken::new(), moved: watch::Sender::new(0) }
     }
 
-    fn run<'py>(&self, py: Python<'py>, request: Request) -> PyResult<(u16, Bound<'py, PyBytes>)> {
+    fn run(&self, options: &Bound<PyAny>, body: Option<Body>, save_to: Option<PathBuf>) -> PyResult<HttpResponse> {
+        let py = options.py();
+        let options: Options = depythonize(options)?;
         let exchange = Exchange {
-            method: request.method,
-            url: request.url,
-            headers: request.headers,
-            body: match request.body {
+            method: options.method,
+            url: options.url,
+            headers: options.headers.into_iter().collect(),
+            body: match body {
                 None => Source::Nothing,
                 Some(Body::Memory(content)) => Source::Memory(Bytes::from_owner(content)),
                 Some(Body::Disk(path)) => Source::Disk(path),
             },
-            save_to: request.save_to,
-            max_bytes: request.max_bytes.unwrap_or(u64::MAX),
-            stall_timeout: seconds(request.stall_timeout)?,
+            save_to,
+            max_bytes: options.max_bytes.unwrap_or(u64::MAX),
+            stall_timeout: seconds(options.stall_timeout)?,
+            trusted_hosts: options.trusted_hosts,
         };
         let outcome = py.detach(|| {
             let runtime = crate::net::runtime()?;
@@ -71,9 +77,14 @@ impl Transfer {
             outcome.unwrap_or(Err(http::HttpError::Final("it was cancelled".into())))
         });
         match outcome {
-            Ok((status, body)) => Ok((status, PyBytes::new(py, &body))),
+            Ok(response) => Ok(HttpResponse {
+                status: response.status,
+                body: PyBytes::new(py, &response.body).unbind(),
+                retry_after: response.retry_after,
+            }),
             Err(http::HttpError::Disk(error)) => Err(error.into()),
-            Err(error) => Err(HttpError::new_err((error.to_string(), matches!(error, http::HttpError::Network(_))))),
+            Err(http::HttpError::Network(reason)) => Err(NetworkError::new_err(reason)),
+            Err(http::HttpError::Final(reason)) => Err(HttpError::new_err(reason)),
         }
     }
 

@@ -7,7 +7,7 @@ use pyo3::prelude::*;
 
 use super::fork::ProcessLocal;
 use super::seconds;
-use crate::local_hub::{HubEvent, LocalHub};
+use crate::local_hub::LocalHub;
 
 #[pyclass(frozen, module = "atomemo._core")]
 pub struct HubServer {
@@ -15,24 +15,19 @@ pub struct HubServer {
     #[pyo3(get)]
     port: u16,
     #[pyo3(get)]
-    bell: i64,
+    wake_descriptor: i64,
 }
 
 #[pymethods]
 impl HubServer {
     #[new]
     fn new(api_key: String, folder: PathBuf, max_message_bytes: usize) -> PyResult<Self> {
-        let (hub, bell) = LocalHub::start(api_key, folder, max_message_bytes)?;
-        Ok(Self { port: hub.port, hub: ProcessLocal::new(hub), bell })
+        let (hub, wake_descriptor) = LocalHub::start(api_key, folder, max_message_bytes)?;
+        Ok(Self { port: hub.port, hub: ProcessLocal::new(hub), wake_descriptor })
     }
 
-    fn take(&self) -> PyResult<Vec<(String, String, String)>> {
-        let flatten = |event| match event {
-            HubEvent::Joined { topic } => (topic, "phx_join".into(), "{}".into()),
-            HubEvent::Left { topic } => (topic, "phx_leave".into(), "{}".into()),
-            HubEvent::Pushed { topic, event, payload } => (topic, event, payload),
-        };
-        Ok(self.hub.get()?.mailbox.take().into_iter().map(flatten).collect())
+    fn take<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
+        Ok(pythonize::pythonize(py, &self.hub.get()?.mailbox.take())?)
     }
 
     fn push(&self, topic: &str, event: &str, payload: &[u8]) -> PyResult<bool> {

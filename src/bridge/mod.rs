@@ -1,10 +1,12 @@
 //! The module `atomemo._core`. `python/atomemo/_core.pyi` documents it.
 
 mod call;
+mod dispatcher;
 mod fork;
 mod http;
 mod link;
 mod local_hub;
+mod process;
 mod registry;
 mod values;
 
@@ -15,6 +17,10 @@ use pyo3::prelude::*;
 
 /// Longer than any wait, and short enough to add to an `Instant` on every platform.
 const LONGEST_WAIT: Duration = Duration::from_secs(10 * 365 * 86_400);
+
+fn invalid(error: impl ToString) -> PyErr {
+    PyValueError::new_err(error.to_string())
+}
 
 fn seconds(value: f64) -> PyResult<Duration> {
     if value >= 0.0 {
@@ -32,13 +38,17 @@ mod core_module {
     #[pymodule_export]
     use super::{
         call::Call,
+        dispatcher::Dispatcher,
         fork::{ForkError, after_fork},
-        http::{HttpError, Transfer},
+        http::{HttpError, HttpResponse, NetworkError, Transfer},
         link::Link,
         local_hub::HubServer,
+        process::end_with_process,
         registry::{Registry, form_names, lower, raise_properties},
         values::{decode, encode},
     };
     #[pymodule_export]
-    use crate::serializer::{Column, EncodeError, Encoded, Form, InvalidParameters, Keyed, Rows, Tensor, Upload};
+    use crate::serializer::{
+        Column, EncodeError, Encoded, Form, InvalidParameters, Keyed, NotRows, Rows, Tensor, TooHeavy, Upload,
+    };
 }

@@ -1,16 +1,12 @@
 //! The registry and the lowering, as Python holds them.
 
-use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::{PyTraverseError, PyVisit};
 
+use super::invalid;
 use crate::definition::{self, Kind};
 use crate::registry;
 use crate::serializer::{from_value, to_value};
-
-fn invalid(error: impl ToString) -> PyErr {
-    PyValueError::new_err(error.to_string())
-}
 
 fn kind_of(name: &str) -> PyResult<Kind> {
     let unknown = || invalid(format!("\"{name}\" is not a kind of feature; use \"tool\", \"credential\" or \"model\""));

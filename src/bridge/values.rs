@@ -2,14 +2,21 @@
 
 use pyo3::prelude::*;
 
-use crate::serializer::{self, Encoded, Encoder};
+use crate::serializer::{self, Encoded, Encoder, SizeLimit};
 
 #[pyfunction]
-#[pyo3(signature = (value, convert = None, root = "result"))]
-pub fn encode<'py>(value: &Bound<'py, PyAny>, convert: Option<&Bound<'py, PyAny>>, root: &str) -> PyResult<Encoded> {
-    let mut encoder = Encoder::new(Vec::new(), convert, None);
+#[pyo3(signature = (value, convert = None, root = "result", *, max_bytes = None, only_if_light = false))]
+pub fn encode<'py>(
+    value: &Bound<'py, PyAny>,
+    convert: Option<&Bound<'py, PyAny>>,
+    root: &str,
+    max_bytes: Option<usize>,
+    only_if_light: bool,
+) -> PyResult<Encoded> {
+    let limit = if only_if_light { SizeLimit::Light } else { max_bytes.map_or(SizeLimit::Memory, SizeLimit::Door) };
+    let mut encoder = Encoder::new(value.py(), Vec::new(), convert, limit);
     encoder.encode(value, root)?;
-    Ok(encoder.into_encoded(value.py()))
+    Ok(encoder.into_encoded())
 }
 
 #[pyfunction]

@@ -1,83 +1,78 @@
-//! Which calls run, wait or are refused, and when each one's time is up.
+//! Which calls run, wait or are refused, and when each one's time is up. No I/O, and the time is passed in.
 
 use std::collections::{BTreeSet, VecDeque};
-use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use foldhash::{HashMap, HashSet};
+use foldhash::HashMap;
+use serde::Deserialize;
 
-use super::answer::Fault;
-use super::request::{CALL_KINDS, Request};
-use crate::phoenix::Outgoing;
+use super::door::Ticket;
+use super::outcome::Fault;
+use super::request::{CallKind, Request};
 
 /// One tool of several leaves this share of the slots to the others.
 const RESERVED_SHARE: usize = 16;
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Deserialize)]
 pub struct Limits {
     pub max_concurrency: usize,
     pub max_queued: usize,
     pub max_queued_bytes: usize,
 }
 
-#[derive(Debug)]
-pub struct Started {
-    pub id: u64,
-    /// The event's index in `CALL_KINDS`, or what `set_tool` returned.
+/// How the calls of one tool, or all calls of another kind, are admitted.
+pub struct Route {
+    /// A small number of the caller's choice, which comes back with each of these calls.
     pub lane: usize,
-    pub deadline: Instant,
-    pub request: Arc<Request>,
+    pub kind: CallKind,
+    pub tool_name: Option<String>,
+    pub timeout: Option<Duration>,
+    pub max_concurrency: Option<usize>,
+    pub is_for_thread: bool,
 }
 
-#[derive(Debug)]
+pub struct Started {
+    pub id: u64,
+    pub lane: usize,
+    pub deadline: Instant,
+    pub is_for_thread: bool,
+    pub ticket: Arc<Ticket>,
+}
+
 pub enum Action {
     Start(Started),
     /// The call was answered here; stop its work, then `release` it.
     Cancel(u64),
-    Send(Outgoing),
+    Refuse(Arc<Ticket>, Fault),
     /// Every call has been answered since `drain`.
     Drained,
 }
 
-/// The calls of one tool, or of one of the other events.
+/// The calls of one route.
+#[derive(Default)]
 struct Lane {
     timeout: Duration,
     max_concurrency: usize,
+    is_for_thread: bool,
     running: usize,
     queue: VecDeque<u64>,
 }
 
 struct Entry {
-    request: Arc<Request>,
+    ticket: Arc<Ticket>,
     lane: usize,
     deadline: Instant,
-    is_running: bool,
     is_answered: bool,
 }
 
-struct ByRequestId(Arc<Request>);
-
-impl PartialEq for ByRequestId {
-    fn eq(&self, other: &Self) -> bool {
-        self.0.kind == other.0.kind && self.0.reply().request_id == other.0.reply().request_id
-    }
-}
-
-impl Eq for ByRequestId {}
-
-impl Hash for ByRequestId {
-    fn hash<H: Hasher>(&self, state: &mut H) {
-        self.0.reply().request_id.hash(state);
-    }
-}
-
-pub struct Calls {
+pub struct Admission {
     limits: Limits,
     lanes: Vec<Lane>,
-    tools: HashMap<String, usize>,
+    tool_lanes: HashMap<String, usize>,
+    other_lanes: HashMap<CallKind, usize>,
     entries: HashMap<u64, Entry>,
-    unanswered: HashSet<ByRequestId>,
+    /// Of every call that is not answered yet.
     deadlines: BTreeSet<(Instant, u64)>,
     /// Lanes with a queue, in the order of their next turn.
     turns: VecDeque<usize>,
@@ -91,14 +86,14 @@ pub struct Calls {
     actions: VecDeque<Action>,
 }
 
-impl Calls {
+impl Admission {
     pub fn new(limits: Limits) -> Self {
         Self {
             limits,
-            lanes: CALL_KINDS.iter().map(|kind| Lane::new(kind.timeout)).collect(),
-            tools: HashMap::default(),
+            lanes: Vec::new(),
+            tool_lanes: HashMap::default(),
+            other_lanes: HashMap::default(),
             entries: HashMap::default(),
-            unanswered: HashSet::default(),
             deadlines: BTreeSet::new(),
             turns: VecDeque::new(),
             last_id: 0,
@@ -112,59 +107,61 @@ impl Calls {
         }
     }
 
-    /// Adds or changes a tool, and returns its lane.
-    pub fn set_tool(&mut self, name: String, timeout: Option<Duration>, max_concurrency: Option<usize>) -> usize {
-        let index = *self.tools.entry(name).or_insert(self.lanes.len());
-        if index == self.lanes.len() {
-            self.lanes.push(Lane::new(Duration::ZERO));
-        }
-        self.lanes[index].timeout = timeout.unwrap_or(CALL_KINDS[0].timeout);
-        self.lanes[index].max_concurrency = max_concurrency.unwrap_or(usize::MAX);
+    pub fn set_route(&mut self, route: Route) {
+        match route.tool_name {
+            Some(name) => self.tool_lanes.insert(name, route.lane),
+            None => self.other_lanes.insert(route.kind, route.lane),
+        };
+        self.lanes.resize_with(self.lanes.len().max(route.lane + 1), Lane::default);
+        let lane = &mut self.lanes[route.lane];
+        lane.timeout = route.timeout.unwrap_or(route.kind.default_timeout());
+        lane.max_concurrency = route.max_concurrency.unwrap_or(usize::MAX);
+        lane.is_for_thread = route.is_for_thread;
         self.start_queued();
-        index
     }
 
-    pub fn handle_request(&mut self, now: Instant, request: Arc<Request>) {
-        let key = ByRequestId(request.clone());
-        if self.unanswered.contains(&key) {
-            return; // A repeated delivery: the first one's answer serves both.
-        }
-        let lane = match self.admit(&request) {
+    /// Returns the call's id, unless it was refused.
+    pub fn handle_request(&mut self, now: Instant, ticket: Arc<Ticket>) -> Option<u64> {
+        let lane = match self.admit(&ticket.request) {
             Ok(lane) => lane,
-            Err(fault) => return self.actions.push_back(Action::Send(request.reply().failure(&fault))),
+            Err(fault) => {
+                self.actions.push_back(Action::Refuse(ticket, fault));
+                return None;
+            }
         };
         self.last_id += 1;
-        let (id, deadline, size) = (self.last_id, now + self.lanes[lane].timeout, request.payload.len());
-        self.unanswered.insert(key);
+        let id = self.last_id;
+        let deadline = now + self.lanes[lane].timeout;
+        let size = ticket.request.message.len();
         self.deadlines.insert((deadline, id));
-        self.entries.insert(id, Entry { request, lane, deadline, is_running: false, is_answered: false });
+        self.entries.insert(id, Entry { ticket, lane, deadline, is_answered: false });
         if self.can_start(lane) {
-            return self.start(id);
+            self.start(id);
+        } else {
+            self.enqueue(id, lane, size);
         }
-        if self.lanes[lane].queue.is_empty() {
-            self.turns.push_back(lane);
-        }
-        self.lanes[lane].queue.push_back(id);
-        self.queued += 1;
-        self.queued_bytes += size;
+        Some(id)
     }
 
     fn admit(&mut self, request: &Request) -> Result<usize, Fault> {
         if self.is_draining {
             return Err(Fault::new("transient:shutting_down", "The plugin is shutting down. Try again."));
         }
-        let lane = if request.kind == 0 {
-            let name = request.tool_name().unwrap_or_default();
-            let unknown = || Fault::new("sdk:tool_not_found", format!("Feature \"{name}\" not registered"));
-            *self.tools.get(&*name).ok_or_else(unknown)?
-        } else {
-            request.kind
-        };
-        if self.can_start(lane) || self.make_room(lane, request.payload.len()) {
-            Ok(lane)
-        } else {
-            Err(self.overloaded())
+        let lane = self.lane_of(request)?;
+        if self.can_start(lane) || self.make_room(lane, request.message.len()) {
+            return Ok(lane);
         }
+        Err(self.overloaded())
+    }
+
+    fn lane_of(&self, request: &Request) -> Result<usize, Fault> {
+        if request.kind != CallKind::InvokeTool {
+            let unserved = || Fault::new("sdk:method_not_supported", format!("{} is not served", request.kind.name()));
+            return self.other_lanes.get(&request.kind).copied().ok_or_else(unserved);
+        }
+        let name = request.tool_name().unwrap_or_default();
+        let unknown = || Fault::new("sdk:tool_not_found", format!("Feature \"{name}\" not registered"));
+        self.tool_lanes.get(&*name).copied().ok_or_else(unknown)
     }
 
     /// A full queue gives up the newest call of its longest lane, so one busy tool cannot lock the others out.
@@ -173,7 +170,7 @@ impl Calls {
             let longest = self.turns.iter().map(|&other| &self.lanes[other].queue).max_by_key(|queue| queue.len());
             let longest = longest.filter(|queue| queue.len() > self.lanes[lane].queue.len() + 1);
             let Some(&newest) = longest.and_then(VecDeque::back) else { return false };
-            self.refuse(newest, &self.overloaded());
+            self.refuse(newest, self.overloaded());
         }
         true
     }
@@ -187,18 +184,25 @@ impl Calls {
     }
 
     fn can_start(&self, lane: usize) -> bool {
-        let (lane, slots) = (&self.lanes[lane], self.limits.max_concurrency);
-        let reserved = if self.tools.len() > 1 { slots / RESERVED_SHARE } else { 0 };
+        let lane = &self.lanes[lane];
+        let slots = self.limits.max_concurrency;
+        let reserved = if self.tool_lanes.len() > 1 { slots / RESERVED_SHARE } else { 0 };
         !self.is_paused && self.running < slots && lane.running < lane.max_concurrency.min(slots - reserved)
     }
 
     fn start(&mut self, id: u64) {
-        let Some(entry) = self.entries.get_mut(&id) else { return };
-        entry.is_running = true;
+        let Some(entry) = self.entries.get(&id) else { return };
+        let lane = &mut self.lanes[entry.lane];
+        lane.running += 1;
         self.running += 1;
-        self.lanes[entry.lane].running += 1;
-        let started = Started { id, lane: entry.lane, deadline: entry.deadline, request: entry.request.clone() };
-        self.actions.push_back(Action::Start(started));
+        entry.ticket.mark_started();
+        self.actions.push_back(Action::Start(Started {
+            id,
+            lane: entry.lane,
+            deadline: entry.deadline,
+            is_for_thread: lane.is_for_thread,
+            ticket: entry.ticket.clone(),
+        }));
     }
 
     fn start_queued(&mut self) {
@@ -211,13 +215,22 @@ impl Calls {
         }
     }
 
+    fn enqueue(&mut self, id: u64, lane: usize, size: usize) {
+        if self.lanes[lane].queue.is_empty() {
+            self.turns.push_back(lane);
+        }
+        self.lanes[lane].queue.push_back(id);
+        self.queued += 1;
+        self.queued_bytes += size;
+    }
+
     fn dequeue(&mut self, id: u64) {
         let Some(entry) = self.entries.get(&id) else { return };
         let queue = &mut self.lanes[entry.lane].queue;
         if let Ok(at) = queue.binary_search(&id) {
             queue.remove(at);
             self.queued -= 1;
-            self.queued_bytes -= entry.request.payload.len();
+            self.queued_bytes -= entry.ticket.request.message.len();
         }
         if queue.is_empty() {
             self.turns.retain(|&lane| lane != entry.lane);
@@ -229,15 +242,18 @@ impl Calls {
         let Some(entry) = self.entries.get_mut(&id).filter(|entry| !entry.is_answered) else { return false };
         entry.is_answered = true;
         self.deadlines.remove(&(entry.deadline, id));
-        self.unanswered.remove(&ByRequestId(entry.request.clone()));
         self.report_if_drained();
         true
     }
 
+    pub fn is_answered(&self, id: u64) -> bool {
+        self.entries.get(&id).is_none_or(|entry| entry.is_answered)
+    }
+
     /// Frees a started call's slot: its work has ended, which for a thread can be long after its answer.
     pub fn release(&mut self, id: u64) {
-        if self.entries.get(&id).is_some_and(|entry| !entry.is_answered) {
-            self.refuse(id, &Fault::new("sdk:crash", "The call ended without an answer."));
+        if !self.is_answered(id) {
+            self.refuse(id, Fault::new("sdk:crash", "The call ended without an answer."));
         }
         let Some(entry) = self.entries.remove(&id) else { return };
         self.running -= 1;
@@ -245,37 +261,44 @@ impl Calls {
         self.start_queued();
     }
 
-    fn refuse(&mut self, id: u64, fault: &Fault) {
-        let Some(entry) = self.entries.get(&id) else { return };
-        let is_running = entry.is_running;
-        self.actions.push_back(Action::Send(entry.request.reply().failure(fault)));
-        if is_running {
+    /// Answers with `fault`, unless the call has its answer.
+    pub fn refuse(&mut self, id: u64, fault: Fault) {
+        let Some(entry) = self.entries.get(&id).filter(|entry| !entry.is_answered) else { return };
+        let has_started = entry.ticket.has_started();
+        self.actions.push_back(Action::Refuse(entry.ticket.clone(), fault));
+        if has_started {
             self.actions.push_back(Action::Cancel(id));
         }
         self.claim(id);
-        if !is_running {
+        if !has_started {
             self.dequeue(id);
             self.entries.remove(&id);
         }
     }
 
-    /// While paused no call starts, so no more answers pile up behind a Hub that is not reading.
+    /// While paused no call starts, so no more answers pile up behind a caller who is not reading.
     pub fn set_paused(&mut self, is_paused: bool) {
-        if std::mem::replace(&mut self.is_paused, is_paused) && !is_paused {
-            self.start_queued();
-        }
+        self.is_paused = is_paused;
+        self.start_queued();
     }
 
     /// Refuses new calls, and gives those already here until `ends_at`.
     pub fn drain(&mut self, ends_at: Instant) {
-        if !std::mem::replace(&mut self.is_draining, true) {
+        if !self.is_draining {
+            self.is_draining = true;
             self.drain_ends_at = Some(ends_at);
             self.report_if_drained();
         }
     }
 
+    pub fn abandon_all(&mut self, now: Instant) {
+        self.is_draining = true;
+        self.drain_ends_at = Some(now);
+        self.handle_timeout(now);
+    }
+
     fn report_if_drained(&mut self) {
-        if self.unanswered.is_empty() && self.drain_ends_at.take().is_some() {
+        if self.is_idle() && self.drain_ends_at.take().is_some() {
             self.actions.push_back(Action::Drained);
         }
     }
@@ -291,30 +314,32 @@ impl Calls {
                 return;
             };
             self.deadlines.pop_first();
-            self.refuse(id, &fault);
+            self.refuse(id, fault);
         }
     }
 
     pub fn poll_timeout(&self) -> Option<Instant> {
-        self.deadlines.first().map(|(deadline, _)| *deadline).into_iter().chain(self.drain_ends_at).min()
+        let (deadline, _) = self.deadlines.first()?;
+        Some(self.drain_ends_at.map_or(*deadline, |at| at.min(*deadline)))
     }
 
     pub fn poll_action(&mut self) -> Option<Action> {
         self.actions.pop_front()
     }
 
-    /// How many calls are running, and how many are queued.
-    pub fn load(&self) -> (usize, usize) {
-        (self.running, self.queued)
+    pub fn running(&self) -> usize {
+        self.running
+    }
+
+    pub fn queued(&self) -> usize {
+        self.queued
     }
 
     pub fn is_idle(&self) -> bool {
-        self.unanswered.is_empty()
+        self.deadlines.is_empty()
     }
-}
 
-impl Lane {
-    fn new(timeout: Duration) -> Self {
-        Self { timeout, max_concurrency: usize::MAX, running: 0, queue: VecDeque::new() }
+    pub fn is_draining(&self) -> bool {
+        self.is_draining
     }
 }

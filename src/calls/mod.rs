@@ -1,11 +1,18 @@
-//! Calls from the Hub: routing, admission, deadlines and exactly one answer. No I/O, and the time is passed in.
+//! A call from any door: its request, its admission, its deadline and its one outcome. Nothing here knows a wire.
 
 mod admission;
-mod answer;
+mod direct;
+mod dispatcher;
+mod door;
+mod outcome;
 mod request;
 #[cfg(test)]
 mod tests;
+mod threads;
 
-pub use admission::{Action, Calls, Limits, Started};
-pub use answer::{Fault, Reply};
-pub use request::{CALL_KINDS, CallKind, Request, Routed};
+pub use admission::{Limits, Route, Started};
+pub use direct::DirectDoor;
+pub use dispatcher::{Counts, Dispatcher, News, Notice, Wake};
+pub use door::{Door, Ticket};
+pub use outcome::{Answer, Fault, Outcome, shortened};
+pub use request::{CallKind, Request, Unreadable};

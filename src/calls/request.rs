@@ -1,113 +1,135 @@
-//! Recognising a call in a message from the Hub.
+//! What a call asks for. Every door words it as the same JSON object, which a tool sees as `ctx.message`.
 
+use std::borrow::Cow;
 use std::ops::Range;
-use std::sync::Arc;
 use std::time::Duration;
 
-use super::answer::{Fault, Reply, unsupported};
 use crate::json::{check_strict, pick_members, unquote};
-use crate::phoenix::Outgoing;
 
 const MAX_REQUEST_ID_BYTES: usize = 4096;
 
-#[derive(Debug)]
-pub struct CallKind {
-    pub event: &'static str,
-    pub response: &'static str,
-    pub error: &'static str,
-    pub timeout: Duration,
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum CallKind {
+    InvokeTool,
+    Authenticate,
+    BuildAuthorizeUrl,
+    GetToken,
+    RefreshToken,
+    ListChoices,
+    ListFields,
 }
 
-macro_rules! call_kinds {
-    ($($event:literal: $seconds:expr),*) => {
-        [$(CallKind {
-            event: $event,
-            response: concat!($event, "_response"),
-            error: concat!($event, "_error"),
-            timeout: Duration::from_secs($seconds),
-        }),*]
-    };
+impl CallKind {
+    const ALL: [Self; 7] = [
+        Self::InvokeTool,
+        Self::Authenticate,
+        Self::BuildAuthorizeUrl,
+        Self::GetToken,
+        Self::RefreshToken,
+        Self::ListChoices,
+        Self::ListFields,
+    ];
+
+    pub fn named(name: &str) -> Option<Self> {
+        Self::ALL.into_iter().find(|kind| kind.name() == name)
+    }
+
+    /// What the platform calls it.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::InvokeTool => "invoke_tool",
+            Self::Authenticate => "credential_auth_spec",
+            Self::BuildAuthorizeUrl => "oauth2_build_authorize_url",
+            Self::GetToken => "oauth2_get_token",
+            Self::RefreshToken => "oauth2_refresh_token",
+            Self::ListChoices => "locator_list",
+            Self::ListFields => "resource_mapping",
+        }
+    }
+
+    pub fn default_timeout(self) -> Duration {
+        Duration::from_secs(match self {
+            Self::InvokeTool => 30 * 60,
+            Self::Authenticate => 30,
+            Self::BuildAuthorizeUrl | Self::GetToken | Self::RefreshToken => 60,
+            Self::ListChoices | Self::ListFields => 15,
+        })
+    }
 }
 
-/// `invoke_tool` comes first.
-pub static CALL_KINDS: [CallKind; 7] = call_kinds! {
-    "invoke_tool": 30 * 60,
-    "credential_auth_spec": 30,
-    "oauth2_build_authorize_url": 60,
-    "oauth2_get_token": 60,
-    "oauth2_refresh_token": 60,
-    "locator_list": 15,
-    "resource_mapping": 15
-};
-
+/// The members that every call needs are found once, and kept as places in the message.
 #[derive(Debug)]
 pub struct Request {
-    /// An index into `CALL_KINDS`.
-    pub(super) kind: usize,
-    pub payload: String,
+    pub kind: CallKind,
+    pub message: String,
     request_id: Range<usize>,
     tool_name: Option<Range<usize>>,
     parameters: Option<Range<usize>>,
+    credentials: Option<Range<usize>>,
 }
 
-pub enum Routed {
-    Call(Arc<Request>),
-    Refused(Outgoing),
-    NotACall,
+#[derive(Debug)]
+pub enum Unreadable<'a> {
+    /// There is nobody to answer.
+    NoRequestId,
+    /// The id is JSON.
+    NotJson { request_id: &'a str },
 }
 
 impl Request {
-    pub fn route(event: &str, payload: &str, max_inbound_bytes: usize) -> Routed {
-        if matches!(event, "hub_call_response" | "hub_call_error") {
-            return Routed::NotACall;
+    pub fn parse(kind: CallKind, message: &str) -> Result<Self, Unreadable<'_>> {
+        let (members, is_object) = pick_members(message, ["request_id", "tool_name", "parameters", "credentials"]);
+        let [request_id, tool_name, parameters, credentials] = members;
+        let request_id = request_id.filter(|id| can_be_echoed(id)).ok_or(Unreadable::NoRequestId)?;
+        if !is_object {
+            return Err(Unreadable::NotJson { request_id });
         }
-        let ([request_id, tool_name, parameters], is_valid) =
-            pick_members(payload, ["request_id", "tool_name", "parameters"]);
-        let Some(request_id) = request_id.filter(|id| can_be_echoed(id)) else { return Routed::NotACall };
-        let Some(kind) = CALL_KINDS.iter().position(|kind| kind.event == event) else {
-            return Routed::Refused(unsupported(request_id, event));
-        };
-        let refuse = |message: String| {
-            let reply = Reply { kind: &CALL_KINDS[kind], request_id };
-            Routed::Refused(reply.failure(&Fault::new("sdk:invalid_parameter", message)))
-        };
-        if payload.len() > max_inbound_bytes {
-            return refuse(format!(
-                "The call is {} bytes and the limit is {max_inbound_bytes}. \
-                 Pass large data as a file, or raise max_inbound_bytes.",
-                payload.len()
-            ));
-        }
-        if !is_valid {
-            return refuse("The call is not valid JSON.".into());
-        }
-        let range = |part: &str| {
-            let start = part.as_ptr().addr() - payload.as_ptr().addr();
+        let place_of = |part: &str| {
+            let start = part.as_ptr().addr() - message.as_ptr().addr();
             start..start + part.len()
         };
-        Routed::Call(Arc::new(Self {
+        Ok(Self {
             kind,
-            payload: payload.to_owned(),
-            request_id: range(request_id),
-            tool_name: tool_name.map(range),
-            parameters: parameters.map(range),
-        }))
+            message: message.to_owned(),
+            request_id: place_of(request_id),
+            tool_name: tool_name.map(place_of),
+            parameters: parameters.map(place_of),
+            credentials: credentials.map(place_of),
+        })
     }
 
-    pub fn reply(&self) -> Reply<'_> {
-        Reply { kind: &CALL_KINDS[self.kind], request_id: &self.payload[self.request_id.clone()] }
+    /// The id of a message that is to be refused unread, as JSON.
+    pub fn id_in(message: &str) -> Option<&str> {
+        let ([request_id], _) = pick_members(message, ["request_id"]);
+        request_id.filter(|id| can_be_echoed(id))
     }
 
-    pub fn tool_name(&self) -> Option<std::borrow::Cow<'_, str>> {
-        unquote(&self.payload[self.tool_name.clone()?])
+    /// As JSON, so that it goes back exactly as it came.
+    pub fn id_json(&self) -> &str {
+        &self.message[self.request_id.clone()]
     }
 
-    pub fn parameters(&self) -> &str {
-        self.parameters.clone().map_or("null", |range| &self.payload[range])
+    pub fn id(&self) -> Cow<'_, str> {
+        unquote(self.id_json()).unwrap_or(self.id_json().into())
+    }
+
+    pub fn tool_name(&self) -> Option<Cow<'_, str>> {
+        unquote(&self.message[self.tool_name.clone()?])
+    }
+
+    /// One member as JSON; `null` if it is absent.
+    pub fn member(&self, name: &str) -> &str {
+        let at = |place: &Option<Range<usize>>| place.clone().map(|place| &self.message[place]);
+        let member = match name {
+            "parameters" => at(&self.parameters),
+            "credentials" => at(&self.credentials),
+            _ => pick_members(&self.message, [name]).0[0],
+        };
+        member.unwrap_or("null")
     }
 }
 
-/// An id goes back as it came, so it must not be one that closes the socket.
+/// An id goes back as it came, so it must be JSON that the caller can read.
 fn can_be_echoed(id: &str) -> bool {
     id.len() <= MAX_REQUEST_ID_BYTES && id != "null" && check_strict(id).is_ok()
 }

@@ -5,4 +5,4 @@ mod server;
 mod session;
 mod store;
 
-pub use server::{HubEvent, LocalHub};
+pub use server::LocalHub;

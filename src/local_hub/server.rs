@@ -22,20 +22,12 @@ use crate::mailbox::Mailbox;
 use crate::net;
 use crate::phoenix::encode_frame;
 
-#[derive(Debug)]
-pub enum HubEvent {
-    Joined {
-        topic: String,
-    },
-    Left {
-        topic: String,
-    },
-    /// A push from a plugin. `register_plugin` appears only once it has been accepted.
-    Pushed {
-        topic: String,
-        event: String,
-        payload: String,
-    },
+/// A push from a plugin. `register_plugin` appears only once it has been accepted.
+#[derive(Debug, serde::Serialize)]
+pub struct Push {
+    pub topic: String,
+    pub event: String,
+    pub payload: String,
 }
 
 pub(super) struct Member {
@@ -45,7 +37,7 @@ pub(super) struct Member {
 
 pub struct LocalHub {
     pub port: u16,
-    pub mailbox: Mailbox<HubEvent>,
+    pub mailbox: Mailbox<Push>,
     pub store: Store,
     pub(super) max_message_bytes: usize,
     /// The latest join of each topic gets its calls.
@@ -59,7 +51,7 @@ impl LocalHub {
     pub fn start(api_key: String, folder: PathBuf, max_message_bytes: usize) -> io::Result<(Arc<Self>, i64)> {
         let listener = std::net::TcpListener::bind("127.0.0.1:0")?;
         listener.set_nonblocking(true)?;
-        let (mailbox, ear) = Mailbox::new()?;
+        let (mailbox, descriptor) = Mailbox::new()?;
         let hub = Arc::new(Self {
             port: listener.local_addr()?.port(),
             mailbox,
@@ -73,7 +65,7 @@ impl LocalHub {
         net::spawn("atomemo-local-hub", move || {
             served.stopped.clone().run_until_cancelled_owned(served.accept(listener))
         })?;
-        Ok((hub, ear))
+        Ok((hub, descriptor))
     }
 
     pub fn stop(&self) {
@@ -112,7 +104,7 @@ impl LocalHub {
     }
 
     fn upgrade(self: Arc<Self>, request: Request<Incoming>, mode: Mode) -> Response {
-        let is_keyed = mode == Mode::Release || query(&request, "api_key").is_some_and(|key| key == self.api_key);
+        let is_keyed = query(&request, "api_key").is_some_and(|key| key == self.api_key);
         // As in Phoenix, a web page from elsewhere may not open a socket.
         let own_origin = format!("http://127.0.0.1:{}", self.port);
         let is_foreign = request.headers().get(ORIGIN).is_some_and(|origin| *origin != *own_origin);

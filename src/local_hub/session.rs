@@ -12,7 +12,7 @@ use tokio_tungstenite::tungstenite::protocol::frame::coding::CloseCode;
 use tokio_tungstenite::tungstenite::protocol::{CloseFrame, Role, WebSocketConfig};
 use tokio_tungstenite::tungstenite::{Error, Message};
 
-use super::server::{HubEvent, LocalHub, Member};
+use super::server::{LocalHub, Member, Push};
 use crate::definition::check_definition;
 use crate::json::check_strict;
 use crate::phoenix::{Frame, encode_frame};
@@ -60,6 +60,7 @@ pub async fn run(hub: &LocalHub, stream: impl AsyncRead + AsyncWrite + Unpin, mo
                 Ok(Message::Text(_) | Message::Binary(_)) => return Some(CloseCode::Error),
                 Ok(_) => {}
                 Err(Error::Capacity(_)) => return Some(CloseCode::Size),
+                Err(Error::Utf8(_)) => return Some(CloseCode::Invalid),
                 Err(_) => return None,
             }
         }
@@ -120,11 +121,7 @@ impl Session<'_> {
         self.close_channel(&frame.topic);
         let topic = frame.topic.to_string();
         self.joins.insert(topic.clone(), join_ref.into());
-        self.hub
-            .members
-            .lock()
-            .insert(topic.clone(), Member { join_ref: join_ref.into(), socket: self.socket.clone() });
-        self.hub.mailbox.send(HubEvent::Joined { topic });
+        self.hub.members.lock().insert(topic, Member { join_ref: join_ref.into(), socket: self.socket.clone() });
     }
 
     fn close_channel(&mut self, topic: &str) {
@@ -138,7 +135,6 @@ impl Session<'_> {
         let mut members = self.hub.members.lock();
         if members.get(topic).is_some_and(|member| member.socket.same_channel(&self.socket)) {
             members.remove(topic);
-            self.hub.mailbox.send(HubEvent::Left { topic: topic.into() });
         }
     }
 
@@ -154,7 +150,7 @@ impl Session<'_> {
 
     fn report(&self, frame: &Frame) {
         let (topic, event) = (frame.topic.to_string(), frame.event.to_string());
-        self.hub.mailbox.send(HubEvent::Pushed { topic, event, payload: frame.payload.into() });
+        self.hub.mailbox.send(Push { topic, event, payload: frame.payload.into() });
     }
 
     fn reply(&self, to: &Frame, join_ref: Option<&str>, outcome: Result<(), Value>) {

@@ -1,20 +1,22 @@
 //! One HTTP exchange, streamed from and to memory or disk. Errors never quote the URL, which may be signed.
 
+use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::time::Duration;
 
 use bytes::Bytes;
 use futures_util::{Stream, StreamExt, stream};
-use reqwest::{Body, Client, Method, Response, header, redirect};
+use reqwest::{Body, Client, Method, Proxy, Response, header, redirect};
 use tokio::io::AsyncWriteExt;
 use tokio::sync::watch;
 use tokio_util::io::ReaderStream;
 use url::Url;
 
-use super::{proxy, root_cause, tls};
+use super::{hosts, proxy, root_cause, tls};
 
 const CHUNK_BYTES: usize = 256 << 10;
 const MAX_ERROR_BODY_BYTES: usize = 16 << 10;
+const MAX_REDIRECTS: usize = 5;
 
 pub enum Source {
     Nothing,
@@ -32,6 +34,14 @@ pub struct Exchange {
     pub max_bytes: u64,
     /// How long the exchange may go without moving a byte.
     pub stall_timeout: Duration,
+    /// For a URL that a caller chose: every host on the way must be public, or one of these.
+    pub trusted_hosts: Option<Vec<String>>,
+}
+
+pub struct Received {
+    pub status: u16,
+    pub body: Vec<u8>,
+    pub retry_after: Option<String>,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -54,8 +64,8 @@ impl From<reqwest::Error> for HttpError {
 }
 
 impl Exchange {
-    /// The status and the body. `moved` counts the bytes sent and received.
-    pub async fn run(self, moved: &watch::Sender<u64>) -> Result<(u16, Vec<u8>), HttpError> {
+    /// `moved` counts the bytes sent and received.
+    pub async fn run(self, moved: &watch::Sender<u64>) -> Result<Received, HttpError> {
         let (mut progress, limit) = (moved.subscribe(), self.stall_timeout);
         let stalled = async { while let Ok(Ok(())) = tokio::time::timeout(limit, progress.changed()).await {} };
         tokio::select! {
@@ -64,12 +74,55 @@ impl Exchange {
         }
     }
 
-    async fn exchange(self, moved: &watch::Sender<u64>) -> Result<(u16, Vec<u8>), HttpError> {
-        let url = Url::parse(&self.url).map_err(|error| HttpError::Final(format!("the URL is not valid: {error}")))?;
+    async fn exchange(self, moved: &watch::Sender<u64>) -> Result<Received, HttpError> {
+        let not_valid = |error: url::ParseError| HttpError::Final(format!("the URL is not valid: {error}"));
+        let first_url = Url::parse(&self.url).map_err(not_valid)?;
         let method = Method::from_bytes(self.method.as_bytes()).map_err(|error| HttpError::Final(error.to_string()))?;
-        let mut request = client(&url, &method)?.request(method, url);
+        let mut url = first_url.clone();
+        for _ in 0..=MAX_REDIRECTS {
+            let response = self.send(&method, &url, url.origin() == first_url.origin(), moved).await?;
+            let header = |name| response.headers().get(name).and_then(|value| value.to_str().ok());
+            let status = response.status();
+            if let Some(location) = header(header::LOCATION).filter(|_| is_followed(&method, status.as_u16())) {
+                url = url.join(location).map_err(not_valid)?;
+                continue;
+            }
+            let retry_after = header(header::RETRY_AFTER).map(str::to_owned);
+            let body = if status.is_success() { self.receive(response, moved).await? } else { excerpt(response).await };
+            return Ok(Received { status: status.as_u16(), body, retry_after });
+        }
+        Err(HttpError::Final(format!("it was redirected more than {MAX_REDIRECTS} times")))
+    }
+
+    /// The addresses that were checked, if the host needs that. Only they are used, whatever DNS says next.
+    async fn public_addresses(&self, url: &Url) -> Result<Option<Vec<SocketAddr>>, HttpError> {
+        let Some(trusted) = &self.trusted_hosts else { return Ok(None) };
+        if trusted.iter().any(|entry| hosts::covers(entry, url, false)) {
+            return Ok(None);
+        }
+        let target = proxy::host_and_port(url).map_err(|error| HttpError::Final(error.to_string()))?;
+        let found = tokio::net::lookup_host(&target).await.map_err(|error| HttpError::Network(error.to_string()))?;
+        let addresses: Vec<_> = found.collect();
+        if addresses.iter().all(|address| hosts::is_public(address.ip())) {
+            return Ok(Some(addresses));
+        }
+        let host = url.host_str().unwrap_or_default();
+        Err(HttpError::Final(format!("{host} is not a public address. To allow it, add it to ATOMEMO_ALLOW_HOSTS")))
+    }
+
+    async fn send(
+        &self,
+        method: &Method,
+        url: &Url,
+        is_first_origin: bool,
+        moved: &watch::Sender<u64>,
+    ) -> Result<Response, HttpError> {
+        let addresses = self.public_addresses(url).await?;
+        let mut request = client(url, addresses.as_deref())?.request(method.clone(), url.clone());
         for (name, value) in &self.headers {
-            request = request.header(name, value);
+            if is_first_origin || !name.eq_ignore_ascii_case("authorization") {
+                request = request.header(name, value);
+            }
         }
         request = match &self.body {
             Source::Nothing => request,
@@ -85,10 +138,7 @@ impl Exchange {
                 request.body(counted(ReaderStream::with_capacity(file, CHUNK_BYTES), moved))
             }
         };
-        let response = request.send().await?;
-        let status = response.status();
-        let body = if status.is_success() { self.receive(response, moved).await? } else { excerpt(response).await };
-        Ok((status.as_u16(), body))
+        Ok(request.send().await?)
     }
 
     async fn receive(&self, mut response: Response, moved: &watch::Sender<u64>) -> Result<Vec<u8>, HttpError> {
@@ -118,19 +168,32 @@ impl Exchange {
     }
 }
 
-fn client(url: &Url, method: &Method) -> Result<Client, HttpError> {
+/// A POST is never followed: that would hand a client secret to another host.
+fn is_followed(method: &Method, status: u16) -> bool {
+    match *method {
+        Method::GET => matches!(status, 301 | 302 | 303 | 307 | 308),
+        Method::PUT => matches!(status, 307 | 308),
+        _ => false,
+    }
+}
+
+fn client(url: &Url, addresses: Option<&[SocketAddr]>) -> Result<Client, HttpError> {
     let tls = match tls::client_config() {
         Err(_) if !proxy::is_secure(url) => tls::trusting_nobody(),
         config => config,
     };
-    // A redirect would drop an upload's body, or hand a client secret to another host.
-    let redirects = if method == Method::GET { redirect::Policy::limited(5) } else { redirect::Policy::none() };
-    let builder = Client::builder()
+    let mut builder = Client::builder()
         .tls_backend_preconfigured(tls.map_err(HttpError::Final)?)
-        .redirect(redirects)
-        .referer(false)
+        .redirect(redirect::Policy::none())
+        .no_proxy()
         .user_agent(concat!("atomemo-python/", env!("CARGO_PKG_VERSION")));
-    Ok(if proxy::is_always_direct(url) { builder.no_proxy() } else { builder }.build()?)
+    if let Some(proxy) = proxy::proxy_for(url).map_err(|error| HttpError::Final(error.to_string()))? {
+        builder = builder.proxy(Proxy::all(proxy)?);
+    }
+    if let Some((domain, addresses)) = url.domain().zip(addresses) {
+        builder = builder.resolve_to_addrs(domain, addresses);
+    }
+    Ok(builder.build()?)
 }
 
 fn counted(chunks: impl Stream<Item = std::io::Result<Bytes>> + Send + 'static, moved: &watch::Sender<u64>) -> Body {

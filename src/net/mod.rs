@@ -1,5 +1,6 @@
 //! The network as both the socket and HTTP transfers see it: TLS roots, proxies and threads.
 
+pub mod hosts;
 pub mod http;
 pub mod proxy;
 pub mod tls;
@@ -24,8 +25,8 @@ pub fn spawn<F: Future>(name: &str, work: impl FnOnce() -> F + Send + 'static) -
 /// The innermost cause: outer layers say "request failed" and may quote the URL.
 pub fn root_cause(error: &(dyn Error + 'static)) -> String {
     let cause = std::iter::successors(Some(error), |&error| error.source()).last().unwrap_or(error).to_string();
-    if cause.contains("UnknownIssuer") {
-        return format!("{cause} (for a private certificate authority, set SSL_CERT_FILE)");
+    if cause.contains("UnknownIssuer") || cause.contains("CaUsedAsEndEntity") {
+        return format!("{cause} (to trust a private authority or a self-signed certificate, set SSL_CERT_FILE)");
     }
     cause
 }

@@ -4,15 +4,19 @@ use std::collections::{HashMap, VecDeque};
 use std::time::{Duration, Instant};
 
 use super::frame::{Frame, encode_frame};
-use super::outbox::{Delivery, Outbox, Outgoing};
+use super::liveness::Liveness;
+use super::outbox::{Answer, CallId, Delivery, Loss, Message, Outbox, SAFE_BYTES};
+use super::trial::{Ending, Step};
 use crate::json::{pick_members, unquote};
 
 const FIRST_RETRY: Duration = Duration::from_millis(10);
 const LONGEST_RETRY: Duration = Duration::from_secs(5);
-/// An extra heartbeat goes out when answers have been unconfirmed for this long, or weigh this much.
+/// An extra heartbeat, a probe, goes out when answers have been unconfirmed for this long.
 const PROBE_DELAY: Duration = Duration::from_millis(250);
-const PROBE_BYTES: usize = 512 << 10;
-const CLOSED_AS_TOO_LARGE: u16 = 1009;
+/// A join that lasts this long with nothing to send again is healthy, even if no call comes.
+const HEALTHY_TIME: Duration = Duration::from_secs(5);
+/// While closing, how long answers that were never written wait for the Hub to come back.
+const OFFLINE_PATIENCE: Duration = Duration::from_secs(5);
 
 pub struct ChannelOptions {
     pub topic: String,
@@ -36,8 +40,8 @@ pub enum ChannelEvent {
     },
     /// A later join failed and will be retried.
     RejoinFailed(String),
-    /// An answer that the server closed the socket over.
-    TooLarge(Outgoing),
+    /// An answer that will not be written again.
+    Lost(Answer, Loss),
     /// Nothing more will happen. It has the reason unless `close` was called.
     Finished(Option<String>),
 }
@@ -48,7 +52,7 @@ enum Phase {
     Connecting,
     Unjoined { join_at: Instant },
     Joining { give_up_at: Instant },
-    Joined,
+    Joined { since: Instant },
     Leaving,
     Finished,
 }
@@ -62,6 +66,15 @@ enum Awaited {
     Leave,
 }
 
+struct Closing {
+    /// The end, if every answer has been delivered.
+    soonest: Instant,
+    /// The end in any case.
+    latest: Instant,
+    /// When closing began, or when a join last ended after that.
+    offline_since: Instant,
+}
+
 pub struct Channel {
     options: ChannelOptions,
     phase: Phase,
@@ -71,11 +84,11 @@ pub struct Channel {
     retry_delay: Duration,
     jitter: fastrand::Rng,
     awaited: HashMap<u64, Awaited>,
-    heartbeat_at: Option<Instant>,
-    last_heartbeat: u64,
+    liveness: Liveness,
     probe_at: Option<Instant>,
     last_probe: u64,
-    close_at: Option<Instant>,
+    closing: Option<Closing>,
+    /// Joins and heartbeats, which overtake everything else.
     control: VecDeque<Vec<u8>>,
     outbox: Outbox,
     events: VecDeque<ChannelEvent>,
@@ -85,6 +98,7 @@ impl Channel {
     pub fn new(options: ChannelOptions, now: Instant) -> Self {
         Self {
             jitter: fastrand::Rng::with_seed(options.jitter_seed),
+            liveness: Liveness::new(options.heartbeat_interval),
             options,
             phase: Phase::Offline { connect_at: now },
             has_joined: false,
@@ -92,11 +106,9 @@ impl Channel {
             last_ref: 0,
             retry_delay: FIRST_RETRY,
             awaited: HashMap::new(),
-            heartbeat_at: None,
-            last_heartbeat: 0,
             probe_at: None,
             last_probe: 0,
-            close_at: None,
+            closing: None,
             control: VecDeque::new(),
             outbox: Outbox::default(),
             events: VecDeque::new(),
@@ -112,50 +124,78 @@ impl Channel {
     }
 
     pub fn is_joined(&self) -> bool {
-        self.phase == Phase::Joined
+        matches!(self.phase, Phase::Joined { .. })
+    }
+
+    pub fn is_finished(&self) -> bool {
+        self.phase == Phase::Finished
     }
 
     pub fn unsent_bytes(&self) -> usize {
-        self.outbox.unsent_bytes
+        self.outbox.unsent_bytes()
     }
 
-    pub fn push(&mut self, message: Outgoing) {
-        if self.is_joined() || matches!(message.delivery, Delivery::Once | Delivery::UntilConfirmed) {
-            self.outbox.push(message);
+    /// Returns whether the call is new, and so should run.
+    pub fn admit(&mut self, call: &CallId) -> bool {
+        self.outbox.admit(call)
+    }
+
+    pub fn push(&mut self, message: Message) {
+        if self.is_joined() || message.delivery == Delivery::Once {
+            self.outbox.push_message(message);
         }
     }
 
-    /// Writes what is waiting, then leaves. Gives up after `grace`, or `patience` if an answer was never written.
+    pub fn push_answer(&mut self, answer: Answer) {
+        self.outbox.push_answer(answer);
+    }
+
+    /// Writes what is waiting, then leaves. Gives up after `grace`, or `patience` while an answer is on its way.
     pub fn close(&mut self, now: Instant, grace: Duration, patience: Duration) {
-        let wait = if self.outbox.has_unwritten_answers() { grace.max(patience) } else { grace };
-        self.close_at.get_or_insert(now + wait);
+        self.closing.get_or_insert(Closing {
+            soonest: now + grace,
+            latest: now + grace.max(patience),
+            offline_since: now,
+        });
         self.finish_if_closing_offline();
     }
 
     pub fn finish(&mut self, reason: Option<String>) {
-        if self.phase != Phase::Finished {
+        if !self.is_finished() {
             self.phase = Phase::Finished;
+            self.outbox.abandon();
+            self.report_losses();
             self.events.push_back(ChannelEvent::Finished(reason));
         }
     }
 
     pub fn handle_connected(&mut self, now: Instant) {
         if self.phase == Phase::Connecting {
-            self.heartbeat_at = Some(now + self.options.heartbeat_interval);
+            self.liveness.handle_connected(now);
             self.join(now);
         }
     }
 
     pub fn handle_disconnected(&mut self, now: Instant, close_code: Option<u16>) {
-        if matches!(self.phase, Phase::Leaving | Phase::Finished) {
-            return self.finish(None);
+        if self.is_finished() {
+            return;
         }
-        self.end_join(close_code == Some(CLOSED_AS_TOO_LARGE));
+        let ending = match close_code {
+            Some(1009) => Ending::TooLarge,
+            Some(1002 | 1003 | 1007 | 1008 | 1011) => Ending::Rejected,
+            _ => Ending::Dropped,
+        };
+        self.end_join(now, ending);
         self.awaited.clear();
         self.control.clear();
-        self.heartbeat_at = None;
+        self.liveness.handle_disconnected();
         self.phase = Phase::Offline { connect_at: self.next_retry(now) };
         self.finish_if_closing_offline();
+    }
+
+    /// Bytes have come, or a full socket has taken more.
+    pub fn handle_movement(&mut self, now: Instant) {
+        self.liveness.handle_movement(now);
     }
 
     /// Returns whether the frame is a message for the application.
@@ -168,14 +208,14 @@ impl Channel {
             return false;
         }
         let is_current = frame.join_ref.as_ref().is_none_or(|join_ref| *join_ref == self.join_ref);
-        if !is_ours || !is_current {
+        let is_in_channel = matches!(self.phase, Phase::Joined { .. } | Phase::Joining { .. } | Phase::Leaving);
+        if !is_ours || !is_current || !is_in_channel {
             return false;
         }
-        match (&*frame.event, self.phase) {
-            ("phx_error" | "phx_close", Phase::Leaving) => self.finish(None),
-            ("phx_error" | "phx_close", Phase::Joined | Phase::Joining { .. }) => self.rejoin_later(now),
-            ("phx_error" | "phx_close", _) => {}
-            (_, phase) => return matches!(phase, Phase::Joined | Phase::Joining { .. }),
+        match &*frame.event {
+            "phx_close" if self.phase == Phase::Leaving => self.finish_leaving(now),
+            "phx_error" | "phx_close" => self.rejoin_later(now),
+            _ => return self.phase != Phase::Leaving,
         }
         false
     }
@@ -186,20 +226,34 @@ impl Channel {
         if matches!(self.phase, Phase::Joining { .. }) && *reference == self.join_ref {
             return self.handle_join_reply(now, frame.payload);
         }
-        match reference.parse().ok().and_then(|number| self.awaited.remove(&number)) {
-            Some(Awaited::Heartbeat { confirms }) => self.outbox.confirm(confirms),
+        let Ok(reference) = reference.parse() else { return };
+        match self.awaited.remove(&reference) {
+            Some(Awaited::Heartbeat { confirms }) => self.handle_heartbeat_reply(now, reference, confirms),
             Some(Awaited::Request(request)) => {
                 self.events.push_back(ChannelEvent::Reply { request, payload: frame.payload.to_owned() });
             }
-            Some(Awaited::Leave) => self.finish(None),
+            Some(Awaited::Leave) => self.finish_leaving(now),
             // The server has lost our channel and says so to a push.
             None if self.is_joined() && self.is_unmatched_topic(reference, frame.payload) => self.rejoin_later(now),
             None => {}
         }
     }
 
-    fn is_unmatched_topic(&self, reference: &str, payload: &str) -> bool {
-        let is_of_this_join = reference.parse::<u64>().ok() > self.join_ref.parse().ok();
+    fn handle_heartbeat_reply(&mut self, now: Instant, reference: u64, confirms: u64) {
+        self.liveness.handle_reply();
+        self.outbox.confirm(now, confirms);
+        if self.outbox.first_fresh_answer.is_some_and(|answer| answer <= confirms) {
+            self.retry_delay = FIRST_RETRY;
+        }
+        if let Some(trial) = &mut self.outbox.trial
+            && trial.step == (Step::AwaitingHeartbeat { reference })
+        {
+            trial.step = Step::Pausing { until: now + trial.pause };
+        }
+    }
+
+    fn is_unmatched_topic(&self, reference: u64, payload: &str) -> bool {
+        let is_of_this_join = Some(reference) > self.join_ref.parse().ok();
         is_of_this_join && refusal(payload).is_some_and(|reason| reason == "unmatched topic")
     }
 
@@ -207,13 +261,14 @@ impl Channel {
         if let Some(reason) = refusal(payload) {
             return self.fail_join(now, format!("Failed to join {}: {reason}", self.options.topic));
         }
-        (self.phase, self.has_joined, self.retry_delay) = (Phase::Joined, true, FIRST_RETRY);
+        self.phase = Phase::Joined { since: now };
+        self.has_joined = true;
         self.events.push_back(ChannelEvent::Joined);
     }
 
     pub fn handle_timeout(&mut self, now: Instant) {
         let is_due = |at: Option<Instant>| at.is_some_and(|at| at <= now);
-        if is_due(self.close_at) {
+        if is_due(self.closes_at()) {
             return self.finish(None);
         }
         match self.phase {
@@ -227,16 +282,19 @@ impl Channel {
             }
             _ => {}
         }
-        if is_due(self.heartbeat_at) {
-            if self.awaited.contains_key(&self.last_heartbeat) {
-                self.heartbeat_at = None;
+        if is_due(self.liveness.heartbeat_at) {
+            if self.liveness.is_dead(now) {
+                self.liveness.handle_disconnected();
                 return self.events.push_back(ChannelEvent::HeartbeatMissed);
             }
-            self.heartbeat_at = Some(now + self.options.heartbeat_interval);
-            self.last_heartbeat = self.heartbeat();
+            self.heartbeat();
+            self.liveness.handle_heartbeat_sent(now, self.outbox.unconfirmed_bytes());
         }
         if is_due(self.probe_at) {
             self.probe();
+        }
+        if is_due(self.trial_pause_end()) {
+            self.outbox.pass_group();
         }
     }
 
@@ -246,9 +304,29 @@ impl Channel {
                 Some(at)
             }
             Phase::Finished => return None,
-            Phase::Connecting | Phase::Joined | Phase::Leaving => None,
+            Phase::Connecting | Phase::Joined { .. } | Phase::Leaving => None,
         };
-        [of_phase, self.heartbeat_at, self.probe_at, self.close_at].into_iter().flatten().min()
+        let timers = [of_phase, self.liveness.heartbeat_at, self.probe_at, self.trial_pause_end(), self.closes_at()];
+        timers.into_iter().flatten().min()
+    }
+
+    fn trial_pause_end(&self) -> Option<Instant> {
+        match self.outbox.trial.as_ref()?.step {
+            Step::Pausing { until } => Some(until),
+            _ => None,
+        }
+    }
+
+    fn closes_at(&self) -> Option<Instant> {
+        let closing = self.closing.as_ref()?;
+        if !self.outbox.has_undelivered_answers() {
+            return Some(closing.soonest);
+        }
+        if self.is_online() {
+            return Some(closing.latest);
+        }
+        let patience = if self.outbox.has_unwritten_answers() { OFFLINE_PATIENCE } else { OFFLINE_PATIENCE / 5 };
+        Some((closing.offline_since + patience).clamp(closing.soonest, closing.latest))
     }
 
     pub fn has_events(&self) -> bool {
@@ -259,36 +337,56 @@ impl Channel {
         self.events.pop_front()
     }
 
-    /// The next frame for the socket. Heartbeats overtake waiting messages.
+    /// The next frame for the socket.
     pub fn poll_transmit(&mut self, now: Instant) -> Option<Vec<u8>> {
-        if self.is_joined() && self.outbox.unconfirmed_bytes > 0 && !self.awaited.contains_key(&self.last_probe) {
-            self.probe_at.get_or_insert(now + PROBE_DELAY);
-            if self.outbox.unconfirmed_bytes >= PROBE_BYTES {
-                self.probe();
-            }
+        if self.is_online() {
+            self.ask_for_confirmation(now);
         }
         if !self.control.is_empty() || !self.is_joined() {
             return self.control.pop_front();
         }
-        let Some(message) = self.outbox.pop() else {
-            self.close_at?;
-            self.phase = Phase::Leaving;
-            self.awaited.insert(self.last_ref + 1, Awaited::Leave);
-            return Some(self.encode("phx_leave", b"{}"));
-        };
-        let frame = self.encode(&message.event, &message.payload);
-        match message.delivery {
-            Delivery::UntilConfirmed => self.outbox.keep_until_confirmed(message),
-            Delivery::Request(request) => drop(self.awaited.insert(self.last_ref, Awaited::Request(request))),
-            Delivery::Once | Delivery::ThisJoin => {}
+        if let Some(message) = self.outbox.pop_message() {
+            let frame = self.encode(&message.event, &message.payload);
+            if let Delivery::Request(request) = message.delivery {
+                self.awaited.insert(self.last_ref, Awaited::Request(request));
+            }
+            return Some(frame);
         }
+        if let Some(answer) = self.outbox.next_answer(now) {
+            self.last_ref += 1;
+            let frame = push_frame(&self.join_ref, self.last_ref, &self.options.topic, &answer.event, &answer.payload);
+            self.report_losses();
+            return Some(frame);
+        }
+        if self.closing.is_none() || self.outbox.has_unsent() || self.outbox.trial.is_some() {
+            return None;
+        }
+        self.phase = Phase::Leaving;
+        let frame = self.encode("phx_leave", b"{}");
+        self.awaited.insert(self.last_ref, Awaited::Leave);
         Some(frame)
+    }
+
+    /// Sends or plans a heartbeat, if written answers need one.
+    fn ask_for_confirmation(&mut self, now: Instant) {
+        if self.outbox.trial.as_ref().is_some_and(|trial| trial.step == Step::NeedsHeartbeat) {
+            let reference = self.heartbeat();
+            self.outbox.trial.iter_mut().for_each(|trial| trial.step = Step::AwaitingHeartbeat { reference });
+        }
+        if self.outbox.unconfirmed_bytes() == 0 || self.awaited.contains_key(&self.last_probe) {
+            return;
+        }
+        let would_prove_health = self.retry_delay > FIRST_RETRY && self.outbox.first_fresh_answer.is_some();
+        if would_prove_health || self.outbox.unconfirmed_bytes() >= SAFE_BYTES {
+            self.probe();
+        } else {
+            self.probe_at.get_or_insert(now + PROBE_DELAY);
+        }
     }
 
     fn encode(&mut self, event: &str, payload: &[u8]) -> Vec<u8> {
         self.last_ref += 1;
-        let mut reference = itoa::Buffer::new();
-        encode_frame(Some(&self.join_ref), Some(reference.format(self.last_ref)), &self.options.topic, event, payload)
+        push_frame(&self.join_ref, self.last_ref, &self.options.topic, event, payload)
     }
 
     fn heartbeat(&mut self) -> u64 {
@@ -300,7 +398,7 @@ impl Channel {
 
     fn probe(&mut self) {
         self.probe_at = None;
-        if self.outbox.unconfirmed_bytes > 0 {
+        if self.outbox.unconfirmed_bytes() > 0 {
             self.last_probe = self.heartbeat();
         }
     }
@@ -321,23 +419,48 @@ impl Channel {
     }
 
     fn rejoin_later(&mut self, now: Instant) {
-        self.end_join(false);
+        self.end_join(now, Ending::ChannelDied);
         self.phase = Phase::Unjoined { join_at: self.next_retry(now) };
         self.finish_if_closing_offline();
     }
 
-    fn end_join(&mut self, closed_as_too_large: bool) {
-        if self.is_joined() {
-            self.events.push_back(ChannelEvent::Left);
+    fn end_join(&mut self, now: Instant, ending: Ending) {
+        if !self.is_online() {
+            return;
         }
+        let has_lasted = matches!(self.phase, Phase::Joined { since } if since + HEALTHY_TIME <= now);
+        if has_lasted && self.outbox.trial.is_none() {
+            self.retry_delay = FIRST_RETRY;
+        }
+        if let Some(closing) = &mut self.closing {
+            closing.offline_since = now;
+        }
+        self.events.push_back(ChannelEvent::Left);
         self.probe_at = None;
         self.awaited.retain(|_, awaited| matches!(awaited, Awaited::Heartbeat { .. }));
-        self.events.extend(self.outbox.rewind(closed_as_too_large).into_iter().map(ChannelEvent::TooLarge));
+        self.outbox.rewind(now, ending);
+        self.report_losses();
+    }
+
+    fn report_losses(&mut self) {
+        for (answer, loss) in self.outbox.losses.drain(..) {
+            self.events.push_back(ChannelEvent::Lost(answer, loss));
+        }
+    }
+
+    /// The channel itself replies to a leave, so it has read everything before.
+    fn finish_leaving(&mut self, now: Instant) {
+        self.outbox.confirm(now, self.outbox.written);
+        self.finish(None);
+    }
+
+    fn is_online(&self) -> bool {
+        self.is_joined() || self.phase == Phase::Leaving
     }
 
     fn finish_if_closing_offline(&mut self) {
-        let is_online = matches!(self.phase, Phase::Joined | Phase::Leaving);
-        if self.close_at.is_some() && !is_online && self.outbox.is_empty() {
+        let awaits_stand_in = self.events.iter().any(|event| matches!(event, ChannelEvent::Lost(..)));
+        if self.closing.is_some() && !self.is_online() && !self.outbox.has_unsent() && !awaits_stand_in {
             self.finish(None);
         }
     }
@@ -349,6 +472,10 @@ impl Channel {
     }
 }
 
+fn push_frame(join_ref: &str, reference: u64, topic: &str, event: &str, payload: &[u8]) -> Vec<u8> {
+    encode_frame(Some(join_ref), Some(itoa::Buffer::new().format(reference)), topic, event, payload)
+}
+
 /// Why a reply is not ok.
 fn refusal(payload: &str) -> Option<String> {
     let ([status, response], _) = pick_members(payload, ["status", "response"]);
@@ -356,6 +483,7 @@ fn refusal(payload: &str) -> Option<String> {
         return None;
     }
     let response = response.unwrap_or(payload);
-    let reason = pick_members(response, ["reason"]).0[0].unwrap_or(response);
+    let ([reason], _) = pick_members(response, ["reason"]);
+    let reason = reason.unwrap_or(response);
     Some(unquote(reason).unwrap_or(reason.into()).into_owned())
 }

@@ -2,10 +2,12 @@
 
 mod channel;
 mod frame;
+mod liveness;
 mod outbox;
 #[cfg(test)]
 mod tests;
+mod trial;
 
 pub use channel::{Channel, ChannelEvent, ChannelOptions};
 pub use frame::{Frame, encode_frame};
-pub use outbox::{Delivery, Outgoing};
+pub use outbox::{Answer, CallId, Delivery, Loss, Message};

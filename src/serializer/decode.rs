@@ -10,7 +10,8 @@ use pyo3::types::{PyDict, PyList, PyString};
 use serde_json::Value;
 
 use super::shape::{ANY, Field, Object, Scalar, Shape, ShapeId};
-use crate::json::MAX_DEPTH;
+use super::turns::Turns;
+use crate::json::{MAX_DEPTH, MAX_INTEGER_DIGITS};
 
 /// Above this, a float no longer stands for one integer.
 pub(super) const MAX_EXACT_INTEGER: u64 = 1 << 53;
@@ -60,13 +61,14 @@ pub(super) struct Decoder<'a, 'py> {
     pub py: Python<'py>,
     shapes: &'a [Shape],
     levels_left: usize,
+    turns: Turns,
     /// Where they are wanted, the optional fields that were absent and have a default.
     pub defaults: Option<Vec<(Bound<'py, PyDict>, &'a Field)>>,
 }
 
 impl<'a, 'py> Decoder<'a, 'py> {
     pub fn new(py: Python<'py>, shapes: &'a [Shape]) -> Self {
-        Self { py, shapes, levels_left: MAX_DEPTH, defaults: None }
+        Self { py, shapes, levels_left: MAX_DEPTH, turns: Turns::default(), defaults: None }
     }
 
     fn document(&mut self, json: &[u8], shape: ShapeId) -> Decoded<Bound<'py, PyAny>> {
@@ -77,6 +79,7 @@ impl<'a, 'py> Decoder<'a, 'py> {
     }
 
     pub fn next(&mut self, reader: &mut Jiter, json: &[u8], shape: ShapeId) -> Decoded<Bound<'py, PyAny>> {
+        self.turns.step(self.py);
         let peek = reader.peek()?;
         let shape = self.choose(shape, peek, &json[reader.current_index()..]);
         match peek {
@@ -93,7 +96,12 @@ impl<'a, 'py> Decoder<'a, 'py> {
             _ => {
                 let start = reader.current_index();
                 let number = reader.known_number(peek)?;
-                Ok(self.number(number, reader.slice_to_current(start), shape)?)
+                let digits = reader.slice_to_current(start);
+                let length = digits.len() - usize::from(digits.starts_with(b"-"));
+                if length > MAX_INTEGER_DIGITS && matches!(number, NumberAny::Int(_)) {
+                    return Err(DecodeError::Limit(format!("holds an integer of over {MAX_INTEGER_DIGITS} digits")));
+                }
+                Ok(self.number(number, digits, shape)?)
             }
         }
     }

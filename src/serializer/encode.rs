@@ -5,12 +5,34 @@ use std::collections::HashSet;
 use pyo3::prelude::*;
 use pyo3::types::{PyBool, PyBytes, PyDict, PyFloat, PyInt, PyList, PyString, PyTuple};
 
+use super::turns::Turns;
 use crate::json::{MAX_DEPTH, MAX_INTEGER_DIGITS, write_float, write_integer, write_string};
 
 pyo3::create_exception!(_core, EncodeError, pyo3::exceptions::PyValueError, "A value has no JSON form.");
+pyo3::create_exception!(_core, TooHeavy, pyo3::exceptions::PyException, "Encoding this would hold up the event loop.");
 
 const MAX_SHOWN_STEPS: usize = 12;
-const DEFAULT_MAX_BYTES: usize = 1 << 30;
+
+/// Where writing stops: shared references can make a small value stand for terabytes.
+#[derive(Clone, Copy, PartialEq)]
+pub enum SizeLimit {
+    /// What the event loop may write between two other calls. Past it, `TooHeavy` is raised.
+    Light,
+    /// The largest result that a door carries.
+    Door(usize),
+    Memory,
+}
+
+impl SizeLimit {
+    pub(super) fn bytes(self) -> usize {
+        match self {
+            Self::Light => 3 << 19,
+            // Well past the door's limit, so that its refusal can usually give the true size.
+            Self::Door(bytes) => bytes.max(256 << 20),
+            Self::Memory => 1 << 30,
+        }
+    }
+}
 
 /// JSON that is written already. In place of each file it has the file's index between two NUL bytes.
 #[pyclass(frozen, get_all, module = "atomemo._core")]
@@ -25,6 +47,10 @@ impl Encoded {
     #[pyo3(signature = (json, files = Vec::new()), text_signature = "(json, files=...)")]
     fn new(json: Py<PyBytes>, files: Vec<Py<PyAny>>) -> Self {
         Self { json, files }
+    }
+
+    fn __getnewargs__(&self) -> (&Py<PyBytes>, &[Py<PyAny>]) {
+        (&self.json, &self.files)
     }
 }
 
@@ -44,12 +70,13 @@ impl Upload {
 pub(super) struct Refusal {
     problem: String,
     steps: Vec<String>,
+    is_too_heavy: bool,
 }
 
 pub(super) type Written<T = ()> = Result<T, Box<Refusal>>;
 
 pub(super) fn refuse<T>(problem: impl Into<String>) -> Written<T> {
-    Err(Box::new(Refusal { problem: problem.into(), steps: Vec::new() }))
+    Err(Box::new(Refusal { problem: problem.into(), steps: Vec::new(), is_too_heavy: false }))
 }
 
 pub(super) fn at<T>(outcome: Written<T>, step: impl FnOnce() -> String) -> Written<T> {
@@ -61,7 +88,8 @@ pub(super) fn at<T>(outcome: Written<T>, step: impl FnOnce() -> String) -> Writt
 
 impl From<PyErr> for Box<Refusal> {
     fn from(error: PyErr) -> Self {
-        Box::new(Refusal { problem: format!("cannot be converted: {error}"), steps: Vec::new() })
+        let is_too_heavy = Python::attach(|py| error.is_instance_of::<TooHeavy>(py));
+        Box::new(Refusal { problem: format!("cannot be converted: {error}"), steps: Vec::new(), is_too_heavy })
     }
 }
 
@@ -70,8 +98,9 @@ pub struct Encoder<'a, 'py> {
     pub files: Vec<Py<PyAny>>,
     /// Asked for a substitute for any type that is not known here; it answers `NotImplemented` if it has none.
     pub(super) convert: Option<&'a Bound<'py, PyAny>>,
-    /// Writing stops here: shared references can make a small value stand for terabytes.
-    pub(super) max_bytes: usize,
+    pub(super) limit: SizeLimit,
+    py: Python<'py>,
+    turns: Turns,
     open: Vec<usize>,
     depth: usize,
     /// Entries are copied here before they are written, since a property or another thread may change the dict.
@@ -79,7 +108,7 @@ pub struct Encoder<'a, 'py> {
 }
 
 pub fn to_json(value: &Bound<PyAny>, root: &str) -> PyResult<Vec<u8>> {
-    let mut encoder = Encoder::new(Vec::new(), None, None);
+    let mut encoder = Encoder::new(value.py(), Vec::new(), None, SizeLimit::Memory);
     encoder.encode(value, root)?;
     Ok(encoder.out)
 }
@@ -89,22 +118,34 @@ pub fn to_value(value: &Bound<PyAny>, root: &str) -> PyResult<serde_json::Value>
 }
 
 impl<'a, 'py> Encoder<'a, 'py> {
-    pub fn new(out: Vec<u8>, convert: Option<&'a Bound<'py, PyAny>>, max_bytes: Option<usize>) -> Self {
-        let max_bytes = max_bytes.unwrap_or(DEFAULT_MAX_BYTES);
-        Self { out, files: Vec::new(), convert, max_bytes, open: Vec::new(), depth: 0, entries: Vec::new() }
+    pub fn new(py: Python<'py>, out: Vec<u8>, convert: Option<&'a Bound<'py, PyAny>>, limit: SizeLimit) -> Self {
+        Self {
+            out,
+            files: Vec::new(),
+            convert,
+            limit,
+            py,
+            turns: Turns::default(),
+            open: Vec::new(),
+            depth: 0,
+            entries: Vec::new(),
+        }
     }
 
     /// Appends `value`. An error names the path to the fault, starting with `root`.
     pub fn encode(&mut self, value: &Bound<'py, PyAny>, root: &str) -> PyResult<()> {
-        self.value(value).map_err(|refusal| {
+        self.value(value).and_then(|()| check_text(&self.out)).map_err(|refusal| {
+            if refusal.is_too_heavy {
+                return TooHeavy::new_err(());
+            }
             let path: String = refusal.steps.iter().rev().take(MAX_SHOWN_STEPS).map(String::as_str).collect();
             let more = if refusal.steps.len() > MAX_SHOWN_STEPS { "…" } else { "" };
             EncodeError::new_err(format!("{root}{path}{more} {}", refusal.problem))
         })
     }
 
-    pub fn into_encoded(self, py: Python) -> Encoded {
-        Encoded { json: PyBytes::new(py, &self.out).unbind(), files: self.files }
+    pub fn into_encoded(self) -> Encoded {
+        Encoded { json: PyBytes::new(self.py, &self.out).unbind(), files: self.files }
     }
 
     pub(super) fn value(&mut self, value: &Bound<'py, PyAny>) -> Written {
@@ -246,15 +287,30 @@ impl<'a, 'py> Encoder<'a, 'py> {
         if index > 0 {
             self.out.push(b',');
         }
+        self.turns.step(self.py);
         self.check_size()
     }
 
     pub(super) fn check_size(&self) -> Written {
-        if self.out.len() <= self.max_bytes {
+        let max_bytes = self.limit.bytes();
+        if self.out.len() <= max_bytes {
             return Ok(());
         }
-        refuse(format!("takes the JSON past {} bytes, far over the outbound limit; return a File", self.max_bytes))
+        if self.limit == SizeLimit::Light {
+            return Err(TooHeavy::new_err(()).into());
+        }
+        refuse(format!("takes the JSON past {max_bytes} bytes, far over the outbound limit; return a File"))
     }
+}
+
+/// Arrow and Parquet columns claim to hold UTF-8, and nobody has checked. A Hub closes the socket on anything else.
+fn check_text(json: &[u8]) -> Written {
+    let Err(error) = simdutf8::compat::from_utf8(json) else { return Ok(()) };
+    let before = &json[..error.valid_up_to()];
+    let key_end = memchr::memmem::rfind(before, b"\":");
+    let key = key_end.and_then(|end| Some(&before[memchr::memrchr(b'"', &before[..end])?..=end]));
+    let place = key.map_or(String::new(), |key| format!(" at {}", String::from_utf8_lossy(key)));
+    refuse(format!("holds text that is not UTF-8{place}; decode it with its true encoding, or cast it to binary"))
 }
 
 fn too_deep() -> Written {

@@ -16,7 +16,7 @@ pyo3::create_exception!(
     _core,
     InvalidParameters,
     PyValueError,
-    "Its arguments are a list of `(path, problem)` and the values that could be read, or `None`."
+    "It has `problems`, each a path and what is wrong there, and the `values` that could be read, or `None`."
 );
 
 const MAX_PROBLEMS: usize = 100;
@@ -61,8 +61,7 @@ impl Form {
     /// With `partial`, for a half-filled form, values are converted and nothing is checked.
     #[pyo3(signature = (json, partial = false))]
     pub fn read<'py>(&self, py: Python<'py>, json: &str, partial: bool) -> PyResult<Bound<'py, PyDict>> {
-        let refuse =
-            |path: &str, problem: String| InvalidParameters::new_err((vec![(path.to_owned(), problem)], py.None()));
+        let refuse = |path: &str, problem: String| invalid_parameters(py, vec![(path.to_owned(), problem)], None);
         let Shape::Object(object) = &self.shapes[self.root] else { return Ok(PyDict::new(py)) };
         let mut decoder = Decoder::new(py, &self.shapes);
         decoder.defaults = matches!(self.check, Check::Schema(_)).then(Vec::new);
@@ -85,7 +84,7 @@ impl Form {
             },
         };
         if !problems.is_empty() && !partial {
-            return Err(InvalidParameters::new_err((problems, values.unbind())));
+            return Err(invalid_parameters(py, problems, Some(values)));
         }
         // After the check, so that an author's odd default is not the caller's fault.
         for (dict, field) in decoder.defaults.into_iter().flatten() {
@@ -93,6 +92,13 @@ impl Form {
         }
         Ok(values)
     }
+}
+
+fn invalid_parameters(py: Python, problems: Problems, values: Option<Bound<PyDict>>) -> PyErr {
+    let error = InvalidParameters::new_err("the parameters do not fit the form");
+    let exception = error.value(py);
+    let described = exception.setattr("problems", problems).and_then(|()| exception.setattr("values", values));
+    described.err().unwrap_or(error)
 }
 
 /// `None` if the parameters are not an object. Null stands for no parameters.

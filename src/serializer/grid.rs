@@ -17,12 +17,15 @@ const SAMPLED_ITEMS: usize = 8;
 /// A flat list is written in runs of this length, with the size checked between them.
 const CELLS_IN_RUN: usize = 256;
 
-/// A table: a list of row objects.
+/// A table, which in JSON is a list of row objects. Each column is a `Column` or a list.
 #[pyclass(frozen, module = "atomemo._core")]
 pub struct Rows {
-    names: Vec<Py<PyAny>>,
-    columns: Vec<Py<PyAny>>,
-    height: usize,
+    #[pyo3(get)]
+    pub(super) names: Vec<Py<PyAny>>,
+    #[pyo3(get)]
+    pub(super) columns: Vec<Py<PyAny>>,
+    #[pyo3(get)]
+    pub(super) height: usize,
 }
 
 #[pymethods]
@@ -157,7 +160,7 @@ impl<'py> Encoder<'_, 'py> {
     }
 
     fn list(&mut self, py: Python, length: usize, cells_in_item: usize, item: &(dyn Fn(&mut Vec<u8>, usize) + Sync)) {
-        let (out, max_bytes) = (&mut self.out, self.max_bytes);
+        let (out, max_bytes) = (&mut self.out, self.limit.bytes());
         let mut write = || {
             out.push(b'[');
             write_items(out, 0..length, max_bytes, item);

@@ -10,9 +10,11 @@ mod rows;
 mod shape;
 mod standard;
 mod temporal;
+mod turns;
 
 pub use column::Column;
 pub use decode::{decode, from_value};
-pub use encode::{EncodeError, Encoded, Encoder, Upload, to_json, to_value};
+pub use encode::{EncodeError, Encoded, Encoder, SizeLimit, TooHeavy, Upload, to_json, to_value};
 pub use form::{Form, InvalidParameters};
 pub use grid::{Keyed, Rows, Tensor};
+pub use rows::NotRows;

@@ -8,14 +8,25 @@ use indexmap::IndexMap;
 use jiter::{Jiter, NumberAny, NumberInt, Peek};
 use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
-use pyo3::types::{PyDict, PyList};
+use pyo3::types::PyList;
 
 use super::column::Column;
 use super::decode::{DecodeError, Decoded, Decoder, MAX_EXACT_INTEGER};
+use super::grid::Rows;
 use super::shape::ANY;
 
-/// Rows that all have different keys are small as JSON and quadratic as columns.
+/// Rows that all have different keys are small as JSON and quadratic as columns, so cells are bounded by bytes.
+const CELLS_FOR_A_BYTE: usize = 4;
+const CELLS_ALWAYS_ALLOWED: usize = 1_000_000;
 const MAX_CELLS: usize = 50_000_000;
+/// From this size on, other threads may have the GIL while the rows are read.
+const BYTES_TO_DETACH: usize = 64 << 10;
+
+/// What is decoded for a table that has an item other than an object.
+#[pyclass(frozen, get_all, module = "atomemo._core")]
+pub struct NotRows {
+    index: usize,
+}
 
 enum Values {
     Unknown,
@@ -38,28 +49,32 @@ struct Builder {
 type Builders = IndexMap<String, Builder, foldhash::fast::RandomState>;
 
 impl<'py> Decoder<'_, 'py> {
-    /// The tuple `(height, {name: Column or list})`, or `(index,)` of the first item that is not an object.
+    /// `Rows`, or `NotRows`.
     pub(super) fn table(&mut self, reader: &mut Jiter, json: &[u8]) -> Decoded<Bound<'py, PyAny>> {
-        let (start, mut builders) = (reader.current_index(), Builders::default());
-        let height = match read_columns(reader, &mut builders)? {
+        let start = reader.current_index();
+        let max_cells = (CELLS_FOR_A_BYTE * (json.len() - start)).clamp(CELLS_ALWAYS_ALLOWED, MAX_CELLS);
+        let mut builders = Builders::default();
+        let mut read = || read_columns(reader, &mut builders, max_cells);
+        let height = match if json.len() >= BYTES_TO_DETACH { self.py.detach(read)? } else { read()? } {
             Ok(height) => height,
-            Err(stray) => return Ok((stray,).into_bound_py_any(self.py)?),
+            Err(not_rows) => return Ok(not_rows.into_bound_py_any(self.py)?),
         };
-        let (columns, mut mixed) = (PyDict::new(self.py), IndexMap::new());
+        let mut rows = Rows { names: Vec::new(), columns: Vec::new(), height };
+        let mut mixed = IndexMap::new();
         for (name, builder) in builders {
-            match builder.finish(height) {
-                Some(array) => columns.set_item(name, Column::new(array))?,
-                None => {
-                    let list = PyList::new(self.py, (0..height).map(|_| self.py.None()))?;
-                    columns.set_item(&name, &list)?;
-                    mixed.insert(name, list);
-                }
+            rows.names.push((&name).into_py_any(self.py)?);
+            if let Some(array) = builder.finish(height) {
+                rows.columns.push(Column::new(array).into_py_any(self.py)?);
+                continue;
             }
+            let list = PyList::new(self.py, (0..height).map(|_| self.py.None()))?;
+            rows.columns.push(list.clone().into_any().unbind());
+            mixed.insert(name, list);
         }
         if !mixed.is_empty() {
             self.read_mixed(&json[start..], height, &mixed)?;
         }
-        Ok((height, columns).into_bound_py_any(self.py)?)
+        Ok(rows.into_bound_py_any(self.py)?)
     }
 
     fn read_mixed(&mut self, json: &[u8], height: usize, lists: &IndexMap<String, Bound<'py, PyList>>) -> Decoded<()> {
@@ -80,28 +95,28 @@ impl<'py> Decoder<'_, 'py> {
     }
 }
 
-fn read_columns(reader: &mut Jiter, builders: &mut Builders) -> Decoded<Result<usize, usize>> {
+fn read_columns(reader: &mut Jiter, builders: &mut Builders, max_cells: usize) -> Decoded<Result<usize, NotRows>> {
     let (mut height, mut stray) = (0, None);
     let mut next_row = reader.known_array()?;
     while let Some(peek) = next_row {
         if peek == Peek::Object && stray.is_none() {
-            read_row(reader, builders, height)?;
+            read_row(reader, builders, height, max_cells)?;
         } else {
             stray.get_or_insert(height);
             reader.known_skip(peek)?;
         }
         height += 1;
-        if height * builders.len() > MAX_CELLS {
+        if height * builders.len() > max_cells {
             return Err(DecodeError::Limit(format!(
-                "has over {MAX_CELLS} cells as a table; give the rows the same keys"
+                "would have over {max_cells} cells as a table, nearly all empty; give the rows the same keys"
             )));
         }
         next_row = reader.array_step()?;
     }
-    Ok(stray.map_or(Ok(height), Err))
+    Ok(stray.map_or(Ok(height), |index| Err(NotRows { index })))
 }
 
-fn read_row(reader: &mut Jiter, builders: &mut Builders, row: usize) -> Decoded<()> {
+fn read_row(reader: &mut Jiter, builders: &mut Builders, row: usize, max_cells: usize) -> Decoded<()> {
     let (mut next_key, mut expected) = (reader.known_object()?, 0);
     while let Some(key) = next_key {
         // Rows nearly always repeat the first one's keys in order.
@@ -110,7 +125,7 @@ fn read_row(reader: &mut Jiter, builders: &mut Builders, row: usize) -> Decoded<
             _ => builders.get_index_of(key).unwrap_or_else(|| builders.insert_full(key.into(), Builder::new()).0),
         };
         expected = index + 1;
-        if row * builders.len() > MAX_CELLS {
+        if row * builders.len() > max_cells {
             reader.next_skip()?; // The caller refuses the table.
         } else {
             builders[index].read(reader, row)?;

@@ -5,7 +5,7 @@ use base64::prelude::BASE64_STANDARD;
 use pyo3::intern;
 use pyo3::prelude::*;
 use pyo3::sync::PyOnceLock;
-use pyo3::types::{PyBytes, PyDict, PyFloat, PyFrozenSet, PyInt, PyList, PyMapping, PySet, PyString, PyTuple};
+use pyo3::types::{PyBytes, PyDict, PyFloat, PyFrozenSet, PyInt, PyList, PyMapping, PySet, PyString, PyTuple, PyType};
 
 use super::encode::{Encoder, Written, refuse, type_name};
 use super::temporal::write_duration;
@@ -39,22 +39,38 @@ const CLASSES: [(&str, &str, Standard); 13] = [
     ("pydantic.main", "BaseModel", Standard::Model),
 ];
 
-/// A module that nobody has imported can have no instances, so nothing is imported here.
+/// Past this many classes the cache starts again, so that it keeps none alive for ever.
+const MAX_CACHED_CLASSES: usize = 512;
+
 fn classify(value: &Bound<PyAny>) -> PyResult<Option<Standard>> {
-    static FOUND: [PyOnceLock<Py<PyAny>>; CLASSES.len()] = [const { PyOnceLock::new() }; CLASSES.len()];
-    static MODULES: PyOnceLock<Py<PyDict>> = PyOnceLock::new();
-    let (py, kind) = (value.py(), value.get_type());
-    for ((module, name, standard), found) in CLASSES.iter().zip(&FOUND) {
-        if found.get(py).is_none()
-            && let Some(module) = MODULES.import(py, "sys", "modules")?.get_item(module)?
-            && let Ok(class) = module.getattr(name)
-        {
-            let _ = found.set(py, class.unbind());
+    static PLACES: PyOnceLock<Py<PyDict>> = PyOnceLock::new();
+    let py = value.py();
+    let class = value.get_type();
+    let places = PLACES.get_or_init(py, || PyDict::new(py).unbind()).bind(py);
+    let place = match places.get_item(&class).ok().flatten() {
+        Some(place) => place.extract()?,
+        None => {
+            let place = place_among_classes(&class)?;
+            if places.len() >= MAX_CACHED_CLASSES {
+                places.clear();
+            }
+            let _ = places.set_item(class, place); // A metaclass may make its classes unhashable.
+            place
         }
-        if let Some(class) = found.get(py)
-            && kind.is_subclass(class.bind(py))?
+    };
+    Ok(place.map(|place: usize| CLASSES[place].2))
+}
+
+/// A module that nobody has imported can have no instances, so nothing is imported here.
+fn place_among_classes(class: &Bound<PyType>) -> PyResult<Option<usize>> {
+    static MODULES: PyOnceLock<Py<PyDict>> = PyOnceLock::new();
+    let modules = MODULES.import(class.py(), "sys", "modules")?;
+    for (place, (module, name, _)) in CLASSES.iter().enumerate() {
+        if let Some(module) = modules.get_item(module)?
+            && let Ok(base) = module.getattr(name)
+            && class.is_subclass(&base)?
         {
-            return Ok(Some(*standard));
+            return Ok(Some(place));
         }
     }
     Ok(None)
@@ -109,7 +125,13 @@ impl<'py> Encoder<'_, 'py> {
         let py = value.py();
         match standard {
             Standard::Enum => return self.value(&value.getattr(intern!(py, "value"))?),
-            Standard::Model => return self.value(&value.call_method0(intern!(py, "model_dump"))?),
+            Standard::Model => {
+                let fields = match self.convert {
+                    Some(convert) => convert.call1((value,))?,
+                    None => value.call_method0(intern!(py, "model_dump"))?,
+                };
+                return self.value(&fields);
+            }
             Standard::Sequence => return self.array(value.try_iter()?),
             Standard::Printed => return self.string(&value.str()?),
             Standard::Decimal if value.call_method0(intern!(py, "is_finite"))?.is_truthy()? => {

@@ -13,7 +13,7 @@ use tokio::time::Sleep;
 use super::link::Link;
 use super::socket::{Closure, ConnectError, Socket};
 use super::state::Event;
-use crate::phoenix::ChannelEvent;
+use crate::phoenix::{ChannelEvent, Loss};
 
 /// A message up to this multiple of the inbound limit is read so that its call can be refused.
 /// A larger one ends the connection, since WebSockets cannot skip a message.
@@ -25,19 +25,21 @@ struct Driver {
     connecting: Option<BoxFuture<'static, Result<Socket, ConnectError>>>,
     timer: Pin<Box<Sleep>>,
     established: u64,
-    refusal_status: Option<u16>,
+    lost_answers: usize,
 }
 
 pub(super) async fn run(link: Arc<Link>) {
     let timer = Box::pin(tokio::time::sleep(Duration::ZERO));
-    let mut driver = Driver { link, connecting: None, timer, established: 0, refusal_status: None };
+    let mut driver = Driver { link, connecting: None, timer, established: 0, lost_answers: 0 };
     let reason = poll_fn(|context| driver.poll(context)).await;
     let socket = driver.link.socket.lock().take();
     if let Some(socket) = socket {
         socket.close().await;
         driver.link.update(|state| state.emit(Event::Closed { code: 1000, reason: String::new() }));
     }
-    driver.link.update(|state| state.emit(Event::Finished { reason, status: driver.refusal_status }));
+    driver
+        .link
+        .update(|state| state.emit(Event::Finished { reason, lost_calls: driver.lost_answers + state.open_calls }));
 }
 
 impl Driver {
@@ -46,7 +48,14 @@ impl Driver {
         link.driver.get_or_init(|| context.waker().clone());
         loop {
             let mut has_more = self.poll_connecting(context) | link.read(context);
-            link.update(|state| state.handle_timeout(Instant::now()));
+            let has_moved = link.socket.lock().as_ref().is_some_and(|socket| socket.shared.take_movement());
+            link.update(|state| {
+                let now = Instant::now();
+                if has_moved {
+                    state.channel.handle_movement(now);
+                }
+                state.channel.handle_timeout(now);
+            });
             while let Some(event) = link.update(|state| state.channel.poll_event()) {
                 match event {
                     ChannelEvent::Finished(reason) => return Poll::Ready(reason),
@@ -57,6 +66,7 @@ impl Driver {
             if let Some(socket) = &mut *link.socket.lock() {
                 socket.write(context, || link.next_batch());
             }
+            link.apply_back_pressure();
             if !has_more && self.poll_timer(context).is_pending() {
                 return Poll::Pending;
             }
@@ -69,7 +79,8 @@ impl Driver {
             ChannelEvent::Connect => {
                 let options = &link.options;
                 let readable = options.max_inbound_bytes.saturating_mul(OVERSIZE_FACTOR).max(MIN_READABLE_BYTES);
-                self.connecting = Some(Socket::connect(options.url.clone(), options.connect_timeout, readable).boxed());
+                self.connecting =
+                    Some(Socket::connect(link.url.lock().clone(), options.connect_timeout, readable).boxed());
             }
             ChannelEvent::HeartbeatMissed => {
                 let _no_other_reader = link.inbound.lock();
@@ -81,7 +92,10 @@ impl Driver {
                 link.update(|state| state.emit(Event::Reply { request, payload }))
             }
             ChannelEvent::RejoinFailed(reason) => self.report(reason),
-            ChannelEvent::TooLarge(answer) => link.update(|state| state.replace_too_large(&answer)),
+            ChannelEvent::Lost(answer, loss) => {
+                self.lost_answers += usize::from(loss == Loss::Undelivered);
+                link.handle_loss(&answer, loss);
+            }
             ChannelEvent::Finished(_) => {}
         }
     }
@@ -110,23 +124,17 @@ impl Driver {
     }
 
     fn handle_connect_error(&mut self, ConnectError { reason, status }: ConnectError) {
-        let url = &self.link.options.url;
-        let reason = format!("Can't connect to the Hub at {}: {reason}", url.origin().ascii_serialization());
+        let origin = self.link.url.lock().origin().ascii_serialization();
+        let reason = format!("Can't connect to the Hub at {origin}: {reason}");
         self.report(reason.clone());
-        let is_final = self.link.update(|state| {
-            let is_final = match status {
-                Some(401 | 403) => true,
-                // A wrong address is final, but a Hub that we have joined may answer anything while it restarts.
-                Some(status) => status < 500 && !matches!(status, 408 | 429) && !state.channel.has_joined(),
-                None => false,
-            };
-            match is_final {
-                true => state.channel.finish(Some(reason)),
-                false => state.channel.handle_disconnected(Instant::now(), None),
+        self.link.update(|state| match status {
+            Some(401 | 403) => state.emit(Event::KeyRefused { reason }),
+            // A wrong address is final, but a Hub that we have joined may answer anything while it restarts.
+            Some(status) if status < 500 && !matches!(status, 408 | 429) && !state.channel.has_joined() => {
+                state.channel.finish(Some(reason));
             }
-            is_final
+            _ => state.channel.handle_disconnected(Instant::now(), None),
         });
-        self.refusal_status = status.filter(|_| is_final);
     }
 
     fn poll_timer(&mut self, context: &mut Context) -> Poll<()> {

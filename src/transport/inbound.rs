@@ -5,6 +5,7 @@
 
 use std::io;
 use std::net::TcpStream;
+use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::task::{Context, Poll};
 use std::time::Instant;
@@ -13,8 +14,9 @@ use tokio_tungstenite::tungstenite::Utf8Bytes;
 
 use super::link::Link;
 use super::socket::Closure;
-use super::state::{BUSY_TICK, Event, State};
-use crate::calls::{Request, Routed};
+use super::state::{BUSY_TICK, Event};
+use super::wire::{Inbound, call_id, read_call};
+use crate::calls::{Ticket, Wake};
 use crate::phoenix::Frame;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -26,19 +28,18 @@ enum Reader {
 impl Link {
     /// A descriptor of the current connection, for an event loop to watch.
     pub fn duplicate_socket(&self) -> io::Result<Option<TcpStream>> {
-        self.socket.lock().as_ref().map(|socket| socket.twin.stream.try_clone()).transpose()
+        self.socket.lock().as_ref().map(|socket| socket.shared.stream.try_clone()).transpose()
     }
 
     /// Returns whether there may be more to do.
-    pub(super) fn read(&self, context: &mut Context) -> bool {
+    pub(super) fn read(self: &Arc<Self>, context: &mut Context) -> bool {
         self.read_batch(context, &mut self.inbound.lock(), Reader::Driver)
     }
 
-    /// Reads for an event loop, which must then take the events. With `false`, it should stop watching for now.
-    pub fn read_if_idle(&self) -> bool {
-        let is_idle = |state: &State| state.is_idle() && state.channel.is_joined() && state.channel.unsent_bytes() == 0;
+    /// Reads for an event loop, which must then take the dispatcher's news. With `false`, it should stop watching.
+    pub fn read_if_idle(self: &Arc<Self>) -> bool {
         let (Some(driver), Some(mut batch)) = (self.driver.get(), self.inbound.try_lock()) else { return false };
-        if !self.update(|state| is_idle(state)) {
+        if !self.update(|state| state.is_quiet() && state.channel.is_joined()) {
             return false;
         }
         let has_more = self.read_batch(&mut Context::from_waker(driver), &mut batch, Reader::EventLoop);
@@ -53,11 +54,11 @@ impl Link {
         !has_more
     }
 
-    fn read_batch(&self, context: &mut Context, batch: &mut Vec<Utf8Bytes>, reader: Reader) -> bool {
+    fn read_batch(self: &Arc<Self>, context: &mut Context, batch: &mut Vec<Utf8Bytes>, reader: Reader) -> bool {
         let outcome = match &mut *self.socket.lock() {
             None => return false,
             Some(socket) => {
-                socket.twin.reads_next.store(reader == Reader::EventLoop, Relaxed);
+                socket.shared.reads_next.store(reader == Reader::EventLoop, Relaxed);
                 let must_wait = socket.is_blocked() && self.update(|state| state.is_outbox_full());
                 let outcome = if must_wait { Poll::Pending } else { socket.poll_read(context, batch) };
                 match (outcome, &socket.write_error) {
@@ -79,30 +80,51 @@ impl Link {
     }
 
     /// Parses the batch before taking the lock, so Python's threads are not kept waiting by a large call.
-    fn receive(&self, batch: &[Utf8Bytes], reader: Reader) {
-        let options = &self.options;
+    fn receive(self: &Arc<Self>, batch: &[Utf8Bytes], reader: Reader) {
         let parse = |text| {
             let frame = Frame::parse(text)?;
-            let routed = match options.limits.is_some() && !frame.event.starts_with("phx_") {
-                true => Request::route(&frame.event, frame.payload, options.max_inbound_bytes),
-                false => Routed::NotACall,
+            let inbound = match self.dispatcher {
+                Some(_) => read_call(&frame.event, frame.payload, self.options.max_inbound_bytes),
+                None => Inbound::NotACall,
             };
-            Some((frame, routed))
+            Some((frame, inbound))
         };
         let parsed: Vec<_> = batch.iter().map(|text| (text.as_str(), parse(text.as_str()))).collect();
+        let mut tickets = Vec::with_capacity(batch.len());
+        let mut refusals = Vec::new();
         self.update(|state| {
             let now = Instant::now();
             for (text, message) in parsed {
-                if options.trace_inbound {
-                    state.notify(text.len(), || Event::Traced { is_inbound: true, text: text.into() });
+                if self.options.trace_inbound {
+                    state.emit_if_room(text.len(), || Event::Traced { is_inbound: true, text: text.into() });
                 }
-                if let Some((frame, routed)) = message {
-                    deliver(state, now, &frame, routed);
+                let Some((frame, inbound)) = message else { continue };
+                if !state.channel.handle_frame(now, &frame) {
+                    continue;
+                }
+                match inbound {
+                    Inbound::Call(request) => {
+                        if state.channel.admit(&call_id(request.kind, request.id_json())) {
+                            state.open_calls += 1;
+                            tickets.push(Ticket::new(request, self.clone()));
+                        }
+                    }
+                    Inbound::Refused(answer, fault) => refusals.push((answer, fault)),
+                    Inbound::NotACall => {
+                        let message =
+                            || Event::Message { event: frame.event.to_string(), payload: frame.payload.into() };
+                        state.emit_if_room(frame.payload.len(), message);
+                    }
                 }
             }
-            state.settle();
-            state.must_ring &= reader == Reader::Driver;
         });
+        for (answer, fault) in refusals {
+            self.report(&answer, &fault);
+            self.update(|state| state.channel.push_answer(answer));
+        }
+        if let Some(dispatcher) = self.dispatcher.as_ref().filter(|_| !tickets.is_empty()) {
+            dispatcher.submit_all(tickets, if reader == Reader::Driver { Wake::Loop } else { Wake::Nobody });
+        }
     }
 
     pub(super) fn disconnect(&self, Closure { code, reason }: Closure) {
@@ -113,19 +135,5 @@ impl Link {
             state.channel.handle_disconnected(Instant::now(), Some(code));
             state.emit(Event::Closed { code, reason });
         });
-    }
-}
-
-fn deliver(state: &mut State, now: Instant, frame: &Frame, routed: Routed) {
-    if !state.channel.handle_frame(now, frame) {
-        return;
-    }
-    match (routed, &mut state.calls) {
-        (Routed::Call(request), Some(calls)) => calls.handle_request(now, request),
-        (Routed::Refused(answer), _) => state.send_refusal(answer),
-        _ => {
-            let message = || Event::Message { event: frame.event.to_string(), payload: frame.payload.into() };
-            state.notify(frame.payload.len(), message);
-        }
     }
 }

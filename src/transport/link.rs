@@ -1,7 +1,7 @@
 //! One connection to the Hub, shared between its driver and Python's threads.
 //!
 //! No Python code runs under these locks, so holding the GIL while taking them cannot deadlock.
-//! They are taken in the order inbound, socket, state.
+//! They are taken in the order inbound, socket, the dispatcher's, state.
 
 use std::io;
 use std::sync::{Arc, OnceLock};
@@ -12,19 +12,21 @@ use parking_lot::Mutex;
 use tokio_tungstenite::tungstenite::Utf8Bytes;
 use url::Url;
 
-use super::driver;
 use super::socket::Socket;
-use super::state::{Event, State, Totals};
-use crate::calls::{Calls, Limits, Reply};
+use super::state::{Event, State};
+use super::{driver, wire};
+use crate::calls::{Dispatcher, Door, Fault, Outcome, Ticket};
+use crate::json::unquote;
 use crate::mailbox::Mailbox;
 use crate::net;
-use crate::phoenix::{Channel, ChannelOptions, Outgoing};
+use crate::phoenix::{Answer, Channel, ChannelOptions, Loss, Message};
 
 /// How much goes to the socket at once, and the most that a thread holding the GIL writes itself.
 const WRITE_BATCH_BYTES: usize = 256 << 10;
+/// An error always fits, even in a full outbox.
+const SMALL_ANSWER_BYTES: usize = 768;
 
 pub struct LinkOptions {
-    pub url: Url,
     pub topic: String,
     pub heartbeat_interval: Duration,
     pub join_timeout: Duration,
@@ -33,12 +35,13 @@ pub struct LinkOptions {
     pub max_outbound_bytes: usize,
     pub trace_inbound: bool,
     pub trace_outbound: bool,
-    /// With limits the link admits and answers calls; without, every message goes to Python.
-    pub limits: Option<Limits>,
 }
 
 pub struct Link {
     pub options: LinkOptions,
+    pub(super) url: Mutex<Url>,
+    /// With a dispatcher the link is a door for calls; without, every message goes to Python.
+    pub(super) dispatcher: Option<Arc<Dispatcher>>,
     /// Held from reading a batch to delivering it, so that two readers keep the order.
     pub(super) inbound: Mutex<Vec<Utf8Bytes>>,
     pub(super) socket: Mutex<Option<Socket>>,
@@ -49,8 +52,8 @@ pub struct Link {
 
 impl Link {
     /// Also returns the descriptor that becomes readable when there are events.
-    pub fn new(options: LinkOptions) -> io::Result<(Arc<Self>, i64)> {
-        let (mailbox, ear) = Mailbox::new()?;
+    pub fn new(url: Url, options: LinkOptions, dispatcher: Option<Arc<Dispatcher>>) -> io::Result<(Arc<Self>, i64)> {
+        let (mailbox, descriptor) = Mailbox::new()?;
         let mailbox = Arc::new(mailbox);
         let channel = ChannelOptions {
             topic: options.topic.clone(),
@@ -60,24 +63,29 @@ impl Link {
         };
         let state = State {
             channel: Channel::new(channel, Instant::now()),
-            calls: options.limits.map(Calls::new),
             max_outbound_bytes: options.max_outbound_bytes,
-            totals: Totals::default(),
-            notice_bytes: 0,
+            open_calls: 0,
+            unread_bytes: 0,
             must_ring: false,
+            is_paused: false,
             timer_at: Instant::now(),
             busy_until: Instant::now(),
             mailbox: mailbox.clone(),
         };
-        let link = Self {
+        let link = Arc::new(Self {
             options,
+            url: Mutex::new(url),
+            dispatcher,
             inbound: Mutex::default(),
             socket: Mutex::new(None),
             driver: OnceLock::new(),
             state: Mutex::new(state),
             mailbox,
-        };
-        Ok((Arc::new(link), ear))
+        });
+        if let Some(dispatcher) = &link.dispatcher {
+            dispatcher.add_buffering_door(Arc::<Self>::downgrade(&link));
+        }
+        Ok((link, descriptor))
     }
 
     pub fn start(self: &Arc<Self>) -> io::Result<()> {
@@ -85,44 +93,34 @@ impl Link {
         net::spawn("atomemo-link", move || driver::run(link))
     }
 
-    /// Changes the state, carries out what follows from that, and wakes Python if it has news.
+    /// Changes the state, and wakes Python if it has news.
     pub(super) fn update<T>(&self, change: impl FnOnce(&mut State) -> T) -> T {
         let mut state = self.state.lock();
-        let outcome = change(&mut state);
-        state.settle();
+        let result = change(&mut state);
         let must_ring = std::mem::take(&mut state.must_ring);
         drop(state);
         if must_ring {
             self.mailbox.ring();
         }
-        outcome
+        result
     }
 
     fn update_and_wake<T>(&self, change: impl FnOnce(&mut State) -> T) -> T {
-        let outcome = self.update(change);
-        if let Some(driver) = self.driver.get() {
-            driver.wake_by_ref();
-        }
-        outcome
+        let result = self.update(change);
+        self.flush_soon();
+        result
     }
 
     pub fn take_events(&self) -> Vec<Event> {
-        let events = self.mailbox.take();
-        if events.iter().any(|event| matches!(event, Event::Message { .. } | Event::Traced { .. } | Event::Refused(_)))
-        {
-            self.state.lock().notice_bytes = 0;
-        }
-        events
-    }
-
-    pub fn set_tool(&self, name: String, timeout: Option<Duration>, max_concurrency: Option<usize>) -> Option<usize> {
-        self.update(|state| Some(state.calls.as_mut()?.set_tool(name, timeout, max_concurrency)))
+        self.state.lock().unread_bytes = 0;
+        self.mailbox.take()
     }
 
     /// Returns whether a join is current.
-    pub fn push(&self, message: Outgoing) -> Result<bool, String> {
+    pub fn push(&self, message: Message) -> Result<bool, String> {
         self.update_and_wake(|state| {
-            state.check_size(&message).map_err(|sizes| format!("The message {} is {sizes}.", message.event))?;
+            let too_large = |sizes| format!("The message {} is {sizes}.", message.event);
+            state.check_size(&message.event, &message.payload).map_err(too_large)?;
             if state.is_outbox_full() {
                 return Err("Too many messages are waiting for the Hub.".into());
             }
@@ -131,58 +129,31 @@ impl Link {
         })
     }
 
-    /// Calls running, calls queued, and the totals.
-    pub fn counts(&self) -> (usize, usize, Totals) {
-        let state = self.state.lock();
-        let (running, queued) = state.calls.as_ref().map_or((0, 0), Calls::load);
-        (running, queued, state.totals)
+    /// Goes on after `KeyRefused`, with an address that has a new key.
+    pub fn reconnect(&self, url: Url) {
+        *self.url.lock() = url;
+        self.update_and_wake(|state| state.channel.handle_disconnected(Instant::now(), None));
     }
 
-    /// Queues a call's answer unless it has one, and returns whether it did.
-    pub fn answer(&self, id: u64, reply: Reply, answer: Outgoing, release: bool) -> bool {
-        let (is_first, is_idle) = self.update(|state| {
-            let is_first = state.calls.as_mut().is_some_and(|calls| calls.claim(id));
-            if is_first {
-                state.send_answer(reply, answer);
-            }
-            if let Some(calls) = state.calls.as_mut().filter(|_| release) {
-                calls.release(id);
-            }
-            (is_first, state.is_idle())
-        });
-        // With other calls in flight, the loop flushes once for all that finish in this turn.
-        if is_idle {
-            self.flush();
-        }
-        is_first
+    pub fn give_up(&self, reason: String) {
+        self.update_and_wake(|state| state.channel.finish(Some(reason)));
     }
 
-    pub fn release(&self, id: u64) {
-        self.update_and_wake(|state| state.calls.as_mut().map(|calls| calls.release(id)));
-    }
-
-    /// Writes a small batch from this thread, which saves a thread switch; anything else is left to the driver.
-    pub fn flush(&self) {
-        let Some(driver) = self.driver.get() else { return };
-        let unsent_bytes = self.state.lock().channel.unsent_bytes();
-        match self.socket.try_lock().as_deref_mut() {
-            _ if unsent_bytes == 0 => {}
-            Some(Some(socket)) if unsent_bytes <= WRITE_BATCH_BYTES => {
-                socket.write(&mut Context::from_waker(driver), || self.next_batch());
-            }
-            _ => driver.wake_by_ref(),
-        }
+    pub fn close(&self, grace: Duration, patience: Duration) {
+        self.update_and_wake(|state| state.channel.close(Instant::now(), grace, patience));
     }
 
     pub(super) fn next_batch(&self) -> Vec<Vec<u8>> {
         self.update(|state| {
-            let (now, mut batch, mut bytes) = (Instant::now(), Vec::new(), 0);
+            let now = Instant::now();
+            let mut batch = Vec::new();
+            let mut bytes = 0;
             while bytes < WRITE_BATCH_BYTES
                 && let Some(frame) = state.channel.poll_transmit(now)
             {
                 if self.options.trace_outbound {
                     let traced = || Event::Traced { is_inbound: false, text: String::from_utf8_lossy(&frame).into() };
-                    state.notify(frame.len(), traced);
+                    state.emit_if_room(frame.len(), traced);
                 }
                 bytes += frame.len();
                 batch.push(frame);
@@ -191,11 +162,110 @@ impl Link {
         })
     }
 
-    pub fn drain(&self, timeout: Duration) {
-        self.update_and_wake(|state| state.calls.as_mut().map(|calls| calls.drain(Instant::now() + timeout)));
+    /// Stops calls from starting while answers pile up behind a Hub that is not reading.
+    pub(super) fn apply_back_pressure(&self) {
+        let has_changed = self.update(|state| state.is_backed_up() != state.is_paused);
+        if let Some(dispatcher) = self.dispatcher.as_ref().filter(|_| has_changed) {
+            dispatcher.set_paused(|| {
+                self.update(|state| {
+                    state.is_paused = state.is_backed_up();
+                    state.is_paused
+                })
+            });
+        }
     }
 
-    pub fn close(&self, grace: Duration, patience: Duration) {
-        self.update_and_wake(|state| state.channel.close(Instant::now(), grace, patience));
+    /// Logs an answer that the channel has given up, and sends an error in its place where that can help.
+    pub(super) fn handle_loss(&self, lost: &Answer, loss: Loss) {
+        let fault = fault_of(lost, loss);
+        if matches!(loss, Loss::TooLarge | Loss::Refused)
+            && let Some(stand_in) = wire::stand_in_for(lost, &fault)
+        {
+            self.update(|state| state.channel.push_answer(stand_in));
+        }
+        self.report(lost, &fault);
+    }
+
+    pub(super) fn report(&self, answer: &Answer, fault: &Fault) {
+        let id_json = &*answer.call.request_id;
+        if let Some(dispatcher) = &self.dispatcher {
+            dispatcher.report(&unquote(id_json).unwrap_or(id_json.into()), fault, wire::is_success(answer));
+        }
+    }
+}
+
+impl Door for Link {
+    fn deliver(&self, ticket: &Ticket, outcome: Outcome) -> Result<(), Fault> {
+        let is_undelivered = outcome.as_ref().is_err_and(|fault| fault.code == UNDELIVERED);
+        let answer = wire::answer(&ticket.request, outcome, ticket.has_started());
+        let mut state = self.state.lock();
+        if state.channel.is_finished() && !is_undelivered {
+            return Err(fault_of(&answer, Loss::Undelivered));
+        }
+        let is_small = answer.payload.len() <= SMALL_ANSWER_BYTES + answer.call.request_id.len();
+        if !is_small {
+            state.check_size(&answer.event, &answer.payload).map_err(|sizes| Fault::too_large(&sizes))?;
+        }
+        if !is_small && state.is_outbox_full() {
+            let message = "The call ran, but its result was dropped: too many answers were waiting for the Hub.";
+            return Err(Fault::new("transient:overloaded", message));
+        }
+        state.open_calls -= 1;
+        state.channel.push_answer(answer);
+        Ok(())
+    }
+
+    fn max_result_bytes(&self) -> usize {
+        self.options.max_outbound_bytes
+    }
+
+    /// A small batch is written from this thread, which saves a thread switch.
+    fn flush(&self) {
+        let Some(driver) = self.driver.get() else { return };
+        let unsent_bytes = self.state.lock().channel.unsent_bytes();
+        if unsent_bytes == 0 {
+            return;
+        }
+        match self.socket.try_lock().as_deref_mut() {
+            Some(Some(socket)) if unsent_bytes <= WRITE_BATCH_BYTES => {
+                socket.write(&mut Context::from_waker(driver), || self.next_batch());
+            }
+            _ => driver.wake_by_ref(),
+        }
+        if unsent_bytes > WRITE_BATCH_BYTES {
+            self.apply_back_pressure();
+        }
+    }
+
+    fn flush_soon(&self) {
+        if let Some(driver) = self.driver.get() {
+            driver.wake_by_ref();
+        }
+    }
+}
+
+const UNDELIVERED: &str = "transient:undelivered";
+
+fn fault_of(lost: &Answer, loss: Loss) -> Fault {
+    match loss {
+        Loss::TooLarge => Fault::new(
+            "sdk:invalid_return",
+            format!(
+                "The Hub refused an answer of {} bytes as too large. Return less, or return a File; \
+                 set max_outbound_bytes to the Hub's limit to keep the connection up.",
+                lost.payload.len()
+            ),
+        ),
+        Loss::Refused => Fault::new(
+            "sdk:invalid_return",
+            "The call ran, but the Hub dropped the connection each time that it was sent the answer. \
+             Look in the result for something unusual, or return it as a File.",
+        ),
+        Loss::Unconfirmed => {
+            Fault::new(UNDELIVERED, "The answer was written but never confirmed, and will not be sent again.")
+        }
+        Loss::Undelivered => {
+            Fault::new(UNDELIVERED, "The connection ended for good before the Hub confirmed the answer.")
+        }
     }
 }

@@ -12,7 +12,7 @@ use tokio_tungstenite::tungstenite::{Error, Message, Utf8Bytes};
 use tokio_tungstenite::{Connector, MaybeTlsStream, WebSocketStream, client_async_tls_with_config};
 use url::Url;
 
-use super::tcp::{Tcp, Twin};
+use super::tcp::{SharedStream, Tcp};
 use crate::net::{proxy, root_cause, tls};
 
 const READ_BUFFER_BYTES: usize = 64 << 10;
@@ -39,7 +39,7 @@ impl Closure {
 
 pub struct Socket {
     stream: WebSocketStream<MaybeTlsStream<Tcp>>,
-    pub twin: Arc<Twin>,
+    pub shared: Arc<SharedStream>,
     needs_flush: bool,
     /// Kept until reading has had its turn: the close frame that explains the error may still be unread.
     pub write_error: Option<String>,
@@ -54,13 +54,13 @@ impl Socket {
                 false => Connector::Plain,
             };
             let tcp = proxy::connect(&url).await.and_then(Tcp::new).map_err(|error| network(error.to_string()))?;
-            let twin = tcp.twin.clone();
+            let shared = tcp.shared.clone();
             let config = WebSocketConfig::default()
                 .read_buffer_size(READ_BUFFER_BYTES)
                 .max_frame_size(Some(max_message_bytes))
                 .max_message_size(Some(max_message_bytes));
             match client_async_tls_with_config(url.as_str(), tcp, Some(config), Some(connector)).await {
-                Ok((stream, _)) => Ok(Self { stream, twin, needs_flush: false, write_error: None }),
+                Ok((stream, _)) => Ok(Self { stream, shared, needs_flush: false, write_error: None }),
                 Err(Error::Http(response)) => {
                     let status = response.status();
                     Err(ConnectError { reason: format!("HTTP {status}"), status: Some(status.as_u16()) })

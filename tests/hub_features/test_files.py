@@ -87,7 +87,7 @@ async def test_an_upload_has_a_type_and_a_length_and_spells_the_prefix_both_ways
 async def test_a_download_is_tried_again_with_a_fresh_url(hub, web, first):
     web.on("/file", first, (200, "content"))
     assert await hub.invoke("read_file", {"file": stored(remote_url=f"{web.url}/file?old")}) == "content"
-    assert [request.path[:9] for request in web.requests] == ["/file?old", "/file?n=1"]
+    assert [request.path[:9] for request in web.requests] == ["/file?n=0", "/file?n=1"]
 
 
 @pytest.mark.parametrize(

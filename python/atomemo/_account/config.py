@@ -8,6 +8,7 @@ from .._base.errors import ConfigError
 from .._base.secrets import remember
 from .._base.stored import read_json_object, read_text, write_atomically
 
+ENVIRONMENTS = ("production", "staging")
 _DEFAULT_ENDPOINTS = {"auth": "https://oneauth.atomemo.ai", "hub": "https://plugin-hub.atomemo.ai"}
 
 

@@ -96,7 +96,7 @@ async def _request(url: str, *, body: object = None, token: str | None = None) -
     try:
         return await http.exchange(method, url, headers=headers, body=content, max_bytes=1 << 20, stall_timeout=15)
     except _core.HttpError as error:
-        raise TransportError(mask(f"Cannot reach {url}: {error.args[0]}")) from None
+        raise TransportError(mask(f"Cannot reach {url}: {error}")) from None
 
 
 def _answer(response: http.Response, purpose: str) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """The public exceptions."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 
 class AtomemoError(Exception):
@@ -61,18 +61,25 @@ class ToolError(AtomemoError):
         self.code = code
 
 
+class Problem(NamedTuple):
+    """What is wrong with the value at a path, such as `order.lines[2].count`."""
+
+    path: str
+    message: str
+
+
 def invalid_parameters(problems: Iterable[tuple[str, str]]) -> ToolError:
     lines = "".join(f"\n{path}: {problem}" for path, problem in problems)
     return ToolError(f"Invalid parameters:{lines}", "sdk:invalid_parameter")
 
 
-def problems_in(error: Any, root: str = "") -> list[tuple[str, str]]:
+def problems_in(error: Any, root: str = "") -> list[Problem]:
     """The paths and messages of a pydantic `ValidationError`, without the values, which may be secrets."""
     problems = []
     for detail in error.errors(include_url=False, include_input=False, include_context=False)[:100]:
         path = root + "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in detail["loc"])
         message = "is required" if detail["type"] == "missing" else detail["msg"].removeprefix("Value error, ")
-        problems.append((path.lstrip(".") or "value", message))
+        problems.append(Problem(path.lstrip(".") or "value", message))
     return problems
 
 
@@ -80,7 +87,7 @@ def describe(error: BaseException) -> str:
     """An exception's message, even if it has none or its `__str__` is broken."""
     try:
         return str(error) or type(error).__name__
-    except Exception:
+    except BaseException:
         return type(error).__name__
 
 

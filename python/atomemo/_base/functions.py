@@ -3,6 +3,8 @@
 import contextvars
 import functools
 import inspect
+import re
+import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -39,8 +41,6 @@ def name_of(function: Any) -> str:
 
 
 def snake_case(name: str) -> str:
-    import re
-
     return re.sub(r"(?<=[a-z0-9])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z])", "_", name).lower()
 
 
@@ -51,5 +51,14 @@ def origin_of(function: Any) -> tuple[str, str] | None:
     return None if name.endswith("<lambda>") else (getattr(function, "__module__", ""), name)
 
 
+def signature_of(function: Callable[..., Any]) -> inspect.Signature:
+    """From Python 3.14 on, this evaluates the hints, and some may exist only under `TYPE_CHECKING`."""
+    if sys.version_info >= (3, 14):
+        from annotationlib import Format
+
+        return inspect.signature(function, annotation_format=Format.FORWARDREF)
+    return inspect.signature(function)
+
+
 def takes_argument(function: Callable[..., Any]) -> bool:
-    return bool(inspect.signature(function).parameters)
+    return bool(signature_of(function).parameters)

@@ -1,7 +1,9 @@
 """HTTP through the core, which shares the socket's TLS roots and proxy rules."""
 
+import contextlib
 import re
-from collections.abc import Mapping
+import time
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from .. import _core
@@ -17,6 +19,7 @@ active: set[_core.Transfer] = set()
 class Response(NamedTuple):
     status: int
     body: bytes
+    retry_after: str | None = None
 
     @property
     def is_success(self) -> bool:
@@ -25,6 +28,16 @@ class Response(NamedTuple):
     @property
     def is_transient(self) -> bool:
         return self.status >= 500 or self.status in (408, 429)
+
+    @property
+    def seconds_to_wait(self) -> float:
+        """What `Retry-After` asks for, as seconds or as a date."""
+        from email.utils import parsedate_to_datetime
+
+        text = (self.retry_after or "0").strip()
+        with contextlib.suppress(ValueError, OverflowError):
+            return float(text) if text.isdecimal() else parsedate_to_datetime(text).timestamp() - time.time()
+        return 0
 
     def json_object(self) -> dict[str, Any]:
         try:
@@ -46,18 +59,29 @@ async def exchange(
     url: str,
     *,
     headers: Mapping[str, str] | None = None,
-    body: object = None,
-    save_to: object = None,
+    body: bytes | str | None = None,
+    save_to: str | None = None,
     max_bytes: int | None = None,
     stall_timeout: float = STALL_SECONDS,
+    trusted_hosts: Sequence[str] | None = None,
 ) -> Response:
-    """One attempt. `body` is bytes or a path. Only a successful response is written to `save_to`."""
+    """One attempt. `body` is bytes or a path. Only a successful response is written to `save_to`.
+
+    With `trusted_hosts`, every host on the way must be public or one of them.
+    """
     transfer = _core.Transfer()
-    request = {"method": method, "url": url, "headers": list((headers or {}).items()), "body": body}
-    request |= {"save_to": save_to, "max_bytes": max_bytes, "stall_timeout": stall_timeout}
+    options: _core.TransferOptions = {
+        "method": method,
+        "url": url,
+        "headers": dict(headers or {}),
+        "max_bytes": max_bytes,
+        "stall_timeout": stall_timeout,
+        "trusted_hosts": None if trusted_hosts is None else list(trusted_hosts),
+    }
     active.add(transfer)
     try:
-        return Response(*await in_thread(transfer.run, request))
+        response = await in_thread(transfer.run, options, body, save_to)
+        return Response(response.status, response.body, response.retry_after)
     finally:
         active.discard(transfer)
         transfer.cancel()

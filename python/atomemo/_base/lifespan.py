@@ -14,7 +14,8 @@ class Lifespan:
     """Both halves run in one task of their own, as task groups and cancel scopes require."""
 
     def __init__(self, function: Callable[..., Any], module: object) -> None:
-        self._function, self._module = function, module
+        self._function = function
+        self._module = module
         self._must_end = asyncio.Event()
         self._holder: asyncio.Task[None]
 
@@ -37,7 +38,8 @@ class Lifespan:
         await self._holder
 
     async def _hold(self, state: "asyncio.Future[Any]") -> None:
-        function, arguments = self._function, [self._module] if takes_argument(self._function) else []
+        function = self._function
+        arguments = [self._module] if takes_argument(function) else []
         if inspect.isasyncgenfunction(function):
             function = contextlib.asynccontextmanager(function)
         elif inspect.isgeneratorfunction(function):

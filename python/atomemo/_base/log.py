@@ -51,7 +51,7 @@ def format_stack(error: BaseException) -> str:
         frames = frames.tb_next
     try:
         return "".join(traceback.format_exception(type(error), error, frames))
-    except Exception:
+    except BaseException:
         return describe(error)
 
 

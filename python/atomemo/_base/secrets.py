@@ -1,5 +1,6 @@
-"""Keeping secrets out of logs, errors and reprs."""
+"""Keeping secrets out of logs, errors and reprs. Masking takes time in proportion to the text, whatever it holds."""
 
+import binascii
 import re
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
@@ -8,11 +9,21 @@ from typing import Any
 STARS = "***"
 # A shorter value would blot out ordinary words and numbers.
 MIN_SECRET_LENGTH = 4
+MAX_SECRETS = 1000
+MAX_MASKED_CHARACTERS = 256 << 10
 
-_SIGNED_QUERY = (
-    r"(?i)(\b(?:https?|wss?)://[^\s?\"'<>]{1,2000}\?)(?=[^\s\"'<>]*(?:sig|token|key|secret|code))[^\s\"'<>]+"
+_URL = r"(?i)\b(?:https?|wss?)://[^\s\"'<>]++"
+_PASSWORD_IN_URL = r"(://[^\s/:@]{0,200}+:)[^\s/]{1,200}@"
+_BASIC_AUTHORIZATION = r"(?i)(\bbasic[ +]++)([A-Za-z0-9+/]{4,}+=*+)"
+_SIGNING_WORDS = r"(?i)sig|token|key|secret|code"
+_SECRET_NAME = (
+    r"(?i)token|key|secret|pass|pwd|auth|credential|signature|cookie|session|private|cert|salt|bearer|jwt|dsn|webhook"
+    r"|connection|(?<![a-z])(?:pin|pat|otp|pw|code)(?![a-z])"
 )
-_PASSWORD_IN_URL = r"(://[^\s/:@]{0,200}:)[^\s/@]{1,200}@"
+_SECRET_VALUE = (
+    r"(?i:secret|token|password|-----BEGIN)|://[^\s/]*+(?<=@)|://[^\s/@]{0,200}@|^(?:sk|pk|rk|xox\w|gh\w|glpat|hf)[-_]"
+    r"|^(?:AKIA|ASIA|AIza|eyJ)"
+)
 
 _lasting: set[str] = set()
 _recent: deque[str] = deque(maxlen=256)
@@ -26,34 +37,66 @@ def remember(secret: str, *, lasting: bool = False) -> None:
         _recent.append(secret)
 
 
+def looks_secret(name: str, value: str) -> bool:
+    """Whether a field that is not of a secret type should be masked all the same."""
+    if re.search(_SECRET_NAME, name) or len(value) > 1000 or re.search(_SECRET_VALUE, value):
+        return True
+    long_words = re.findall(r"[A-Za-z0-9+=]{16,}|[0-9a-fA-F-]{32,}", value)
+    return any(not word.isalpha() for word in long_words)
+
+
 def mask(text: str, secrets: Iterable[str] = ()) -> str:
     known = {secret for secret in (*secrets, *_lasting, *_recent.copy()) if len(secret) >= MIN_SECRET_LENGTH}
-    for spelling in sorted({each for secret in known for each in _spellings(secret)}, key=len, reverse=True):
+    if len(known) > MAX_SECRETS:
+        return f"(withheld: the call has over {MAX_SECRETS} secret values to keep out of it)"
+    if len(text) > MAX_MASKED_CHARACTERS:
+        text = text[:MAX_MASKED_CHARACTERS] + "…"
+    text = re.sub(_BASIC_AUTHORIZATION, _without_basic_pair, text)
+    spellings = {spelling for secret in known for spelling in _spellings(secret[:MAX_MASKED_CHARACTERS])}
+    for spelling in sorted(spellings, key=len, reverse=True):
         text = text.replace(spelling, STARS)
     if "://" in text:
-        text = re.sub(_PASSWORD_IN_URL, rf"\1{STARS}@", re.sub(_SIGNED_QUERY, rf"\1{STARS}", text))
+        text = re.sub(_URL, _without_signed_query, text)
+        text = re.sub(_PASSWORD_IN_URL, rf"\1{STARS}@", text)
     return text
+
+
+def _without_signed_query(url: re.Match[str]) -> str:
+    address, _, query = url[0].partition("?")
+    return f"{address}?{STARS}" if re.search(_SIGNING_WORDS, query) else url[0]
+
+
+def _without_basic_pair(header: re.Match[str]) -> str:
+    """After "Basic" may also come an ordinary word, which does not decode to `user:password`."""
+    try:
+        pair = binascii.a2b_base64(header[2] + "==").decode()
+    except ValueError:
+        return header[0]
+    return header[1] + STARS if ":" in pair and pair.isprintable() else header[0]
 
 
 def _spellings(secret: str) -> set[str]:
     """The ways in which an exception is likely to quote a secret."""
-    import base64
     import json
     from urllib.parse import quote, quote_plus
 
     raw = secret.encode(errors="replace")
-    quoted = {
-        repr(secret)[1:-1],
-        repr(raw)[2:-1],
-        json.dumps(secret)[1:-1],
-        quote(raw),
-        quote(raw, ""),
-        quote_plus(raw),
-    }
-    lines = {line.strip() for line in secret.splitlines() if len(line.strip()) >= 16}
-    # pydantic quotes a long input by its two ends.
-    ends = {secret[:24] + "...", "..." + secret[-23:]} if len(secret) > 48 else set()
-    return {secret, base64.b64encode(raw).decode().rstrip("="), *quoted, *lines, *ends}
+    spellings = {secret, repr(secret)[1:-1], repr(raw)[2:-1], json.dumps(secret)[1:-1]}
+    spellings |= {quote(raw), quote(raw, ""), quote_plus(raw)}
+    spellings |= set(_in_base64(raw))
+    spellings |= {line.strip() for line in secret.splitlines()[:200] if len(line.strip()) >= 16}
+    if len(secret) > 48:  # pydantic quotes a long input by its two ends.
+        spellings |= {secret[:24] + "...", "..." + secret[-23:]}
+    return spellings
+
+
+def _in_base64(raw: bytes) -> Iterator[str]:
+    """By itself, and inside a longer text, where it may begin at any of three places in a group of digits."""
+    yield binascii.b2a_base64(raw, newline=False).decode().rstrip("=")
+    for skipped in range(3):
+        whole_groups = raw[skipped : len(raw) - (len(raw) - skipped) % 3]
+        if len(whole_groups) >= 6:
+            yield binascii.b2a_base64(whole_groups, newline=False).decode()
 
 
 def texts_in(value: object) -> Iterator[str]:

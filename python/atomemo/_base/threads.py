@@ -48,18 +48,20 @@ class _Pool:
         self._is_waking = True
 
     def _work(self) -> None:
-        (alarm := threading.Lock()).acquire()
-        is_woken = True
+        alarm = threading.Lock()
+        alarm.acquire()
         while True:
-            if (job := self._next_job(alarm, is_woken)) is not None:
+            job = self._next_job(alarm, is_woken=True)
+            while job is not None:
                 job()
-            is_woken, job = job is None, None
-            if is_woken and not self._sleep(alarm):
+                job = self._next_job(alarm, is_woken=False)
+            if not self._sleep(alarm):
                 return
 
     def _next_job(self, alarm: "threading.Lock", is_woken: bool) -> _Job | None:
         with self._lock:
-            self._is_waking &= not is_woken
+            if is_woken:
+                self._is_waking = False
             if not self._jobs:
                 self._sleepers.append(alarm)
                 return None

@@ -12,7 +12,7 @@ import click
 from .. import _core
 from .._base.errors import ConfigError, ToolError, did_you_mean
 from .._base.log import logger, show_logs
-from .._lifecycle.blueprint import Blueprint
+from .._lifecycle.blueprint import PluginBase
 from .._serving.loops import new_loop, run_to_end
 from .._values.figures import use_headless_backend
 from ..testing import LocalHub
@@ -77,7 +77,7 @@ def call(
 
 
 async def _call(
-    plugin: Blueprint,
+    plugin: PluginBase,
     tool: str,
     parameters: Mapping[str, Any],
     credentials: Mapping[str, Any],

@@ -10,11 +10,12 @@ import click
 from .._base.errors import ConfigError, did_you_mean
 from .._base.log import logger, show_logs
 from .._base.stored import read_json_object, read_text
-from .._lifecycle.blueprint import Blueprint
+from .._doors.hub_finder import HubFinder
+from .._doors.registration import definition_text
+from .._lifecycle.blueprint import PluginBase
 from .._lifecycle.host import Source
 from .._lifecycle.manifest import read_manifest
 from .._serving.foreground import run_until_signal
-from .._serving.registration import definition_text
 from .._serving.server import Server
 from .targets import is_manifest, load_target
 from .terminal import reserve_standard_output
@@ -44,7 +45,7 @@ def run(targets: Sequence[str], config_file: str | None) -> None:
     for target in dict.fromkeys(targets):
         try:
             source = sources[target] = target if is_manifest(target) else load_target(target)
-            names.append(source.name if isinstance(source, Blueprint) else read_manifest(target, None).name)
+            names.append(source.name if isinstance(source, PluginBase) else read_manifest(target, None).name)
         except ConfigError as error:
             sources.pop(target, None)
             if len(targets) == 1:
@@ -52,7 +53,8 @@ def run(targets: Sequence[str], config_file: str | None) -> None:
             logger.error("%s", error)
     if not sources:
         raise ConfigError("No plugin could be loaded.")
-    server = Server(list(sources.values()), read_configs(config_file, names) if config_file else None)
+    configs = read_configs(config_file, names) if config_file else None
+    server = Server(list(sources.values()), HubFinder(is_alone=len(sources) == 1), configs)
 
     async def serve() -> None:
         watching = asyncio.create_task(_follow(config_file, names, server)) if config_file else None

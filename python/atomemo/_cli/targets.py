@@ -2,7 +2,7 @@
 
 import os
 
-from .._lifecycle.blueprint import Blueprint
+from .._lifecycle.blueprint import PluginBase
 from .._lifecycle.loader import load_plugin, split_target
 from .._lifecycle.manifest import read_manifest
 
@@ -11,7 +11,7 @@ def is_manifest(target: str) -> bool:
     return target.endswith(".json") or os.path.isfile(os.path.join(target, "manifest.json"))
 
 
-def load_target(target: str) -> Blueprint:
+def load_target(target: str) -> PluginBase:
     if not is_manifest(target):
         return load_plugin(target, os.getcwd())
     manifest = read_manifest(target, None)

@@ -3,18 +3,19 @@
 import sys
 import typing
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import Annotated, Any, NotRequired, Required
 
 from pydantic import PydanticUserError, TypeAdapter, ValidationError
 from pydantic.errors import PydanticUndefinedAnnotation
 from pydantic.fields import FieldInfo
 from pydantic.json_schema import GenerateJsonSchema
-from pydantic_core import SchemaError, core_schema
+from pydantic_core import SchemaError, SchemaValidator, core_schema
 from typing_extensions import TypedDict
 
-from .._base.errors import DefinitionError, problems_in
-from .._tables.options import FromFile, PendingTable
+from .._base.errors import DefinitionError, Problem, problems_in
+from .._tables.options import FromFile
+from .._tables.pending import PendingTable
 from .._values.arrays import array_dtype, to_array
 from .._values.file import File
 from .._values.rows import table_library, to_table
@@ -53,6 +54,7 @@ class Adapter:
         try:
             self._adapter: TypeAdapter[Any] = TypeAdapter(hint)
             self.schema = self._adapter.json_schema(schema_generator=_Schemas)
+            self._validate = self._adapter.validator.validate_python
         except (PydanticUserError, PydanticUndefinedAnnotation, SchemaError, TypeError) as error:
             raise DefinitionError(
                 f"no form can be made of this type ({str(error).split('. ')[0].splitlines()[0]}). "
@@ -72,14 +74,42 @@ class Adapter:
                 cls.of_parameters([parameter])
             raise
 
-    def validate(self, values: object, problems: list[tuple[str, str]], root: str = "") -> Any:
+    def validate(self, values: object, problems: list[Problem], root: str = "", is_large: bool = False) -> Any:
         """`None`, with more `problems`, if the values are wrong."""
         try:
-            return self._adapter.validate_python(values)
+            return self._validate_in_turns(values) if is_large else self._validate(values)
         except ValidationError as error:
-            known = {path for path, _ in problems}
-            problems += [problem for problem in problems_in(error, root) if problem[0] not in known]
+            known = {problem.path for problem in problems}
+            problems += [problem for problem in problems_in(error, root) if problem.path not in known]
             return None
+
+    @cached_property
+    def _validate_in_turns(self) -> Callable[[object], Any]:
+        """pydantic keeps the GIL until it is done. Python hands it on at each call of a function, however empty."""
+        schema = _with_pauses(self._adapter.core_schema)
+        try:
+            return SchemaValidator(schema, _use_prebuilt=False).validate_python
+        except TypeError:  # An older pydantic, which then pauses only outside models.
+            return SchemaValidator(schema).validate_python
+
+
+def _with_pauses(schema: Any) -> Any:
+    """A core schema that calls a Python function after each item of a list, or value of a dict, that is an object."""
+    if isinstance(schema, list):
+        return [_with_pauses(member) for member in schema]
+    if not isinstance(schema, dict):
+        return schema
+    is_schema = isinstance(schema.get("type"), str)
+    kept_whole = ("default", "metadata", "serialization", "expected", "members") if is_schema else ()
+    copied = {key: member if key in kept_whole else _with_pauses(member) for key, member in schema.items()}
+    for key in ("items_schema", "values_schema") if is_schema else ():
+        if isinstance(copied.get(key), dict) and copied[key]["type"] not in ("any", "int", "float", "str", "bool"):
+            copied[key] = core_schema.no_info_after_validator_function(_unchanged, copied[key])
+    return copied
+
+
+def _unchanged(value: object) -> object:
+    return value
 
 
 def _as_typed_dict(parameters: Sequence[Parameter]) -> Any:

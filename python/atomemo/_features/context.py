@@ -1,87 +1,89 @@
 """`Context`: what a call brings besides its parameters."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple, Protocol
+from types import SimpleNamespace
+from typing import Any, Protocol
 
 from .._base.secrets import SecretDict
-from .._transport.hub_calls import Hub
 from .._values.file import Files
+from .._values.hub import Hub
 from .._values.llm import LanguageModels
+from .._values.store import FileStore
 
 
-class Source(Protocol):
+class CallMessage(Protocol):
+    """A call, or a copy of its message in a worker."""
+
     @property
     def request_id(self) -> str: ...
     def message(self) -> Any: ...
     def member(self, name: str) -> Any: ...
 
 
-class Owner(Protocol):
-    """The running plugin."""
-
+class SharedState(Protocol):
     state: Any
     config: Any
 
 
-class Scope(NamedTuple):
-    """What all calls of one running plugin share."""
+@dataclass(frozen=True, slots=True)
+class Environment:
+    """What all calls through one door share. The door supplies the Hub and the store."""
 
     hub: Hub
-    owner: Owner
+    store: FileStore
+    module: SharedState
 
 
-class _StoredMessage:
-    """A call's payload in a worker."""
-
-    def __init__(self, payload: dict[str, Any]) -> None:
-        self._payload = payload
-        self.request_id = str(payload["request_id"])
+class _CopiedMessage:
+    def __init__(self, message: dict[str, Any]) -> None:
+        self._message = message
+        self.request_id = str(message["request_id"])
 
     def message(self) -> Any:
-        return self._payload
+        return self._message
 
     def member(self, name: str) -> Any:
-        return self._payload.get(name)
-
-
-def _secret(value: object) -> SecretDict:
-    items = value.items() if isinstance(value, dict) else ()
-    return SecretDict({key: _secret(item) if isinstance(item, dict) else item for key, item in items})
+        return self._message.get(name)
 
 
 class Context:
-    """A parameter with this annotation is injected, and is no part of the form."""
+    """What a call brings besides its parameters. A parameter with this annotation is no part of the form."""
 
     __module__ = "atomemo"
 
     def __init__(
         self,
-        source: Source,
-        scope: Scope,
-        parameters: dict[str, Any] | None = None,
-        selected: Sequence[tuple[str, object]] = (),
+        call: CallMessage,
+        environment: Environment,
+        parameters: dict[str, Any],
+        selectors: Mapping[str, str],
     ) -> None:
-        self._source, self._scope, self._selected = source, scope, selected
-        self.parameters: dict[str, Any] = {} if parameters is None else parameters
+        self._call = call
+        self._environment = environment
+        self._selectors = selectors
+        self.parameters = parameters
         """The validated parameters. In a picker, those that are filled in so far."""
 
     @property
     def request_id(self) -> str:
-        return self._source.request_id
+        """The caller's id for this call, which is also in the log."""
+        return self._call.request_id
 
     @cached_property
     def message(self) -> dict[str, Any]:
-        """The Hub's whole payload."""
-        message = self._source.message()
+        """The whole call, as the Hub words it."""
+        message = self._call.message()
         return {key: _secret(item) if key in ("credential", "credentials") else item for key, item in message.items()}
 
     @cached_property
     def credentials(self) -> dict[str, Any]:
         """Each credential's values, under its name and under its instance id."""
-        arrived = _secret(self._source.member("credentials"))
+        arrived = _secret(self._call.member("credentials"))
         credentials = SecretDict({key: values for key, values in arrived.items() if values})
-        for name, instance_id in self._selected:
+        for key, name in self._selectors.items():
+            instance_id = self.parameters.get(key)
             if isinstance(instance_id, str) and instance_id in credentials:
                 credentials.setdefault(name, credentials[instance_id])
             elif isinstance(instance_id, str) and arrived.get(name):
@@ -91,45 +93,62 @@ class Context:
     @cached_property
     def credential(self) -> dict[str, Any]:
         """In a credential's callback, its values."""
-        return _secret(self._source.member("credential"))
+        return _secret(self._call.member("credential"))
 
     @cached_property
     def extra(self) -> dict[str, Any]:
         """In a credential's callback, what else the Hub says, such as the model that is to be used."""
-        extra = self._source.member("extra")
+        extra = self._call.member("extra")
         return extra if isinstance(extra, dict) else {}
 
     @property
     def organization_id(self) -> str | None:
-        context = self._source.member("context")
+        """The organisation that the call is made for. Only the Hub says that."""
+        context = self._call.member("context")
         return context.get("organization_id") if isinstance(context, dict) else None
 
     @property
     def state(self) -> Any:
         """What the lifespan yielded; without one, a dict that the plugin's hooks share."""
-        return self._scope.owner.state
+        return self._environment.module.state
 
     @property
     def config(self) -> Any:
         """The plugin's current configuration."""
-        return self._scope.owner.config
+        return self._environment.module.config
 
     @property
     def hub(self) -> Hub:
-        return self._scope.hub
+        """Makes any call to the Hub."""
+        return self._environment.hub
 
     @property
     def files(self) -> Files:
-        return Files(self._scope.hub)
+        """Uploads a file before the tool returns."""
+        return Files(self._environment.store)
 
     @property
     def llm(self) -> LanguageModels:
-        return LanguageModels(self._scope.hub, self.organization_id)
+        """Asks the language model that the user picked."""
+        return LanguageModels(self._environment.hub, self.organization_id)
 
     def __repr__(self) -> str:
         return f"Context(request_id={self.request_id!r})"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """The scope stays behind: a worker supplies its own."""
-        source = _StoredMessage(self._source.message())
-        return Context, (source, None, self.parameters, self._selected), {"_config": self.config}
+        """The door and the state stay behind. A worker adds its own state with `move_to_worker`."""
+        hub = Hub(
+            "workers have no connection to it. Take files as parameters and return them, "
+            "or drop executor= from this tool."
+        )
+        environment = Environment(hub, FileStore(), SimpleNamespace(state=None, config=self.config))
+        return Context, (_CopiedMessage(self._call.message()), environment, self.parameters, self._selectors)
+
+
+def move_to_worker(context: Context, state: object) -> None:
+    context._environment.module.state = state
+
+
+def _secret(value: object) -> SecretDict:
+    items = value.items() if isinstance(value, dict) else ()
+    return SecretDict({key: _secret(item) if isinstance(item, dict) else item for key, item in items})

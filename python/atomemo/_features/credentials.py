@@ -1,24 +1,24 @@
 """Credentials, from a function, a class or a declaration."""
 
-import inspect
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
 from .. import _core
-from .._base.errors import DefinitionError, ToolError, invalid_parameters
-from .._base.functions import name_of, origin_of, snake_case, takes_argument
+from .._base.errors import DefinitionError, Problem, ToolError, invalid_parameters
+from .._base.functions import name_of, origin_of, signature_of, snake_case, takes_argument
 from .._base.secrets import SecretDict
 from .._values.results import convert_revealing, plain
-from .context import Context, Scope
+from .context import Context, Environment
 from .docstrings import parse_docstring
-from .feature import Feature, Invocation, given, not_supported, schema_and_properties
+from .feature import Complete, Feature, Invocation, given, lowered, not_supported
 from .reader import Reader
-from .signature import Problems, Signature
-from .tools import Complete
+from .signature import Signature
 
 AUTHENTICATE = "credential_auth_spec"
-AUTHORIZE, GET_TOKEN, REFRESH = "oauth2_build_authorize_url", "oauth2_get_token", "oauth2_refresh_token"
+AUTHORIZE = "oauth2_build_authorize_url"
+GET_TOKEN = "oauth2_get_token"
+REFRESH = "oauth2_refresh_token"
 _CALLBACK_NAMES = {AUTHENTICATE: "authenticate", AUTHORIZE: AUTHORIZE, GET_TOKEN: GET_TOKEN, REFRESH: REFRESH}
 _OAUTH2_METHODS = {AUTHORIZE: "build_authorize_url", GET_TOKEN: "get_token", REFRESH: "refresh"}
 _OAUTH2_ARGUMENTS = {AUTHORIZE: ("redirect_uri", "state"), GET_TOKEN: ("code", "redirect_uri"), REFRESH: ()}
@@ -45,39 +45,41 @@ class Credential(Feature):
     ) -> None:
         super().__init__(definition, callbacks, origin)
         self._reader = reader
-        self.choices = {choice for item in definition["parameters"] for choice in item.get("enum") or ()}
-        """Values that the form offers to everyone, which are therefore no secrets."""
 
-    def invocation(self, call: _core.Call, scope: Scope) -> Invocation:
+    def invocation(self, call: _core.Call, environment: Environment) -> Invocation:
         name = _CALLBACK_NAMES[call.event]
         if name not in self.callbacks:
             raise not_supported(f"Credential {name} method is not implemented")
-        context = Context(call, scope)
+        context = Context(call, environment, {}, {})
         # A declared OAuth2 step may need only some of the fields, and a token request may come with none.
         is_partial = call.event != AUTHENTICATE and type(self) is Credential
-        values, problems, _ = self._reader.read(call, scope.hub, "credential", partial=is_partial)
+        problems: list[Problem] = []
+        values = self._reader.read(call, environment.store, problems, [], "credential", is_partial)
         context.credential = SecretDict({**context.credential, **values})
         function = self._bind(call.event, context, values, problems)
         if problems:
             raise invalid_parameters(problems)
-        answers: dict[str, Callable[[Any], object]] = {AUTHENTICATE: lambda result: result, AUTHORIZE: _authorize_url}
-        old_token = context.credential.get("refresh_token") if call.event == REFRESH else None
-        return Invocation(function, answers.get(call.event, partial(_token_patch, old_token)))
+        if call.event == AUTHENTICATE:
+            return Invocation(function, lambda result: result)
+        if call.event == AUTHORIZE:
+            return Invocation(function, _authorize_url)
+        return Invocation(function, partial(_token_patch, context.credential.get("refresh_token")))
 
-    def _bind(self, event: str, context: Context, values: dict[str, Any], problems: Problems) -> Callable[[], Any]:
+    def _bind(self, event: str, context: Context, values: dict[str, Any], problems: list[Problem]) -> Callable[[], Any]:
         return partial(self.callbacks[_CALLBACK_NAMES[event]], context)
 
 
 class _FunctionCredential(Credential):
     def __init__(self, function: Callable[..., Any], definition: dict[str, Any], complete: Complete) -> None:
-        self._signature = signature = Signature(function, {})
-        _, properties = schema_and_properties(signature.schema, with_expressions=False)
-        defaults = given(name=name_of(function), description=signature.description)
+        signature = Signature(function, {})
+        self._signature = signature
+        properties = lowered(signature.schema, with_expressions=False).properties
+        defaults = given(name=name_of(function), description=signature.docstring.description)
         definition = complete({**defaults, **definition, "parameters": properties})
         reader = Reader(signature.schema, properties, signature.typed_by_core)
         super().__init__(definition, {"authenticate": function}, reader, origin_of(function))
 
-    def _bind(self, event: str, context: Context, values: dict[str, Any], problems: Problems) -> Callable[[], Any]:
+    def _bind(self, event: str, context: Context, values: dict[str, Any], problems: list[Problem]) -> Callable[[], Any]:
         arguments = self._signature.arguments(values, problems) | dict.fromkeys(self._signature.contexts, context)
         return partial(self.callbacks["authenticate"], **arguments)
 
@@ -89,22 +91,24 @@ class ClassCredential(Credential):
         self.cls = cls
         self._adapter = Adapter(cls)
         schema = dict(self._adapter.schema)
-        description, entries = parse_docstring(schema.pop("description", None) if cls.__doc__ else None)
+        docstring = parse_docstring(schema.pop("description", None) if cls.__doc__ else None)
         for name, field in schema.get("properties", {}).items():
-            field.update(given(description=field.get("description") or entries.get(name)))
-        _, properties = schema_and_properties(schema, with_expressions=False)
+            field.update(given(description=field.get("description") or docstring.parameters.get(name)))
+        properties = lowered(schema, with_expressions=False).properties
         callbacks = {"authenticate": getattr(cls, "authenticate", None)}
-        defaults = given(name=snake_case(cls.__name__), description=description)
+        defaults = given(name=snake_case(cls.__name__), description=docstring.description)
         if hasattr(cls, "_atomemo_oauth2"):
             defaults |= cls._atomemo_oauth2()
             callbacks |= {event: getattr(cls, method) for event, method in _OAUTH2_METHODS.items()}
         definition = complete({**defaults, **definition, "parameters": properties})
         super().__init__(definition, callbacks, Reader(schema, properties, []), origin_of(cls))
 
-    def build(self, raw: Mapping[str, Any], problems: Problems, path: str) -> Any:
-        return self._adapter.validate(self._reader.read_values(raw).values, problems, path)
+    def build(self, call: _core.Call, instance_id: str | None, problems: list[Problem], path: str) -> Any:
+        """An instance from the values that the call brought, or `NotImplemented` if it brought none."""
+        values = call.read_credential(self._reader.form, self.name, instance_id)
+        return NotImplemented if values is None else self._adapter.validate(values, problems, path)
 
-    def _bind(self, event: str, context: Context, values: dict[str, Any], problems: Problems) -> Callable[[], Any]:
+    def _bind(self, event: str, context: Context, values: dict[str, Any], problems: list[Problem]) -> Callable[[], Any]:
         instance = self._adapter.validate(values, problems)
         if instance is None:
             raise invalid_parameters(problems)
@@ -113,9 +117,8 @@ class ClassCredential(Credential):
             return partial(method, context) if takes_argument(method) else partial(method)
         method = getattr(instance, _OAUTH2_METHODS[event])
         arguments = [context.message.get(name) for name in _OAUTH2_ARGUMENTS[event]]
-        return partial(
-            method, *arguments, **({"ctx": context} if "ctx" in inspect.signature(method).parameters else {})
-        )
+        keywords = {"ctx": context} if "ctx" in signature_of(method).parameters else {}
+        return partial(method, *arguments, **keywords)
 
 
 def typed_credential(source: Any, definition: dict[str, Any], complete: Complete) -> Credential:
@@ -137,7 +140,7 @@ def declared_credential(keys: Mapping[str, Any], complete: Complete) -> Credenti
             "properties": {**_OAUTH2_SCHEMA["properties"], **own.get("properties", {})},
             "required": required,
         }
-    schema, properties = schema_and_properties(declared, with_expressions=False)
+    schema, properties = lowered(declared, with_expressions=False)
     definition = complete({**definition, "parameters": properties})
     origin = origin_of(next(filter(None, callbacks.values()), None))
     return Credential(definition, callbacks, Reader(schema, properties), origin)
@@ -150,11 +153,10 @@ def _authorize_url(result: object) -> object:
     return {"url": url}
 
 
-def _token_patch(old_refresh_token: object, result: object) -> object:
+def _token_patch(stored_refresh_token: object, result: object) -> object:
     result = plain(result, converter=convert_revealing)
     patch = result.get("parameters_patch", result) if isinstance(result, dict) else None
     if not isinstance(patch, dict) or not isinstance(patch.get("access_token"), str):
         raise ToolError('A token step must return a dict with "access_token".', "sdk:invalid_return")
-    if old_refresh_token and not patch.get("refresh_token"):
-        patch["refresh_token"] = old_refresh_token
+    patch["refresh_token"] = patch.get("refresh_token") or stored_refresh_token or ""
     return {"parameters_patch": patch}

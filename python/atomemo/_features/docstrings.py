@@ -1,25 +1,42 @@
-"""A docstring's description and its entry for each parameter."""
+"""A docstring, taken apart."""
 
 import inspect
+from dataclasses import dataclass, field
 
 
-def parse_docstring(docstring: str | None) -> tuple[str | None, dict[str, str]]:
+@dataclass(frozen=True)
+class Docstring:
+    description: str | None = None
+    parameters: dict[str, str] = field(default_factory=dict)
+    returns: str | None = None
+    raises: list[str] = field(default_factory=list)
+    examples: list[str] = field(default_factory=list)
+
+
+def parse_docstring(docstring: str | None) -> Docstring:
     """Reads the Google, NumPy and Sphinx styles."""
     text = inspect.cleandoc(docstring or "")
     if "\n" not in text and not text.startswith(":"):  # Most have no sections, and the parser is slow to import.
-        return text or None, {}
+        return Docstring(text or None)
     import docstring_parser
 
     try:
         parsed = docstring_parser.parse("\n" + text)
     except docstring_parser.ParseError:
-        return text, {}
+        return Docstring(text)
     gap = "\n\n" if parsed.blank_after_short_description else "\n"
-    description = gap.join(filter(None, [parsed.short_description, parsed.long_description]))
-    entries = {
-        name.strip(): " ".join(entry.description.split())
-        for entry in parsed.params
-        if entry.description
-        for name in entry.arg_name.split(",")
-    }
-    return description or None, entries
+    parameters = {}
+    for entry in parsed.params:
+        for name in entry.arg_name.split(",") if entry.description else ():
+            parameters[name.strip()] = _one_line(entry.description)
+    return Docstring(
+        description=gap.join(filter(None, [parsed.short_description, parsed.long_description])) or None,
+        parameters=parameters,
+        returns=" ".join(_one_line(entry.description) for entry in parsed.many_returns) or None,
+        raises=[": ".join(filter(None, [entry.type_name, _one_line(entry.description)])) for entry in parsed.raises],
+        examples=["\n".join(filter(None, [entry.snippet, entry.description])) for entry in parsed.examples],
+    )
+
+
+def _one_line(text: str | None) -> str:
+    return " ".join((text or "").split())

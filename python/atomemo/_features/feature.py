@@ -6,6 +6,9 @@ from typing import Any, ClassVar, NamedTuple
 from .. import _core
 from .._base.errors import DefinitionError, ToolError
 
+Complete = Callable[[dict[str, Any]], dict[str, Any]]
+"""Fills in a definition's defaults and checks it."""
+
 
 class Invocation(NamedTuple):
     """The author's function with its arguments bound, and how its result becomes the answer's data."""
@@ -20,6 +23,7 @@ class Feature(Mapping[str, Any]):
     kind: ClassVar[str]
 
     def __init__(self, definition: dict[str, Any], callbacks: Mapping[str, Any], origin: object = None) -> None:
+        self.name = str(definition["name"])
         self.definition = definition
         self.callbacks = {name: callback for name, callback in callbacks.items() if callback}
         self.origin = origin
@@ -27,10 +31,6 @@ class Feature(Mapping[str, Any]):
             for each in callback.values() if isinstance(callback, Mapping) else [callback]:
                 if not callable(each):
                     raise DefinitionError(f"{name} must be a function, not {type(each).__name__}")
-
-    @property
-    def name(self) -> str:
-        return str(self.definition["name"])
 
     def __getitem__(self, key: str) -> Any:
         return self.callbacks[key] if key in self.callbacks else self.definition[key]
@@ -62,15 +62,20 @@ def not_supported(message: str) -> ToolError:
     return ToolError(message, "sdk:method_not_supported")
 
 
-def schema_and_properties(
-    declared: Mapping[str, Any] | Sequence[Mapping[str, Any]] | None, *, with_expressions: bool
-) -> tuple[Mapping[str, Any], list[Any]]:
-    """Both forms of a JSON Schema or a property list, whichever was given."""
+class Lowered(NamedTuple):
+    """The same parameters as JSON Schema and as the Hub's form."""
+
+    schema: Mapping[str, Any]
+    properties: list[Any]
+
+
+def lowered(declared: Mapping[str, Any] | Sequence[Mapping[str, Any]] | None, *, with_expressions: bool) -> Lowered:
+    """From a JSON Schema or from a list of properties."""
     try:
         if isinstance(declared, Mapping):
-            return declared, _core.lower(declared, with_expressions)
+            return Lowered(declared, _core.lower(declared, with_expressions))
         if not isinstance(declared, list | tuple | None):
             raise ValueError("parameters: must be a JSON Schema object or a list of properties")
-        return _core.raise_properties(declared or []), list(declared or [])
+        return Lowered(_core.raise_properties(declared or []), list(declared or []))
     except ValueError as error:
         raise DefinitionError(str(error)) from None

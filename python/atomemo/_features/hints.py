@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Annotated, Any, NamedTuple, Union
 
 from .._base.errors import DefinitionError
-from .._base.functions import innermost
+from .._base.functions import innermost, signature_of
 
 NO_DEFAULT: Any = inspect.Parameter.empty
 
@@ -57,7 +57,7 @@ def parameters_of(function: Callable[..., Any]) -> list[Parameter]:
         bound |= set(layer.keywords)
         layer = layer.func
     parameters = []
-    for name, parameter in inspect.signature(function).parameters.items():
+    for name, parameter in signature_of(function).parameters.items():
         if parameter.kind not in (parameter.POSITIONAL_OR_KEYWORD, parameter.KEYWORD_ONLY):
             raise DefinitionError(
                 f"parameter {parameter}: a form has named fields only. "
@@ -68,16 +68,22 @@ def parameters_of(function: Callable[..., Any]) -> list[Parameter]:
     return parameters
 
 
-def _resolved(parameter: inspect.Parameter, source: Any) -> Any:
-    hint = parameter.annotation
-    if hint is parameter.empty:
-        return type(parameter.default) if type(parameter.default) in (str, int, float, bool) else Any
-    if type(hint) is type:
-        return hint
-    holder = types.SimpleNamespace(__annotations__={"hint": hint})
-    module = getattr(source, "__globals__", {})
+def return_hint_of(function: Callable[..., Any]) -> Any:
+    """It only describes the result, so one that cannot be resolved counts as `Any`."""
+    hint = signature_of(function).return_annotation
     try:
-        return typing.get_type_hints(holder, module, _locals_around(module), include_extras=True)["hint"]
+        return Any if hint is inspect.Signature.empty else _evaluated(hint, innermost(function))
+    except DefinitionError:
+        raise
+    except Exception:
+        return Any
+
+
+def _resolved(parameter: inspect.Parameter, source: Any) -> Any:
+    if parameter.annotation is parameter.empty:
+        return type(parameter.default) if type(parameter.default) in (str, int, float, bool) else Any
+    try:
+        return _evaluated(parameter.annotation, source)
     except DefinitionError:
         raise
     except Exception as error:
@@ -85,6 +91,14 @@ def _resolved(parameter: inspect.Parameter, source: Any) -> Any:
             f"parameter {parameter.name}: its type hint cannot be resolved ({error}). "
             "Define or import the type above the function, outside `if TYPE_CHECKING`."
         ) from None
+
+
+def _evaluated(hint: Any, source: Any) -> Any:
+    if type(hint) is type:
+        return hint
+    holder = types.SimpleNamespace(__annotations__={"hint": hint})
+    module = getattr(source, "__globals__", {})
+    return typing.get_type_hints(holder, module, _locals_around(module), include_extras=True)["hint"]
 
 
 def _locals_around(module: dict[str, Any]) -> dict[str, Any]:

@@ -115,7 +115,7 @@ class OAuth2Credential(BaseModel):
                 stall_timeout=TIMEOUT_SECONDS,
             )
         except _core.HttpError as error:
-            raise ToolError(mask(f"The token request failed: {error.args[0]}")) from None
+            raise ToolError(mask(f"The token request failed: {error}")) from None
 
     @classmethod
     def _atomemo_oauth2(cls) -> dict[str, Any]:

@@ -4,23 +4,32 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
-from .._base.errors import DefinitionError, ToolError, did_you_mean
+from .. import _core
+from .._base.errors import DefinitionError, Problem, ToolError, did_you_mean
 from .._base.functions import name_of
+from .._tables.pending import load_pending
 from .._values.results import plain
 from .context import Context
 from .feature import Invocation, given
+from .hints import NO_DEFAULT
 from .markers import Locator, Mapper
-from .signature import CredentialClasses, Problems, Signature
+from .signature import CredentialClasses, CredentialParameter, Signature
 
-LOCATOR, MAPPER = "locator_list", "resource_mapping"
+LOCATOR = "locator_list"
+MAPPER = "resource_mapping"
 
 
 class DeclaredPicker:
     def __init__(self, event: str, function: Callable[..., Any]) -> None:
-        self.event, self.function = event, function
+        self.event = event
+        self.function = function
 
-    def invocation(self, context: Context) -> Invocation:
+    async def invocation(self, call: _core.Call, context: Context) -> Invocation:
         return Invocation(partial(self.function, context), _ANSWERS[self.event])
+
+
+Pickers = dict[str, dict[str, DeclaredPicker]]
+"""By event, and then by the method's name."""
 
 
 class TypedPicker(DeclaredPicker):
@@ -45,48 +54,56 @@ class TypedPicker(DeclaredPicker):
     def is_searchable(self) -> bool:
         return "filter" in self._signature.supplied
 
-    def _selector(self, wanted: Any) -> str:
-        keys = [each.key for each in self._tool.credentials if each.credential_name == wanted.credential_name]
+    def _selector(self, wanted: CredentialParameter) -> str:
+        name = wanted.credential.name
+        keys = [each.key for each in self._tool.credentials if each.credential.name == name]
         if not keys:
-            problem = (
-                f'{name_of(self.function)} takes the credential "{wanted.credential_name}", and the tool does not.'
-            )
+            problem = f'{name_of(self.function)} takes the credential "{name}", and the tool does not.'
             raise DefinitionError(f"{problem} Add it to the tool's parameters.")
-        return str(wanted.key if wanted.key in keys else keys[0])
+        return wanted.key if wanted.key in keys else keys[0]
 
-    def invocation(self, context: Context) -> Invocation:
-        problems: Problems = []
+    async def invocation(self, call: _core.Call, context: Context) -> Invocation:
+        problems: list[Problem] = []
         arguments = self._form_arguments(context, problems)
         for wanted in self._signature.credentials:
             instance_id = context.parameters.get(self._selectors[wanted.key])
-            arguments |= wanted.argument(context, instance_id, problems, self._signature.defaults)
+            arguments[wanted.key] = wanted.argument(call, instance_id, problems)
         if problems:
-            notice = {"en_US": f"Fill in {', '.join(dict.fromkeys(path for path, _ in problems))} first."}
-            empty = {"results": []} if self.event == LOCATOR else {"fields": [], "empty_fields_notice": notice}
-            return Invocation(partial(_constant, empty), _ANSWERS[self.event])
+            return Invocation(partial(_constant, self._nothing_yet(problems)), _ANSWERS[self.event])
+        for name in self._signature.file_tables:
+            arguments[name] = await load_pending(arguments[name], name)
         arguments |= dict.fromkeys(self._signature.contexts, context)
-        for name in self._signature.supplied:
-            if context.message.get(name) not in (None, "") or name not in self._signature.defaults:
-                arguments[name] = context.message.get(name) or None
+        for name, parameter in self._signature.supplied.items():
+            value = context.message.get(name)
+            if value not in (None, "") or parameter.default is NO_DEFAULT:
+                arguments[name] = value or None
         return Invocation(partial(self.function, **arguments), _ANSWERS[self.event])
 
-    def _form_arguments(self, context: Context, problems: Problems) -> dict[str, Any]:
+    def _form_arguments(self, context: Context, problems: list[Problem]) -> dict[str, Any]:
         values = {}
         for name in self._needed:
-            key, value = self._signature.keys[name], context.parameters.get(self._tool.keys[name])
-            value = self._tool.defaults.get(name) if value is None else value
-            if value is not None or (name not in self._signature.defaults and name in self._signature.nullable):
-                values[key] = value
+            value = context.parameters.get(self._tool.keys[name])
+            if value is None:
+                value = self._tool.defaults.fresh(name)
+            takes_none = name in self._signature.nullable and name not in self._signature.defaults.values
+            if value is not None or takes_none:
+                values[self._signature.keys[name]] = value
         return self._signature.arguments(values, problems)
+
+    def _nothing_yet(self, problems: list[Problem]) -> object:
+        if self.event == LOCATOR:
+            return {"results": []}
+        paths = dict.fromkeys(problem.path for problem in problems)
+        return {"fields": [], "empty_fields_notice": f"Fill in {', '.join(paths)} first."}
 
 
 async def _constant(value: object) -> object:
     return value
 
 
-def add_pickers(signature: Signature, classes: CredentialClasses) -> dict[str, dict[str, DeclaredPicker]]:
+def add_pickers(signature: Signature, classes: CredentialClasses) -> Pickers:
     """Turns the marked parameters of the signature's schema into pickers. Returns them by event and method."""
-    methods: dict[str, dict[str, DeclaredPicker]] = {LOCATOR: {}, MAPPER: {}}
+    methods: Pickers = {LOCATOR: {}, MAPPER: {}}
     for name, marker in signature.pickers.items():
         own: dict[str, Any] = {"modes": []} if isinstance(marker, Locator) else {}
         if marker.function is not None:

@@ -5,52 +5,58 @@ import inspect
 import sys
 import typing
 from collections.abc import Callable, Collection, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Protocol
 
 from .. import _core
-from .._base.errors import DefinitionError
+from .._base.errors import DefinitionError, Problem
 from .._base.functions import innermost
 from .._tables.options import FromFile
 from .._values.results import plain
 from .context import Context
+from .defaults import Defaults
 from .docstrings import parse_docstring
-from .hints import NO_DEFAULT, Parameter, annotated, parameters_of, parts_of, union_of
-from .markers import Locator, Mapper
+from .hints import NO_DEFAULT, Parameter, annotated, parameters_of, parts_of, return_hint_of, union_of
+from .markers import Form, Locator, Mapper
 
 if TYPE_CHECKING:
     from .adapter import Adapter
 
-Problems = list[tuple[str, str]]
 _SCALARS: dict[Any, str] = {str: "string", int: "integer", float: "number", bool: "boolean"}
 
 
-class CredentialParameter(NamedTuple):
-    """A selector in the form. With a `builder`, the function receives an instance."""
+class CredentialClass(Protocol):
+    @property
+    def name(self) -> str: ...
+
+    def build(self, call: _core.Call, instance_id: str | None, problems: list[Problem], path: str) -> Any:
+        """An instance from the values that the call brought, or `NotImplemented` if it brought none."""
+
+
+CredentialClasses = Mapping[type, CredentialClass]
+
+
+def selector_schema(credential_name: str) -> dict[str, Any]:
+    """The form's field in which the user chooses a credential."""
+    return {"x-atomemo-type": "credential_id", "x-atomemo-property": {"credential_name": credential_name}}
+
+
+@dataclass(frozen=True, slots=True)
+class CredentialParameter:
+    """A parameter that receives an instance of a credential's class."""
 
     key: str
-    credential_name: str
-    is_required: bool = False
-    builder: Callable[[Mapping[str, Any], Problems, str], Any] | None = None
+    credential: CredentialClass
+    is_required: bool
+    default: Any
 
-    def schema(self) -> dict[str, Any]:
-        return {"x-atomemo-type": "credential_id", "x-atomemo-property": {"credential_name": self.credential_name}}
-
-    def argument(
-        self, context: Context, instance_id: object, problems: Problems, defaults: Collection[str]
-    ) -> dict[str, Any]:
-        """The function's argument for this parameter, or none where its default applies."""
-        arrived = context._source.member("credentials")
-        keys = [key for key in (instance_id, self.credential_name) if isinstance(key, str)]
-        found = (arrived.get(key) for key in keys) if isinstance(arrived, dict) else ()
-        values = next((values for values in found if isinstance(values, dict)), None)
-        if values is not None and self.builder is not None:
-            return {self.key: self.builder(values, problems, self.key)}
+    def argument(self, call: _core.Call, instance_id: object, problems: list[Problem]) -> Any:
+        instance = self.credential.build(call, instance_id if type(instance_id) is str else None, problems, self.key)
+        if instance is not NotImplemented:
+            return instance
         if self.is_required:
-            problems.append((self.key, f'is required: choose a "{self.credential_name}" credential'))
-        return {} if self.key in defaults else {self.key: None}
-
-
-CredentialClasses = Mapping[type, CredentialParameter]
+            problems.append(Problem(self.key, f'is required: choose a "{self.credential.name}" credential'))
+        return None if self.default is NO_DEFAULT else Defaults({self.key: self.default}).fresh(self.key)
 
 
 class Signature:
@@ -68,115 +74,140 @@ class Signature:
         if inspect.isgeneratorfunction(source) or inspect.isasyncgenfunction(source):
             raise DefinitionError("a call has one answer, so the function must return, not yield")
         docstring = source.__doc__ or (type(function).__doc__ if source.__name__ == "__call__" else None)
-        self.description, entries = parse_docstring(docstring)
+        self.docstring = parse_docstring(docstring)
+        self.return_hint = return_hint_of(function)
         self.contexts: list[str] = []
         self.credentials: list[CredentialParameter] = []
         self.pickers: dict[str, Locator | Mapper] = {}
         self.nullable: set[str] = set()
         self.batched: list[str] = []
         self.file_tables: list[str] = []
-        self.scalars: list[str] = []
-        """Keys that the core checks by itself."""
-        self._constrained: list[str] = []
         self.keys: dict[str, str] = {}
-        """Each form parameter's key in the schema, which differs if it has an alias."""
+        """Each form parameter's key in the schema, which differs from its name if it has an alias."""
+        self._scalars: list[str] = []
+        """The parameters that the core checks by itself. pydantic checks the rich ones."""
         self._rich: list[Parameter] = []
+        self._constrained_scalars: list[str] = []
         self._adapter: Adapter | None = None
-        self._has_plain_scalars = not is_picker
+        self._is_picker = is_picker
+        self._is_batched = is_batched
+        self._defaults: dict[str, Any] = {}
+
         parameters = parameters_of(function)
-        self.supplied = [parameter.name for parameter in parameters if parameter.name in supplied]
-        self.defaults = {name: default for name, _, default in parameters if default is not NO_DEFAULT}
+        self.supplied = {parameter.name: parameter for parameter in parameters if parameter.name in supplied}
         schemas = {
-            parameter.name: self._classify(parameter, credential_classes, is_batched)
+            parameter.name: self._classify(parameter, credential_classes)
             for parameter in parameters
             if parameter.name not in supplied
         }
         if is_batched and not self.batched:
             raise DefinitionError("a batched tool needs a parameter annotated list[...], which receives the batch")
-        self.schema = self._assemble(schemas, entries)
+        self.defaults = Defaults(self._defaults)
+        self.schema = self._assemble(schemas)
 
     @property
     def typed_by_core(self) -> list[str]:
         """A bound does not loosen a scalar's type: pydantic alone would take `true` for 1, and "inf" for a number."""
-        return [*self.scalars, *(self.keys[name] for name in self._constrained)]
+        return [*self._scalars, *(self.keys[name] for name in self._constrained_scalars)]
 
     @property
     def is_plain(self) -> bool:
         """Whether what the core decodes is the function's arguments already."""
-        return not (self.contexts or self.credentials or self._rich)
+        return not (self.contexts or self.credentials or self._rich or self.defaults.has_changeable)
 
-    def arguments(self, values: dict[str, Any], problems: Problems) -> dict[str, Any]:
+    def arguments(self, values: dict[str, Any], problems: list[Problem], is_large: bool = False) -> dict[str, Any]:
         """The form's parameters, validated and built. They are incomplete if that adds to `problems`."""
-        arguments = {key: values[key] for key in self.scalars if key in values}
+        arguments: dict[str, Any] = {}
         if self._adapter is not None:
-            arguments |= self._adapter.validate(values, problems) or {}
+            arguments = self._adapter.validate(values, problems, "", is_large) or arguments
+        for key in self._scalars:
+            if key in values:
+                arguments[key] = values[key]
+        if self._defaults:
+            self.defaults.fill_in(arguments)
         return arguments
 
-    def _classify(self, parameter: Parameter, classes: CredentialClasses, is_batched: bool) -> dict[str, Any] | None:
+    def _classify(self, parameter: Parameter, classes: CredentialClasses) -> dict[str, Any] | None:
         """Returns the parameter's schema, unless pydantic makes it or it is no part of the form."""
-        name, hint, default = parameter
-        core, is_nullable, metadata = parts_of(hint)
-        if core is Context:
-            self.contexts.append(name)
+        parts = parts_of(parameter.hint)
+        if parts.core is Context:
+            self.contexts.append(parameter.name)
             return None
-        if isinstance(core, type) and core in classes:
-            is_required = default is NO_DEFAULT and not is_nullable
-            self.credentials.append(classes[core]._replace(key=name, is_required=is_required))
-            forms = {key: value for item in metadata for key, value in getattr(item, "keys", {}).items()}
-            return {**self.credentials[-1].schema(), "x-atomemo-form": forms}
-        if isinstance(core, type) and hasattr(core, "_atomemo_oauth2"):
-            raise DefinitionError(f"parameter {name}: put @plugin.credential on {core.__name__}, above this function")
-        if is_batched and (typing.get_origin(core) or core) in (list, Sequence):
-            self.batched.append(name)
-            self.defaults.pop(name, None)
-            hint, default = annotated((typing.get_args(core) or (Any,))[0], *metadata), NO_DEFAULT
-            core, is_nullable, metadata = parts_of(hint)
-        if is_nullable:
+        if isinstance(parts.core, type) and parts.core in classes:
+            return self._add_credential(parameter, classes[parts.core])
+        if isinstance(parts.core, type) and hasattr(parts.core, "_atomemo_oauth2"):
+            remedy = f"put @plugin.credential on {parts.core.__name__}, above this function"
+            raise DefinitionError(f"parameter {parameter.name}: {remedy}")
+        if self._is_batched and (typing.get_origin(parts.core) or parts.core) in (list, Sequence):
+            self.batched.append(parameter.name)
+            item_hint = (typing.get_args(parts.core) or (Any,))[0]
+            parameter = Parameter(parameter.name, annotated(item_hint, *parts.metadata), NO_DEFAULT)
+        return self._add_field(parameter)
+
+    def _add_credential(self, parameter: Parameter, credential: CredentialClass) -> dict[str, Any]:
+        parts = parts_of(parameter.hint)
+        is_required = parameter.default is NO_DEFAULT and not parts.is_nullable
+        self.credentials.append(CredentialParameter(parameter.name, credential, is_required, parameter.default))
+        form_keys: dict[str, Any] = {}
+        for marker in parts.metadata:
+            form_keys |= marker.keys if isinstance(marker, Form) else {}
+        return {**selector_schema(credential.name), "x-atomemo-form": form_keys}
+
+    def _add_field(self, parameter: Parameter) -> dict[str, Any] | None:
+        name = parameter.name
+        parts = parts_of(parameter.hint)
+        if parts.is_nullable:
             self.nullable.add(name)
-        if picker := next((item for item in metadata if isinstance(item, Locator | Mapper)), None):
+        if parameter.default is not NO_DEFAULT and not _is_field(parameter.default):
+            self._defaults[name] = parameter.default
+        picker = next((marker for marker in parts.metadata if isinstance(marker, Locator | Mapper)), None)
+        is_scalar = isinstance(parts.core, type) and parts.core in _SCALARS
+        if picker is not None:
             self.pickers[name] = picker
-            hint = union_of([core, None]) if is_nullable else core
-            hint = annotated(hint, *(item for item in metadata if item is not picker))
-        elif self._has_plain_scalars and not metadata and _is_scalar(core) and not _is_field(default):
-            self.scalars.append(name)
-            return {"type": [_SCALARS[core], "null"] if is_nullable else _SCALARS[core]}
-        elif _is_scalar(core) and not any(hasattr(item, "func") for item in metadata):  # A validator may convert.
-            self._constrained.append(name)
-        if _mentions_from_file(hint):
+            hint = union_of([parts.core, None]) if parts.is_nullable else parts.core
+            other_markers = (marker for marker in parts.metadata if marker is not picker)
+            parameter = parameter._replace(hint=annotated(hint, *other_markers))
+        elif is_scalar and not parts.metadata and not self._is_picker and not _is_field(parameter.default):
+            self._scalars.append(name)
+            kind = _SCALARS[parts.core]
+            return {"type": [kind, "null"] if parts.is_nullable else kind}
+        elif is_scalar and not any(hasattr(marker, "func") for marker in parts.metadata):  # A validator may convert.
+            self._constrained_scalars.append(name)
+        if _mentions_from_file(parameter.hint):
             self.file_tables.append(name)
-        self._rich.append(Parameter(name, hint, default))
+        self._rich.append(parameter)
         return None
 
-    def _assemble(self, schemas: Mapping[str, dict[str, Any] | None], entries: Mapping[str, str]) -> dict[str, Any]:
-        rich: dict[str, Any] = {"properties": {}}
-        if self._rich:
-            from .adapter import Adapter
-
-            self._adapter = Adapter.of_parameters(self._rich)
-            rich = self._adapter.schema
-        if len(rich["properties"]) != len(self._rich):
-            raise DefinitionError("two parameters have the same alias, or one has no JSON Schema")
-        rich_keys = dict(zip((parameter.name for parameter in self._rich), rich["properties"], strict=True))
-        required = [*rich.get("required", ()), *(name for name in self.scalars if name not in self.defaults)]
+    def _assemble(self, own_schemas: Mapping[str, dict[str, Any] | None]) -> dict[str, Any]:
+        rich_schema = self._adapt_rich_parameters()
+        rich_keys = dict(zip((parameter.name for parameter in self._rich), rich_schema["properties"], strict=True))
+        required = list(rich_schema.get("required", ()))
+        required += [name for name in self._scalars if name not in self._defaults]
         required += [credential.key for credential in self.credentials if credential.is_required]
         properties = {}
-        for name, schema in schemas.items():
+        for name, own_schema in own_schemas.items():
             if name in self.contexts:
                 continue
-            key = self.keys[name] = rich_keys.get(name, name)
-            schema = properties[key] = dict(schema or rich["properties"][key])
-            if name in entries:
-                schema.setdefault("description", entries[name])
-            if _is_field(self.defaults.get(name)):
-                del self.defaults[name]
-            elif self.defaults.get(name) is not None:
+            key = rich_keys.get(name, name)
+            schema = dict(own_schema or rich_schema["properties"][key])
+            if name in self.docstring.parameters:
+                schema.setdefault("description", self.docstring.parameters[name])
+            if self._defaults.get(name) is not None:
                 with contextlib.suppress(_core.EncodeError):  # The function's own default still applies.
-                    schema["default"] = plain(self.defaults[name])
-        return {"type": "object", "properties": properties, "required": required, "$defs": rich.get("$defs", {})}
+                    schema["default"] = plain(self._defaults[name])
+            self.keys[name] = key
+            properties[key] = schema
+        return {"type": "object", "properties": properties, "required": required, "$defs": rich_schema.get("$defs", {})}
 
+    def _adapt_rich_parameters(self) -> dict[str, Any]:
+        if not self._rich:
+            return {"properties": {}}
+        from .adapter import Adapter  # pydantic is slow to import, and plain scalars do without it.
 
-def _is_scalar(hint: Any) -> bool:
-    return isinstance(hint, type) and hint in _SCALARS
+        self._adapter = Adapter.of_parameters(self._rich)
+        if len(self._adapter.schema["properties"]) != len(self._rich):
+            raise DefinitionError("two parameters have the same alias, or one has no JSON Schema")
+        return self._adapter.schema
 
 
 def _is_field(default: object) -> bool:

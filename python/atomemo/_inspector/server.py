@@ -17,8 +17,9 @@ from .. import _core
 from .._base.errors import AtomemoError, ConfigError
 from .._base.threads import in_thread
 from .._tables.options import FromFile, UnreadableTable
-from .._values.file import File, reference_to
+from .._values.file import File, describe_file
 from .._values.results import convert
+from .._values.store import file_ref
 from .workbench import Workbench
 
 MAX_REQUEST_BYTES = 128 << 20
@@ -137,7 +138,7 @@ class _Handler(BaseHTTPRequestHandler):
                 left -= stored.write(chunk)
         if left:
             raise _Refusal(400, "The upload was cut short.")
-        return reference_to(file, res_key)
+        return file_ref(describe_file(file), res_key)
 
     def _send_file(self, res_key: str) -> None:
         path = Path(self.server.workbench.hub.path_of(res_key))

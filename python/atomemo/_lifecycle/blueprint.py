@@ -1,36 +1,51 @@
-"""The part of a `Plugin` that its host and its server read."""
+"""What a `Plugin` holds for its host and its server to read."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field
+from typing import Any
 
+from .._features.catalog import Catalog
 from .._features.registry import Registry
+from .._pipeline.middleware import Middleware
+from .._pipeline.pipeline import Limits
 from .._transport.options import TransporterOptions
 from .events import Event
 
 
-class Limits(NamedTuple):
-    max_concurrency: int
-    max_queued: int
-    max_queued_bytes: int
-    shutdown_timeout: float
-    processes: int | None
+@dataclass(frozen=True)
+class EventHandler:
+    event: str | Event[Any]
+    function: Callable[..., Any]
 
 
-class Hooks:
-    def __init__(self) -> None:
-        self.init: list[Callable[..., Any]] = []
-        self.setup: list[Callable[..., Any]] = []
-        self.lifespan: Callable[..., Any] | None = None
-        self.handlers: list[tuple[str | Event[Any], Callable[..., Any]]] = []
-
-
+@dataclass
 class Blueprint:
+    catalog: Catalog
+    limits: Limits
+    transporter: TransporterOptions
+    config_model: Any
+    init_hooks: list[Callable[..., Any]] = field(default_factory=list)
+    setup_hooks: list[Callable[..., Any]] = field(default_factory=list)
+    lifespan: Callable[..., Any] | None = None
+    event_handlers: list[EventHandler] = field(default_factory=list)
+    middleware: list[Middleware] = field(default_factory=list)
+    stats: Callable[[], Any] | None = None
+    """Set while the plugin serves."""
+
+
+class PluginBase:
+    """A `Plugin`, as the packages below it know one."""
+
     name: str
     version: str
     registry: Registry
-    _hooks: Hooks
-    _limits: Limits
-    _transporter: TransporterOptions
-    _config_model: Any
-    _has_own_lang: bool
-    _stats: Callable[[], Any] | None = None
+
+    def __init__(self, name: str, version: str, blueprint: Blueprint) -> None:
+        self.name = name
+        self.version = version
+        self.registry = Registry(blueprint.catalog)
+        self._blueprint = blueprint
+
+
+def blueprint_of(plugin: PluginBase) -> Blueprint:
+    return plugin._blueprint

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 from .._base.errors import ConfigError
 from .._base.stored import StrPath
-from .blueprint import Blueprint
+from .blueprint import PluginBase
 from .capabilities import Board, Capabilities
 from .configuration import Configuration
 from .events import HOST, Bus, Delivery, Events
@@ -16,7 +16,7 @@ from .module import Providers
 from .phases import LifecycleError
 from .session import Session
 
-Source = Blueprint | StrPath | Mapping[str, Any]
+Source = PluginBase | StrPath | Mapping[str, Any]
 
 
 class PluginHost:
@@ -105,8 +105,8 @@ class PluginHost:
             self._sessions[session_id] = self._sessions.pop(session_id)
 
 
-def _loader_of(source: Source, cwd: StrPath | None) -> tuple[str, Callable[[bool], Blueprint]]:
-    if isinstance(source, Blueprint):
+def _loader_of(source: Source, cwd: StrPath | None) -> tuple[str, Callable[[bool], PluginBase]]:
+    if isinstance(source, PluginBase):
         return source.name, lambda afresh: source
     if not isinstance(source, str | os.PathLike | Mapping):
         raise ConfigError(f"Expected a Plugin, or a manifest's path or mapping, not {type(source).__name__}.")

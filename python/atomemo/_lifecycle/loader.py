@@ -12,7 +12,7 @@ from .._base.errors import AtomemoError, ConfigError, did_you_mean
 from .._base.functions import is_importing_plugin
 from .._base.log import format_stack
 from .._base.secrets import mask
-from .blueprint import Blueprint
+from .blueprint import PluginBase
 
 _neighbours: dict[str, str] = {}
 """The folder of each top-level module that was imported from beside a plugin."""
@@ -27,7 +27,7 @@ def split_target(target: str) -> tuple[str, str | None]:
     return (match[1], match[2]) if match else (target, None)
 
 
-def load_plugin(target: str, folder: str, *, afresh: bool = False) -> Blueprint:
+def load_plugin(target: str, folder: str, *, afresh: bool = False) -> PluginBase:
     """`afresh` runs the code as it is on disk now, with that of the modules beside it."""
     place, name = split_target(target)
     is_file = place.endswith(".py")
@@ -109,8 +109,8 @@ class _NoPlugin(Exception):
     pass
 
 
-def _find(module: ModuleType, name: str | None, place: str) -> Blueprint:
-    plugins = {key: value for key, value in vars(module).items() if isinstance(value, Blueprint)}
+def _find(module: ModuleType, name: str | None, place: str) -> PluginBase:
+    plugins = {key: value for key, value in vars(module).items() if isinstance(value, PluginBase)}
     if name is None:
         if len(set(map(id, plugins.values()))) == 1 or "plugin" in plugins:
             return plugins.get("plugin") or next(iter(plugins.values()))
@@ -119,7 +119,7 @@ def _find(module: ModuleType, name: str | None, place: str) -> Blueprint:
         raise _NoPlugin(f'{place} has no plugin. Add one at its top level: plugin = Plugin("my-plugin")')
     found = getattr(module, name, None)
     found = found() if callable(found) else found
-    if not isinstance(found, Blueprint):
+    if not isinstance(found, PluginBase):
         raise _NoPlugin(
             f'"{name}" in {place} is not a Plugin or a function that returns one.{did_you_mean(name, plugins)}'
         )

@@ -12,7 +12,7 @@ from .._base.lifespan import Lifespan
 from .._base.log import report
 from .._base.secrets import mask
 from .._base.tasks import is_being_cancelled, resolved
-from .blueprint import Blueprint
+from .blueprint import PluginBase, blueprint_of
 from .capabilities import Board, Capabilities
 from .configuration import Applied, Configuration, apply, validated
 from .events import Bus, Events
@@ -23,10 +23,10 @@ from .phases import TRANSITIONS, LifecycleError, Phase
 class Session:
     """A loaded plugin. `phase` is where it is now, and `reason` says why if it waits or has failed."""
 
-    plugin: Blueprint
+    plugin: PluginBase
 
     def __init__(
-        self, name: str, load: Callable[[bool], Blueprint], bus: Bus, board: Board, providers: Providers
+        self, name: str, load: Callable[[bool], PluginBase], bus: Bus, board: Board, providers: Providers
     ) -> None:
         self.id = os.urandom(8).hex()
         self.name = name
@@ -76,8 +76,8 @@ class Session:
             await self._enter("failed", str(error))
             vars(error)["session"] = self
             raise
-        for event, handler in self.plugin._hooks.handlers:
-            self.module.events.on(event, handler)
+        for handler in blueprint_of(self.plugin).event_handlers:
+            self.module.events.on(handler.event, handler.function)
         await self._enter("loaded")
 
     async def init(self, require_configuration: bool, configuration: Configuration | None) -> None:
@@ -91,13 +91,14 @@ class Session:
     async def _init(self, configuration: Configuration | None) -> None:
         self._has_begun, self._applied = True, None
         await self._enter("preparing")
-        model, missing = self.plugin._config_model, None
+        model = blueprint_of(self.plugin).config_model
+        missing = None
         applied = None if configuration is None else apply(None, configuration, model)
         try:
             self.module.config = applied.value if applied else model and validated(model, {})
         except ConfigError as error:
             missing = str(error).replace("Invalid configuration:", "It needs a configuration:")
-        for hook in self.plugin._hooks.init:
+        for hook in blueprint_of(self.plugin).init_hooks:
             if await self._call(hook) is False:
                 raise LifecycleError(f"its init hook {name_of(hook)} returned False")
         if applied is not None:
@@ -108,7 +109,7 @@ class Session:
 
     async def configure(self, configuration: Configuration) -> None:
         self._check_step("configured", only_from=("configuration-needed", "configured", "ready"))
-        await self._deliver(apply(self._applied, configuration, self.plugin._config_model))
+        await self._deliver(apply(self._applied, configuration, blueprint_of(self.plugin).config_model))
         if self.phase == "configuration-needed":
             await self._enter("configured")
 
@@ -124,14 +125,15 @@ class Session:
     async def _set_up(self) -> None:
         if self.phase == "configured":
             await self._enter("preparing")
-        if self.plugin._hooks.lifespan is not None:
-            lifespan = Lifespan(self.plugin._hooks.lifespan, self.module)
+        blueprint = blueprint_of(self.plugin)
+        if blueprint.lifespan is not None:
+            lifespan = Lifespan(blueprint.lifespan, self.module)
             state = await lifespan.enter()
             self.module.add_cleanup(lifespan.exit)
             if isinstance(state, dict) and isinstance(self.module.state, dict):
                 state |= {key: value for key, value in self.module.state.items() if key not in state}
             self.module.state = self.module.state if state is None else state
-        for hook in self.plugin._hooks.setup:
+        for hook in blueprint.setup_hooks:
             await self._call(hook)
         if self.phase == "waiting-deps":  # A background task still waits, which holds nothing up.
             await self._enter("preparing")

@@ -4,21 +4,21 @@ import asyncio
 import os
 import secrets
 import shutil
-import socket
 import tempfile
 from collections.abc import Callable, Mapping
 from typing import Any
 
 from .. import _core
-from .._base import bell
 from .._base.errors import HubError, ToolError, TransportError, describe
 from .._base.tasks import Tasks, resolved
 from .._base.threads import settle
-from .._transport.hub_calls import Hub
+from .._base.wake import WakeListener
 from .._transport.options import TransporterOptions
 from .._transport.settings import Settings
-from .._values.file import File, file_from, reference_to
+from .._values.file import File, describe_file, file_from, file_on_disk
+from .._values.file_sources import OnDisk
 from .._values.results import convert, convert_revealing, with_files_stored
+from .._values.store import FileStore, file_ref
 
 URL_LIFETIME_SECONDS = 600.0
 
@@ -43,11 +43,12 @@ class HubService:
         self._folder = tempfile.mkdtemp(prefix="atomemo-hub-")
         self._server = _core.HubServer(self.api_key, self._folder, self._max_message_bytes)
         self.url = f"ws://127.0.0.1:{self._server.port}"
-        self._bell = await bell.listen(socket.socket(fileno=self._server.bell), self._take)
+        self._listener = WakeListener(self._server.wake_descriptor, self._take)
+        await self._listener.start()
 
     async def close(self) -> None:
         self._server.stop()
-        self._bell.close()
+        self._listener.close()
         self.abandon_calls("The local Hub closed before the plugin answered.")
         shutil.rmtree(self._folder, ignore_errors=True)
         await self._tasks.cancel()
@@ -87,14 +88,14 @@ class HubService:
         """Puts a file in the store, and returns its `file_ref`."""
         res_key = self.new_key(file.extension)
         await file.save(self.path_of(res_key))
-        return reference_to(file, res_key)
+        return file_ref(describe_file(file), res_key)
 
     def fetch(self, reference: Mapping[str, Any]) -> File:
         """The file that a `file_ref` stands for."""
-        file = file_from(reference, Hub(None))
-        if file._res_key is None:
+        file = file_from(reference, FileStore(), is_declared=False)
+        if not reference.get("res_key"):
             return file
-        return File.from_path(self.path_of(file._res_key), file.filename, file.mime_type)
+        return file_on_disk(OnDisk(os.fspath(self.path_of(reference["res_key"]))), file.filename, file.mime_type)
 
     def path_of(self, res_key: str) -> os.PathLike[str]:
         return self._server.path_of(res_key)
@@ -112,8 +113,10 @@ class HubService:
         return {"presigned_url": self._server.sign("PUT", res_key, self.url_lifetime), "res_key": res_key}
 
     def _take(self) -> None:
-        for topic, event, text in self._server.take():
-            payload = _core.decode(text)
+        for push in self._server.take():
+            topic = push["topic"]
+            event = push["event"]
+            payload = _core.decode(push["payload"])
             if event == "register_plugin":
                 self.definitions[topic] = payload
                 self.on_change(topic)

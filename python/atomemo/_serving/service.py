@@ -1,28 +1,20 @@
-"""One plugin on one connection."""
+"""One running plugin: a door, and the pipeline behind it."""
 
 import asyncio
 import contextlib
 import time
-from collections.abc import Iterable
-from typing import Any, TypedDict
-from urllib.parse import urlsplit
+from typing import TypedDict
 
-from .._base.errors import DefinitionError
+from .. import _core
 from .._base.log import logger
-from .._base.tasks import Tasks, first_of
 from .._base.threads import call_on, running_loop
-from .._execution.runner import Runner
-from .._features.context import Scope
+from .._doors.door import Door
 from .._features.feature import Feature
 from .._features.tools import Tool
+from .._lifecycle.blueprint import blueprint_of
 from .._lifecycle.session import Session
-from .._transport.connection import Connection
-from .._transport.hub_calls import Hub
-from .._transport.settings import Settings
-from .dispatcher import Dispatcher
-from .registration import Registration
-
-MAX_OFFLINE_PATIENCE_SECONDS = 5.0
+from .._pipeline.pipeline import Pipeline, new_dispatcher
+from .._pipeline.remote_tools import RemoteTools
 
 
 class Stats(TypedDict):
@@ -41,122 +33,88 @@ NO_STATS = Stats(connected=False, in_flight=0, queued=0, total=0, succeeded=0, f
 
 
 class Service:
-    def __init__(self, session: Session, settings: Settings, *, is_alone: bool) -> None:
-        """Wrong settings fail here, before any hook has run."""
-        self.plugin, self._session, self._settings = session.plugin, session, settings
-        topic = settings.topic(self.plugin.name, self.plugin.version)
-        limits = self.plugin._limits[:3]
-        self._connection = Connection(
-            settings, self.plugin._transporter, topic, limits=limits, secrets_of=self._secrets
-        )
-        self._registration: Registration | None = None
-        if settings.mode == "debug":
-            self._registration = Registration(
-                self.plugin, self._connection, is_local_hub=settings.is_local_hub, is_alone=is_alone
-            )
-        self._runner: Runner | None = None
-        self._dispatcher: Dispatcher | None = None
-        self._tasks = Tasks()
-        self._drained = asyncio.Event()
+    def __init__(self, session: Session, door: Door) -> None:
+        self.session = session
+        self.door = door
+        self.blueprint = blueprint_of(session.plugin)
+        self._loop = asyncio.get_running_loop()
+        self._dispatcher: _core.Dispatcher | None = None
+        self._pipeline: Pipeline | None = None
         self._drain_ends_at: float | None = None
-        self._connection.listen("drained", self._drained.set)
-        self._connection.listen("finished", lambda *_: self._drained.set())
 
-    async def check(self) -> None:
-        if self._registration is not None:
-            await self._registration.find_author(urlsplit(self._settings.url or "").hostname or "")
-
-    async def open(self, *, keep_trying: bool) -> None:
-        """Returns once the plugin is joined and registered."""
-        plugin, connection = self.plugin, self._connection
-        scope = Scope(Hub(connection), self._session.module)
-        self._runner = Runner(scope, plugin.name, plugin._hooks.lifespan, plugin._limits.processes)
-        sends_stacks = self._settings.mode == "debug"
-        self._dispatcher = Dispatcher(
-            connection, plugin.registry, scope, self._runner, plugin.name, sends_stacks=sends_stacks
+    async def open(self) -> None:
+        """Returns once calls can come in. The plugin's hooks have run by now."""
+        blueprint = self.blueprint
+        module = self.session.module
+        self._dispatcher = new_dispatcher(blueprint.limits)
+        self._pipeline = Pipeline(
+            self._dispatcher,
+            blueprint.catalog,
+            self.door.attach(self._dispatcher, module),
+            RemoteTools(self.session.plugin.name, blueprint.lifespan, module, blueprint.limits.processes),
+            blueprint.middleware,
+            sends_stacks=self.door.sends_stacks,
         )
-        plugin.registry._watchers.append(self)
-        plugin._stats = self.stats
-        for tool in plugin.registry._features("tool"):
-            self._dispatcher.set_tool(tool)
-        self._warn_of_unknown_credentials()
-        await self._runner.start()
-        await connection.open(keep_trying=keep_trying)
-        if self._registration is not None:
-            self._tasks.start(self._keep_registered(self._registration))
-            await first_of(self._registration.wait_for_first(), self.wait())
-        if not self._settings.is_local_hub:
-            logger.info("%s %s is serving on %s", plugin.name, plugin.version, connection.topic)
-
-    async def wait(self) -> None:
-        """Raises if the connection ends for good."""
-        if error := await asyncio.shield(self._connection.finished):
-            raise error
+        blueprint.catalog.watchers.append(self)
+        blueprint.stats = self.stats
+        self._warn_of_gaps()
+        await self._pipeline.start()
+        await self.door.open(self._pipeline)
 
     def begin_drain(self) -> None:
         """Refuses new calls. It needs no event loop, so it works from a signal handler while a tool blocks that."""
+        now = time.monotonic()
         if self._drain_ends_at is None:
-            self._drain_ends_at = time.monotonic() + self.plugin._limits.shutdown_timeout
-            self._connection.link.drain(self.plugin._limits.shutdown_timeout)
+            self._drain_ends_at = now + self.blueprint.limits.shutdown_timeout
+        if self._dispatcher is not None:
+            self._dispatcher.drain(max(0, self._drain_ends_at - now))
 
     async def drain(self) -> None:
         self.begin_drain()
-        if self._connection.joins:
-            await self._drained.wait()
-        if self._dispatcher is not None:
-            await self._dispatcher.cancel_all()
-        self._connection.link.flush()
-        if self._runner is not None:
-            runner, self._runner = self._runner, None
-            await runner.close()
+        if self._pipeline is not None:
+            await self._pipeline.drain()
 
-    async def leave(self) -> None:
+    async def close(self) -> None:
         with contextlib.suppress(ValueError):
-            self.plugin.registry._watchers.remove(self)
-        await self._tasks.cancel()
-        time_left = (self._drain_ends_at or 0) - time.monotonic()
-        await self._connection.close(max(0, min(time_left, MAX_OFFLINE_PATIENCE_SECONDS)))
+            self.blueprint.catalog.watchers.remove(self)
+        try:
+            await self.door.close(max(0, (self._drain_ends_at or 0) - time.monotonic()))
+        finally:
+            if self._pipeline is not None:
+                self._pipeline.close()
 
     def stats(self) -> Stats:
-        running, queued, succeeded, failed = self._connection.link.counts()
+        if self._dispatcher is None:
+            return NO_STATS.copy()
+        counts = self._dispatcher.counts()
         return Stats(
-            connected=self._connection.is_joined,
-            in_flight=running,
-            queued=queued,
-            total=succeeded + failed,
-            succeeded=succeeded,
-            failed=failed,
-            reconnects=max(0, self._connection.joins - 1),
+            connected=self.door.is_connected,
+            in_flight=counts["running"],
+            queued=counts["queued"],
+            total=counts["succeeded"] + counts["failed"],
+            succeeded=counts["succeeded"],
+            failed=counts["failed"],
+            reconnects=self.door.reconnects,
         )
 
     @property
     def is_ready(self) -> bool:
-        return self._connection.is_joined and self._drain_ends_at is None
+        return self.door.is_connected and self._drain_ends_at is None
 
     def check_change(self, feature: Feature) -> None:
-        if self._registration is None:
-            raise DefinitionError(
-                f'{feature.kind} "{feature.name}": a release cannot change while it serves. Add it before run().'
-            )
+        self.door.check_change(feature)
 
     def changed(self, feature: Feature) -> None:
-        if running_loop() is not self._connection.loop:
-            return call_on(self._connection.loop, self.changed, feature)
-        if isinstance(feature, Tool) and self._dispatcher is not None:
-            self._dispatcher.set_tool(feature)
-        if self._registration is not None:
-            self._registration.renew()
+        if running_loop() is not self._loop:
+            return call_on(self._loop, self.changed, feature)
+        if isinstance(feature, Tool) and self._pipeline is not None:
+            self._pipeline.set_tool(feature)
+        self.door.changed(feature)
 
-    async def _keep_registered(self, registration: Registration) -> None:
-        with contextlib.suppress(Exception):  # The connection has ended, which `wait` reports.
-            await registration.keep_current()
-
-    def _secrets(self, payload: Any) -> Iterable[str]:
-        return self.plugin.registry._secrets_in(payload.get) if isinstance(payload, dict) else ()
-
-    def _warn_of_unknown_credentials(self) -> None:
-        known = {credential.name for credential in self.plugin.registry._features("credential")}
-        for tool in self.plugin.registry._features("tool"):
+    def _warn_of_gaps(self) -> None:
+        catalog = self.blueprint.catalog
+        known = {credential.name for credential in catalog.features("credential")}
+        for tool in catalog.features("tool"):
             for name in set(tool.selectors.values()) - known:
                 logger.warning(
                     'Tool "%s" uses the credential "%s", which this plugin does not define.', tool.name, name

@@ -17,12 +17,12 @@ def read_json(text: str, options: FromFile) -> tuple[int, dict[str, Cells]]:
         rows = _core.encode(_rows_in(_parsed(text)), None, "rows").json.decode()
         table = _FORM.read(f'{{"rows":{rows}}}')["rows"]
     except _core.InvalidParameters as error:
-        raise UnreadableTable(error.args[0][0][1]) from None
+        raise UnreadableTable(error.problems[0][1]) from None
     except (RecursionError, ValueError) as error:
         raise UnreadableTable(f"cannot be read: {error}") from None
-    if len(table) != 2:
-        raise UnreadableTable(f"has an item that is not an object, at index {table[0]}. {_SHAPES}")
-    return table[0], {name: _with_dates(cells, options) for name, cells in table[1].items()}
+    if isinstance(table, _core.NotRows):
+        raise UnreadableTable(f"has an item that is not an object, at index {table.index}. {_SHAPES}")
+    return table.height, {n: _with_dates(c, options) for n, c in zip(table.names, table.columns, strict=True)}
 
 
 def _parsed(text: str) -> Any:

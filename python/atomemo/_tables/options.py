@@ -3,9 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from .._base.errors import DefinitionError, invalid_parameters
-from .._base.threads import in_thread
-from .._values.file import File
+from .._base.errors import DefinitionError
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,37 +44,7 @@ class UnreadableTable(Exception):
     """The message goes on from the file's name, and names the cause and the remedy."""
 
 
-@dataclass(frozen=True)
-class PendingTable:
-    """Validation is synchronous, so it leaves this in the place of a table that must be downloaded."""
-
-    file: File
-    options: FromFile
-    library: str
-
-    async def load(self, path: str) -> Any:
-        from .read import read_table
-
-        try:
-            if (self.file.size or 0) > self.options.max_bytes:
-                raise too_large(f"has {self.file.size} bytes", self.options)
-            content = await self.file.read(max_bytes=self.options.max_bytes)
-            return await in_thread(read_table, content, self.options, self.library)
-        except UnreadableTable as error:
-            raise invalid_parameters([(path, f"{self.file.filename} {error}")]) from None
-
-
 def too_large(what: str, options: FromFile) -> UnreadableTable:
     return UnreadableTable(
         f"{what}, and the limit is {options.max_bytes} bytes. Split it, or raise FromFile(max_bytes=)."
     )
-
-
-async def load_pending(value: Any, path: str) -> Any:
-    if isinstance(value, PendingTable):
-        return await value.load(path)
-    if type(value) is dict:
-        return {key: await load_pending(item, f"{path}.{key}") for key, item in value.items()}
-    if type(value) in (list, tuple):
-        return type(value)([await load_pending(item, f"{path}[{index}]") for index, item in enumerate(value)])
-    return value

@@ -2,42 +2,42 @@
 
 import asyncio
 import os
-from typing import Any
+from typing import Any, NamedTuple
 
 from .. import _core
-from .._base.errors import AtomemoError, TransportError
-from .._base.threads import block_on, running_loop, settle, wait_for
+from .._base.errors import TransportError
+from .._base.threads import running_loop, settle, wait_for
+from .._values.hub import Hub
 from .connection import Connection, ConnectionLost, refusal
 
 # Asking again costs nothing, so these are repeated under the next join. Any other call may have had an effect.
 _REPEATABLE = ("get_file_url", "get_upload_url")
 
 
-class Hub:
-    """`ctx.hub`. It can be used from any thread."""
+class _Reply(NamedTuple):
+    is_error: bool
+    payload: dict[str, Any]
 
-    def __init__(self, connection: Connection | None) -> None:
+
+class ConnectedHub(Hub):
+    """It can be used from any thread."""
+
+    def __init__(self, connection: Connection) -> None:
+        super().__init__()
         self._connection = connection
-        self._waiting: dict[str, asyncio.Future[tuple[str, dict[str, Any]] | None]] = {}
-        if connection is not None:
-            connection.listen("message", self._receive)
-            connection.listen("left", self._abandon)
-            connection.listen("finished", self._abandon)
+        self._waiting: dict[str, asyncio.Future[_Reply | None]] = {}
+        connection.listen("message", self._receive)
+        connection.listen("left", self._abandon)
+        connection.listen("finished", self._abandon)
 
     async def call(self, event: str, data: object = None, timeout: float = 30) -> Any:
-        """Returns the Hub's answer. A refusal raises `HubError`; no answer, `TransportError`."""
         connection = self._connection
-        if connection is None:
-            raise AtomemoError(
-                f"Cannot ask the Hub for {event}: workers have no connection to it. "
-                "Take files as parameters and return them, or drop executor= from this tool."
-            )
         connection.link.check_process()
         if running_loop() is connection.loop:
-            return await self._call(connection, event, data, timeout)
+            return await self._call(event, data, timeout)
         if connection.finished.done():
             raise TransportError("The connection to the Hub is closed.")
-        job = asyncio.run_coroutine_threadsafe(self._call(connection, event, data, timeout), connection.loop)
+        job = asyncio.run_coroutine_threadsafe(self._call(event, data, timeout), connection.loop)
         try:
             async with asyncio.timeout(timeout + 1):  # In case the plugin's loop is blocked or gone.
                 return await wait_for(job)
@@ -47,24 +47,21 @@ class Hub:
             if not connection.loop.is_closed():
                 job.cancel()
 
-    def call_sync(self, event: str, data: object = None, timeout: float = 30) -> Any:
-        return block_on(self.call(event, data, timeout))
-
-    async def _call(self, connection: Connection, event: str, data: object, timeout: float) -> Any:
+    async def _call(self, event: str, data: object, timeout: float) -> Any:
         try:
             async with asyncio.timeout(timeout):
-                while (answer := await self._ask(connection, event, data)) is None:
+                while (reply := await self._ask(event, data)) is None:
                     if event not in _REPEATABLE:
                         raise ConnectionLost(f"The connection was lost before the Hub answered {event}.")
         except TimeoutError:
             raise _unanswered(event, timeout) from None
-        kind, payload = answer
-        if kind == "hub_call_error":
-            raise refusal("", payload.get("error"))
-        return payload.get("data")
+        if reply.is_error:
+            raise refusal("", reply.payload.get("error"))
+        return reply.payload.get("data")
 
-    async def _ask(self, connection: Connection, event: str, data: object) -> tuple[str, dict[str, Any]] | None:
+    async def _ask(self, event: str, data: object) -> _Reply | None:
         """`None` if the connection was lost after the push."""
+        connection = self._connection
         request_id = os.urandom(16).hex()
         message = {"request_id": request_id, "data": {} if data is None else data}
         await connection.wait_until_joined()
@@ -77,15 +74,15 @@ class Hub:
         finally:
             del self._waiting[request_id]
 
-    def _receive(self, event: str, text: str) -> None:
-        if event not in ("hub_call_response", "hub_call_error"):
+    def _receive(self, message: "_core.MessageEvent") -> None:
+        if message["event"] not in ("hub_call_response", "hub_call_error"):
             return
         try:
-            payload = _core.decode(text)
+            payload = _core.decode(message["payload"])
         except ValueError:
             return
         if isinstance(payload, dict) and (answer := self._waiting.get(str(payload.get("request_id")))) is not None:
-            settle(answer, (event, payload))
+            settle(answer, _Reply(message["event"] == "hub_call_error", payload))
 
     def _abandon(self, *_: object) -> None:
         for answer in self._waiting.values():

@@ -10,7 +10,15 @@ from .._base.log import logger
 from . import env_file
 from .options import TransporterOptions
 
-_NAMES = ("HUB_WS_URL", "HUB_MODE", "HUB_DEBUG_API_KEY", "DEBUG", "NODE_ENV", "ATOMEMO_HEALTH_ADDRESS")
+_NAMES = (
+    "HUB_WS_URL",
+    "HUB_MODE",
+    "HUB_DEBUG_API_KEY",
+    "DEBUG",
+    "NODE_ENV",
+    "ATOMEMO_HEALTH_ADDRESS",
+    "ATOMEMO_ALLOW_HOSTS",
+)
 LOCAL_HUB_FLAG = "ATOMEMO_LOCAL_HUB"
 """Set for a process whose `HUB_WS_URL` is another process's local Hub."""
 
@@ -53,7 +61,15 @@ class Settings(NamedTuple):
     def topic(self, name: str, version: str) -> str:
         return f"debug_plugin:{name}" if self.mode == "debug" else f"release_plugin:{name}__release__{version}"
 
-    def socket_url(self) -> str:
+    @property
+    def host(self) -> str:
+        return urlsplit(self.url or "").hostname or ""
+
+    @property
+    def _sends_key(self) -> bool:
+        return self.mode == "debug" and not self.is_production
+
+    def check(self) -> None:
         if self.url is None:
             raise ConfigError("HUB_WS_URL is not set. Set it to the Hub's ws:// or wss:// address.")
         try:
@@ -63,20 +79,25 @@ class Settings(NamedTuple):
             is_valid = False
         if not is_valid:
             raise ConfigError(f'HUB_WS_URL is "{secrets.mask(self.url)}"; it must be a ws:// or wss:// address')
+        if self._sends_key and not self.api_key and not is_loopback(self.host):
+            raise ConfigError(f"HUB_DEBUG_API_KEY is not set. {REFRESH_HINT}")
+
+    def socket_url(self) -> str:
+        self.check()
+        parts = urlsplit(self.url or "")
         query = [parts.query] if parts.query else []
-        if self.mode == "debug" and not self.is_production:
-            self._check_key(parts.scheme, parts.hostname or "")
-            query += [f"api_key={quote(self.api_key, safe='')}"] if self.api_key else []
+        # The real Hub's release socket takes no key. The local one does, since any program here can reach it.
+        if self.api_key and (self._sends_key or self.is_local_hub):
+            query.append(f"api_key={quote(self.api_key, safe='')}")
+            if parts.scheme == "ws" and not is_loopback(self.host):
+                logger.warning("The debug API key will travel unencrypted to %s. Use a wss:// address.", self.host)
         path = f"{parts.path.rstrip('/')}/{self.mode}_socket/websocket"
         return urlunsplit((parts.scheme, parts.netloc, path, "&".join([*query, "vsn=2.0.0"]), ""))
 
-    def _check_key(self, scheme: str, host: str) -> None:
-        if is_loopback(host):
-            return
-        if not self.api_key:
-            raise ConfigError(f"HUB_DEBUG_API_KEY is not set. {REFRESH_HINT}")
-        if scheme == "ws":
-            logger.warning("The debug API key will travel unencrypted to %s. Use a wss:// address.", host)
+
+def allowed_hosts() -> list[str]:
+    """The hosts that a caller's URL may name although they are not public."""
+    return environment().get("ATOMEMO_ALLOW_HOSTS", "").replace(",", " ").split()
 
 
 def logs_frames(found: dict[str, str]) -> bool:

@@ -46,9 +46,10 @@ class Channel:
     async def __aexit__(self, *_: object) -> None:
         await self.dispose()
 
-    def _receive(self, event: str, payload: str) -> None:
+    def _receive(self, message: "_core.MessageEvent") -> None:
         # A message right behind the join must wait until `connect` has returned and its caller has added handlers.
-        self._connection.loop.call_soon(self._connection.loop.call_soon, self._deliver, event, payload)
+        loop = self._connection.loop
+        loop.call_soon(loop.call_soon, self._deliver, message["event"], message["payload"])
 
     def _deliver(self, event: str, payload: str) -> None:
         for handler in list(self._handlers.get(event, ())):

@@ -12,10 +12,10 @@ _drawing = threading.Lock()
 _PNG_MODES = ("1", "L", "LA", "P", "RGB", "RGBA", "I;16")
 
 
-def from_matplotlib(module: Any, value: Any) -> object:
+def from_matplotlib(value: Any) -> object:
     if isinstance(value, sys.modules["matplotlib.axes"].Axes):  # What `DataFrame.plot()` returns.
         value = value.figure.figure
-    if not isinstance(value, module.Figure):
+    if not isinstance(value, sys.modules["matplotlib.figure"].Figure):
         return NotImplemented
     content = io.BytesIO()
     with _drawing:
@@ -27,8 +27,8 @@ def from_matplotlib(module: Any, value: Any) -> object:
     return File.from_bytes(content.getvalue(), f"{value.get_label() or 'figure'}.png")
 
 
-def from_pillow(module: Any, value: Any) -> object:
-    if not isinstance(value, module.Image):
+def from_pillow(value: Any) -> object:
+    if not isinstance(value, sys.modules["PIL.Image"].Image):
         return NotImplemented
     content = io.BytesIO()
     (value if value.mode in _PNG_MODES else value.convert("RGBA")).save(content, format="PNG")

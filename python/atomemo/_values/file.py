@@ -1,96 +1,102 @@
-"""`File`: a file in memory, on disk or in the Hub's store."""
+"""`File`: a file in memory, on disk, in a door's store or at a URL."""
 
 import binascii
 import contextlib
+import copy
 import os
-import re
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Self
 
 from .._base.errors import AtomemoError, ToolError
 from .._base.stored import StrPath
-from .._base.threads import block_on, in_thread
-from .._transport.hub_calls import Hub
-from . import store
+from .._base.threads import block_on
+from .file_names import extension_of, media_type_of, safe_name
+from .file_sources import AtUrl, InMemory, InStore, OnDisk, Source
+from .store import Description, FileStore
 
 if TYPE_CHECKING:
     from pathlib import Path
-
-_UNSAFE_IN_NAME = r'[\x00-\x1f\x7f<>:"|?*\ud800-\udfff]'
-_WINDOWS_DEVICE = r"(?i)(con|prn|aux|nul|com\d|lpt\d)(\..*)?"
-MAX_NAME_BYTES = 200
-
-
-def safe_name(name: str) -> str:
-    """A name that stays inside whatever folder it is joined to, on any system."""
-    name = re.sub(_UNSAFE_IN_NAME, "_", name.replace("\\", "/").rstrip("/").rpartition("/")[2]).strip().rstrip(". ")
-    if len(name.encode()) > MAX_NAME_BYTES:
-        stem, extension = os.path.splitext(name)
-        name = stem.encode()[: MAX_NAME_BYTES - 40].decode(errors="ignore") + extension[:10]
-    return f"_{name}" if re.fullmatch(_WINDOWS_DEVICE, name) else name or "file"
 
 
 class File:
     """A file that a tool takes or returns. A returned one is uploaded by itself.
 
-    In a `def` tool, use `read_sync`, `save_sync` and `url_sync`.
+    Make one with `File.from_bytes`, `File.from_path` or `File.from_table`.
+
+    Args:
+        filename: Its name. Any folder in it is dropped.
+        mime_type: Its media type; by default that of the extension.
+        size: Its length in bytes, if that is known.
+        extension: With or without the dot; by default that of the name.
     """
 
     __module__ = "atomemo"
 
     def __init__(self, filename: str, mime_type: str | None, size: int | None, extension: str | None = None) -> None:
-        """Use `File.from_bytes` or `File.from_path`."""
-        import mimetypes
-
         self.filename = safe_name(filename)
-        """Never has a folder in it, whatever the Hub sent."""
-        self.extension = os.path.splitext(self.filename)[1]
-        if extension and re.fullmatch(r"\.?[\w.+-]{1,20}", extension) and ".." not in extension:
-            self.extension = "." + extension.lstrip(".")
-        elif not self.extension and mime_type:
-            self.extension = mimetypes.guess_extension(mime_type) or ""
-        self.mime_type = mime_type or mimetypes.guess_type(f"a{self.extension}")[0] or "application/octet-stream"
+        """Never has a folder in it, whatever the caller sent."""
+        self.extension = extension_of(self.filename, extension, mime_type)
+        self.mime_type = mime_type or media_type_of(self.extension)
         self.size = size
-        self._content: bytes | None = None
-        self._path: str | None = None
-        self._res_key: str | None = None
-        self._remote_url: str | None = None
-        self._hub = Hub(None)
+        self._source: Source = InMemory(b"")
+        self._store: FileStore | None = None
+        self._key: str | None = None
 
     @classmethod
     def from_bytes(
         cls, content: bytes | bytearray | memoryview, filename: str = "file", mime_type: str | None = None
     ) -> Self:
+        """A file that is held in memory.
+
+        Args:
+            content: Its bytes. For text, pass `text.encode()`.
+            filename: The name that the user sees.
+            mime_type: By default that of the name's extension.
+        """
         if not isinstance(content, bytes | bytearray | memoryview):
             raise TypeError(f"File.from_bytes takes bytes, not {type(content).__name__}; for text use .encode()")
         content = bytes(content)
         file = cls(filename, mime_type, len(content))
-        file._content = content
+        file._source = InMemory(content)
         return file
 
     @classmethod
     def from_path(cls, path: StrPath, filename: str | None = None, mime_type: str | None = None) -> Self:
-        """The file is streamed when it is uploaded, so it must still be there after the tool has returned."""
+        """What a file on disk holds now. It is copied to a temporary file, so `path` may then change or go.
+
+        Args:
+            path: Where the file is.
+            filename: The name that the user sees; by default that of `path`.
+            mime_type: By default that of the name's extension.
+        """
+        import shutil
+
         path = os.path.abspath(path)
         if os.path.isdir(path):
             raise IsADirectoryError(f"{path} is a folder; File.from_path takes one file")
-        file = cls(filename or os.path.basename(path), mime_type, os.path.getsize(path))
-        file._path = path
+        snapshot = OnDisk.temporary()
+        shutil.copyfile(path, snapshot.path)
+        file = cls(filename or os.path.basename(path), mime_type, os.path.getsize(snapshot.path))
+        file._source = snapshot
         return file
 
     async def read(self, *, max_bytes: int | None = None) -> bytes:
-        """The whole content. A file that is larger than `max_bytes` is refused without being downloaded."""
+        """Returns the whole content.
+
+        Args:
+            max_bytes: A larger file is refused without being downloaded.
+        """
         if max_bytes is not None and (self.size or 0) > max_bytes:
             message = f"{self.filename} has {self.size} bytes and the limit is {max_bytes}."
             raise ToolError(message, "sdk:invalid_parameter")
-        if self._content is not None:
-            return self._content
-        if self._path is not None:
-            return await in_thread(self._read_from_disk)
-        return await store.download(self._hub, self.filename, self._res_key, self._remote_url, None, max_bytes)
+        return await self._source.read(self.filename, max_bytes)
 
     async def save(self, path: StrPath) -> "Path":
-        """Streams the content to `path`, or into it if it is a folder. A failure leaves nothing behind."""
+        """Streams the content to disk, and returns where it is. A failure leaves nothing behind.
+
+        Args:
+            path: A file, or a folder to save it in.
+        """
         from pathlib import Path
 
         is_folder = os.path.isdir(path) or os.fspath(path).endswith(("/", os.sep))
@@ -98,10 +104,7 @@ class File:
         target.parent.mkdir(parents=True, exist_ok=True)
         partial = str(target.with_name(f".{os.urandom(8).hex()}.partial"))
         try:
-            if self._content is None and self._path is None:
-                await store.download(self._hub, self.filename, self._res_key, self._remote_url, partial, None)
-            else:
-                await in_thread(self._write_to_disk, partial)
+            await self._source.save(self.filename, partial)
             os.replace(partial, target)
         finally:
             with contextlib.suppress(FileNotFoundError):
@@ -110,48 +113,50 @@ class File:
 
     async def url(self) -> str:
         """A fresh, signed address for another service to download from. It expires; treat it as a secret."""
-        if self._res_key is None and self._remote_url is not None:
-            return self._remote_url
-        if self._res_key is None:
-            if self._hub._connection is None:
-                raise AtomemoError(f"{self.filename} is not in the store; use `await ctx.files.upload(file)` first.")
-            self._res_key = (await Files(self._hub).upload(self))._res_key
-        return await store.signed_url(self._hub, str(self._res_key))
+        if isinstance(self._source, AtUrl):
+            return self._source.url
+        if self._store is None:
+            raise AtomemoError(f"{self.filename} is not in the store; use `await ctx.files.upload(file)` first.")
+        if self._key is None:
+            self._key = (await Files(self._store).upload(self))._key
+        return await self._store.url_of(describe_file(self), str(self._key))
 
     def read_sync(self, *, max_bytes: int | None = None) -> bytes:
+        """`read`, for a `def` tool.
+
+        Args:
+            max_bytes: A larger file is refused without being downloaded.
+        """
         return block_on(self.read(max_bytes=max_bytes))
 
     def save_sync(self, path: StrPath) -> "Path":
+        """`save`, for a `def` tool.
+
+        Args:
+            path: A file, or a folder to save it in.
+        """
         return block_on(self.save(path))
 
     def url_sync(self) -> str:
+        """`url`, for a `def` tool."""
         return block_on(self.url())
-
-    def _read_from_disk(self) -> bytes:
-        with open(str(self._path), "rb") as file:
-            return file.read()
-
-    def _write_to_disk(self, path: str) -> None:
-        if self._path is not None:
-            import shutil
-
-            shutil.copyfile(self._path, path)
-        else:
-            with open(path, "wb") as file:
-                file.write(self._content or b"")
 
     def __repr__(self) -> str:
         return f"File({self.filename!r}, mime_type={self.mime_type!r}, size={self.size})"
 
     def __getstate__(self) -> dict[str, Any]:
-        """A worker may be on another machine, so a file on disk crosses as its content."""
-        state = {**vars(self), "_hub": Hub(None)}
-        return state if self._path is None else {**state, "_path": None, "_content": self._read_from_disk()}
+        """The store stays behind. The key goes along, so that a file which comes back is not uploaded again."""
+        is_stored = isinstance(self._source, InStore)
+        source = InStore(FileStore(), str(self._key)) if is_stored else self._source
+        return {**vars(self), "_source": source, "_store": None if self._key is None else FileStore()}
+
+    def __copy__(self) -> Self:
+        duplicate = object.__new__(type(self))
+        vars(duplicate).update(vars(self))
+        return duplicate
 
     def __deepcopy__(self, memo: object) -> Self:
-        copy = object.__new__(type(self))
-        vars(copy).update(vars(self))
-        return copy
+        return copy.copy(self)
 
     @classmethod
     def __get_pydantic_core_schema__(cls, source: object, handler: object) -> Any:
@@ -172,49 +177,82 @@ class File:
 class Files:
     """`ctx.files`."""
 
-    def __init__(self, hub: Hub) -> None:
-        self._hub = hub
+    def __init__(self, store: FileStore) -> None:
+        self._store = store
 
     async def upload(self, file: File, prefix: str | None = None) -> File:
-        """Returns the file as it is in the store. One that is there already is not sent again, unless for a prefix."""
-        if file._res_key is not None and prefix is None:
+        """Uploads now, and returns the file as it is in the store.
+
+        Args:
+            file: One that is in the store already is not sent again, unless there is a prefix.
+            prefix: The folder of its key in the store.
+        """
+        if file._key is not None and prefix is None:
             return file
-        body = file._path or await file.read()
-        size = os.path.getsize(body) if isinstance(body, str) else len(body)
+        if isinstance(file._source, OnDisk):
+            body: bytes | str = file._source.path
+            size = os.path.getsize(body)
+        else:
+            body = await file.read()
+            size = len(body)
         stored = File(file.filename, file.mime_type, size, file.extension)
-        stored._res_key = await store.upload(self._hub, file.filename, body, file.extension, file.mime_type, prefix)
-        stored._hub = self._hub
+        _place_in_store(stored, self._store, await self._store.upload(describe_file(stored), body, prefix))
         return stored
 
     def upload_sync(self, file: File, prefix: str | None = None) -> File:
+        """`upload`, for a `def` tool.
+
+        Args:
+            file: One that is in the store already is not sent again, unless there is a prefix.
+            prefix: The folder of its key in the store.
+        """
         return block_on(self.upload(file, prefix))
 
 
-def reference_to(file: File, res_key: str | None = None) -> dict[str, Any]:
-    """The `file_ref` of a file in the store."""
-    described = {"filename": file.filename, "extension": file.extension, "mime_type": file.mime_type, "size": file.size}
-    place = {"res_key": res_key or file._res_key, "remote_url": None, "content": None}
-    return {"__type__": "file_ref", "source": "oss", **described, **place}
+def describe_file(file: File) -> Description:
+    return Description(file.filename, file.extension, file.mime_type, file.size)
 
 
-def file_from(reference: Mapping[str, Any], hub: Hub) -> File:
+def file_on_disk(source: OnDisk, filename: str, mime_type: str | None = None) -> File:
+    """Unlike `File.from_path` it makes no copy, so it is for a file that nobody will change."""
+    file = File(filename, mime_type, os.path.getsize(source.path))
+    file._source = source
+    return file
+
+
+async def reference_to(file: File, store: FileStore) -> object:
+    """What stands for a returned file in the answer, after an upload if it needs one."""
+    if isinstance(file._source, AtUrl) and not file._source.is_declared:
+        return store.reference_to(describe_file(file), None, file._source.url)
+    stored = await Files(store).upload(file)
+    return store.reference_to(describe_file(stored), stored._key)
+
+
+def file_from(reference: Mapping[str, Any], store: FileStore, *, is_declared: bool) -> File:
     """Raises `ValueError` for a `file_ref` that leads to no content."""
-
-    def text(key: str) -> str | None:
-        return reference[key] if isinstance(reference.get(key), str) else None
-
+    texts = {key: value for key, value in reference.items() if isinstance(value, str)}
+    key = texts.get("res_key")
+    url = texts.get("remote_url")
+    extension = texts.get("extension") or os.path.splitext(texts.get("filename") or key or "")[1]
     size = reference.get("size") if type(reference.get("size")) is int else None
-    extension = text("extension") or ""
-    file = File(text("filename") or f"file.{extension.lstrip('.')}", text("mime_type"), size, extension)
-    file._hub, file._res_key, file._remote_url = hub, text("res_key") or None, text("remote_url") or None
-    content = text("content")
-    is_stored = file._res_key is not None or file._remote_url is not None
-    if content is not None and (text("source") == "mem" or not is_stored):
-        file._content = _from_base64(content)
-        file.size = len(file._content)
-    elif not is_stored:
+    file = File(texts.get("filename") or f"file.{extension.lstrip('.')}", texts.get("mime_type"), size, extension)
+    file._store = store
+    if key:
+        _place_in_store(file, store, key)
+    elif url:
+        file._source = AtUrl(url, is_declared, store.trusted_hosts)
+    if "content" in texts and (texts.get("source") == "mem" or not (key or url)):
+        file._source = InMemory(_from_base64(texts["content"]))
+        file.size = len(file._source.content)
+    elif not (key or url):
         raise ValueError("is a file with no content, res_key or remote_url")
     return file
+
+
+def _place_in_store(file: File, store: FileStore, key: str) -> None:
+    file._source = InStore(store, key)
+    file._store = store
+    file._key = key
 
 
 def _from_base64(text: str) -> bytes:
@@ -227,23 +265,6 @@ def _from_base64(text: str) -> bytes:
 
 async def make_portable(file: File) -> None:
     """Fetches a stored file's content, so that it can go to a worker."""
-    if file._content is None:
-        file._content, file._path = await file.read(), None
-
-
-def revive_files(value: Any, hub: Hub, path: str, found: list[File], problems: list[tuple[str, str]]) -> Any:
-    """Puts a `File` in the place of each `file_ref`."""
-    if type(value) is dict and value.get("__type__") == "file_ref":
-        try:
-            found.append(file_from(value, hub))
-            return found[-1]
-        except ValueError as error:
-            problems.append((path.lstrip("."), str(error)))
-    elif type(value) is dict:
-        for key, item in value.items():
-            value[key] = revive_files(item, hub, f"{path}.{key}", found, problems)
-    elif type(value) is list:
-        for index, item in enumerate(value):
-            if type(item) in (dict, list):
-                value[index] = revive_files(item, hub, f"{path}[{index}]", found, problems)
-    return value
+    is_off_limits = isinstance(file._source, AtUrl) and not file._source.is_declared
+    if not is_off_limits:
+        file._source = InMemory(await file.read())

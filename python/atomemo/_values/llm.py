@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from .._base.threads import block_on
-from .._transport.hub_calls import Hub
+from .hub import Hub
 
 TIMEOUT_SECONDS = 15 * 60.0
 _KEYS = ("plugin_slug", "version_slug", "model", "credential_instance_id", "model_params")

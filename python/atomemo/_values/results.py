@@ -1,56 +1,93 @@
 """Substitutes for the values that the core's encoder does not know.
 
-Libraries are recognised through `sys.modules`: if one was never imported, no value can be of its types.
+No library is imported here. A value's class shows which one it comes from, and that one is loaded already.
 """
 
 import asyncio
+import functools
+import math
 import sys
 from collections.abc import Awaitable, Callable, Set, ValuesView
-from typing import Any
+from typing import Any, NamedTuple
 
 from .. import _core
-from . import arrays, figures, frames
+from . import arrays, figures, frames, models
 from .file import File
 from .llm import LLMConfig
 
 MAX_PARALLEL_UPLOADS = 8
+MAX_LIGHT_CELLS = 1 << 17
+"""A table or an array of this size is encoded in a few milliseconds."""
+_FILE_MARK = "\0file"
 
-_CONVERTERS: dict[str, Callable[[Any, Any], object]] = {
+
+class _Converter(NamedTuple):
+    convert: Callable[[Any], object]
+    is_light: Callable[[Any], bool] = lambda value: True
+    """Whether the event loop may convert the value between two other calls."""
+
+
+def _is_small(value: Any) -> bool:
+    """A lazy value has no shape."""
+    shape = getattr(value, "shape", None) if hasattr(type(value), "shape") else None
+    return isinstance(shape, tuple) and math.prod(shape) <= MAX_LIGHT_CELLS
+
+
+def _never(value: object) -> bool:
+    return False
+
+
+_LIBRARIES: dict[str, Callable[[Any, Any], object]] = {
     "numpy": arrays.from_numpy,
     "pandas": frames.from_pandas,
     "polars": frames.from_polars,
     "pyarrow": frames.from_arrow,
     "torch": arrays.from_torch,
-    "matplotlib.figure": figures.from_matplotlib,
-    "PIL.Image": figures.from_pillow,
 }
 
 
-def convert(value: object) -> object:
-    if isinstance(value, File):
-        return _core.Upload(value)
-    if isinstance(value, LLMConfig):
-        return value.to_wire()
-    if isinstance(value, Set | ValuesView):
-        return list(value)
-    for name, converter in _CONVERTERS.items():
-        library = sys.modules.get(name)
-        if library is not None and (substitute := converter(library, value)) is not NotImplemented:
-            return substitute
-    return str(value) if _is_pydantic_text(value) else NotImplemented
+@functools.lru_cache(maxsize=512)
+def _converter_for(cls: type[Any]) -> _Converter:
+    modules = {base.__module__ for base in cls.__mro__}
+    packages = {module.partition(".")[0] for module in modules}
+    if issubclass(cls, File):
+        return _Converter(_core.Upload)
+    if issubclass(cls, LLMConfig):
+        return _Converter(LLMConfig.to_wire)
+    if models.is_model(cls):
+        return _Converter(models.dumper_for(cls))
+    if issubclass(cls, Set | ValuesView):
+        return _Converter(list)
+    if library := next((name for name in _LIBRARIES if name in packages), None):
+        return _Converter(functools.partial(_LIBRARIES[library], sys.modules[library]), _is_small)
+    if "matplotlib" in packages:
+        return _Converter(figures.from_matplotlib, _never)
+    if "PIL.Image" in modules:
+        return _Converter(figures.from_pillow, _never)
+    # Secrets print as stars. URLs and IP addresses are what models commonly hold.
+    is_secret = "pydantic.types" in modules and hasattr(cls, "get_secret_value")
+    if is_secret or not modules.isdisjoint({"pydantic.networks", "ipaddress"}):
+        return _Converter(str)
+    return _Converter(lambda value: NotImplemented)
 
 
-def convert_revealing(value: object) -> object:
+def convert(value: Any) -> object:
+    return _converter_for(value.__class__).convert(value)
+
+
+def convert_if_light(value: Any) -> object:
+    converter = _converter_for(value.__class__)
+    if not converter.is_light(value):
+        raise _core.TooHeavy
+    return converter.convert(value)
+
+
+def convert_revealing(value: Any) -> object:
     """For the answers whose purpose is to hand a secret to the Hub."""
+    if models.is_model(type(value)):
+        return models.python_values_of(value)
     reveal = getattr(value, "get_secret_value", None)
-    return reveal() if reveal is not None else convert(value)
-
-
-def _is_pydantic_text(value: object) -> bool:
-    """Secrets, which print as stars, and URLs and IP addresses, which models commonly hold."""
-    homes = {kind.__module__ for kind in type(value).__mro__}
-    is_secret = "pydantic.types" in homes and hasattr(value, "get_secret_value")
-    return is_secret or not homes.isdisjoint({"pydantic.networks", "ipaddress"})
+    return convert(value) if reveal is None else reveal()
 
 
 def plain(value: object, root: str = "result", converter: Callable[[Any], object] = convert) -> Any:
@@ -58,7 +95,24 @@ def plain(value: object, root: str = "result", converter: Callable[[Any], object
     encoded = _core.encode(value, converter, root)
     if encoded.files:
         raise _core.EncodeError(f"{root} holds a file, which only a tool's result may")
-    return _core.decode(encoded.json.decode())
+    return decoded(encoded)
+
+
+def decoded(encoded: _core.Encoded) -> Any:
+    """Plain JSON values, and a `File` in the place of each file."""
+    files = encoded.files
+    if not files:
+        return _core.decode(encoded.json.decode())
+
+    def with_files(value: Any) -> Any:
+        if isinstance(value, list):
+            return [with_files(item) for item in value]
+        if not isinstance(value, dict):
+            return value
+        return files[value[_FILE_MARK]] if _FILE_MARK in value else {k: with_files(v) for k, v in value.items()}
+
+    marks = [_core.encode({_FILE_MARK: index}).json for index in range(len(files))]
+    return with_files(_core.decode(_filled(encoded, marks).decode()))
 
 
 async def with_files_stored(encoded: _core.Encoded, store: Callable[[File], Awaitable[object]]) -> _core.Encoded:
@@ -76,6 +130,10 @@ async def with_files_stored(encoded: _core.Encoded, store: Callable[[File], Awai
     finally:
         for task in tasks.values():
             task.cancel()
+    return _core.Encoded(_filled(encoded, [tasks[file].result() for file in files]))
+
+
+def _filled(encoded: _core.Encoded, json_of_files: list[bytes]) -> bytes:
     parts = encoded.json.split(b"\0")
-    parts[1::2] = [tasks[files[int(index)]].result() for index in parts[1::2]]
-    return _core.Encoded(b"".join(parts))
+    parts[1::2] = [json_of_files[int(index)] for index in parts[1::2]]
+    return b"".join(parts)

@@ -23,11 +23,10 @@ def table_library(hint: object) -> str | None:
 
 def to_table(library: str, value: object) -> Any:
     """From what the core decoded for a table. Raises `ValueError` for anything else."""
-    match value:
-        case tuple([int(height), dict(columns)]):
-            return build_table(library, height, columns)
-        case tuple([int(index)]):
-            raise ValueError(f"expected a list of row objects, but item {index} is not an object")
+    if isinstance(value, _core.Rows):
+        return build_table(library, value.height, dict(zip(value.names, value.columns, strict=True)))
+    if isinstance(value, _core.NotRows):
+        raise ValueError(f"expected a list of row objects, but item {value.index} is not an object")
     raise ValueError('expected a list of row objects, such as [{"name": "a", "count": 1}]')
 
 

@@ -1,79 +1,109 @@
-"""Moving bytes to and from the Hub's file store."""
+"""Where a door keeps files, and how a transfer is tried again."""
 
 import asyncio
-from collections.abc import Awaitable, Callable
-from typing import Any
+from collections.abc import Awaitable, Callable, Sequence
+from dataclasses import dataclass
 
 from .. import _core
 from .._base import http
-from .._base.errors import HubError, ToolError, TransportError
+from .._base.errors import AtomemoError, HubError, ToolError, TransportError
 from .._base.secrets import mask, remember
-from .._transport.hub_calls import Hub
 
 ATTEMPTS = 4
 FIRST_PAUSE_SECONDS = 0.2
+LONGEST_PAUSE_SECONDS = 60.0
 
 
-async def signed_url(hub: Hub, res_key: str) -> str:
-    return _url_in(await hub.call("get_file_url", {"res_key": res_key}), "url")
+@dataclass(frozen=True)
+class Description:
+    """What is known of a file besides its content."""
+
+    filename: str
+    extension: str
+    mime_type: str
+    size: int | None
 
 
-async def download(
-    hub: Hub, name: str, res_key: str | None, url: str | None, save_to: str | None, max_bytes: int | None
+class FileStore:
+    """Each door has a subclass. This one is for a worker, which can reach no store."""
+
+    trusted_hosts: Sequence[str] = ()
+    """The hosts that a caller's URL may name although they are not public."""
+
+    async def upload(self, description: Description, body: bytes | str, prefix: str | None) -> str:
+        """Stores bytes, or the file at a path, and returns the key."""
+        raise _unreachable()
+
+    async def download(self, filename: str, key: str, save_to: str | None, max_bytes: int | None) -> bytes:
+        """Returns the content, unless it goes to `save_to`."""
+        raise _unreachable()
+
+    async def url_of(self, description: Description, key: str) -> str:
+        raise _unreachable()
+
+    def reference_to(self, description: Description, key: str | None, url: str | None = None) -> dict[str, object]:
+        """What stands for the file in an answer."""
+        return file_ref(description, key, url)
+
+    def reference_from(self, value: object) -> object:
+        """The `file_ref` for what a caller gave where the form has a file. Raises `ValueError`."""
+        return value
+
+
+def file_ref(description: Description, key: str | None, url: str | None = None) -> dict[str, object]:
+    """The platform's tagged value for a stored file."""
+    place = {"res_key": key, "remote_url": url, "content": None}
+    return {"__type__": "file_ref", "source": "oss", **vars(description), **place}
+
+
+def _unreachable() -> AtomemoError:
+    return AtomemoError(
+        "Cannot reach the file store: workers have no connection to the Hub. "
+        "Take files as parameters and return them, or drop executor= from this tool."
+    )
+
+
+async def download_from(
+    address: Callable[[], Awaitable[str]],
+    filename: str,
+    save_to: str | None,
+    max_bytes: int | None,
+    trusted_hosts: Sequence[str] | None = None,
 ) -> bytes:
-    async def attempt(is_first: bool) -> http.Response:
-        address = url if url and (is_first or res_key is None) else await signed_url(hub, str(res_key))
-        return await http.exchange("GET", _remembered(address), save_to=save_to, max_bytes=max_bytes)
+    """`address` is asked before every attempt, since a signed URL may have expired."""
 
-    return (await _retrying(attempt, f"Cannot download {name}", "transient:download_failed")).body
+    async def attempt() -> http.Response:
+        url = remember_signature(await address())
+        return await http.exchange("GET", url, save_to=save_to, max_bytes=max_bytes, trusted_hosts=trusted_hosts)
 
-
-async def upload(hub: Hub, name: str, body: object, extension: str, mime_type: str, prefix: str | None) -> str:
-    """Returns the stored file's key."""
-    res_key = ""
-
-    async def attempt(_: bool) -> http.Response:
-        nonlocal res_key
-        # The Hub's own SDKs spell the prefix differently.
-        answer = await hub.call("get_upload_url", {"extension": extension, "key_prefix": prefix, "prefixKey": prefix})
-        url = _url_in(answer, "presigned_url")
-        res_key = answer.get("res_key")
-        if not isinstance(res_key, str):
-            raise HubError("the Hub's answer has no res_key")
-        return await http.exchange("PUT", url, headers={"content-type": mime_type}, body=body, max_bytes=1 << 20)
-
-    await _retrying(attempt, f"Cannot upload {name}", "transient:upload_failed")
-    return res_key
+    response = await retrying(attempt, f"Cannot download {filename}", "transient:download_failed")
+    return response.body
 
 
-async def _retrying(attempt: Callable[[bool], Awaitable[http.Response]], what: str, code: str) -> http.Response:
-    """Every attempt after the first has a fresh URL. A refusal is tried once more, in case the URL had expired."""
+async def retrying(attempt: Callable[[], Awaitable[http.Response]], what: str, code: str) -> http.Response:
+    """A refusal is tried once more, in case the URL had expired."""
     for number in range(ATTEMPTS):
+        pause = FIRST_PAUSE_SECONDS * 2**number
         try:
-            response = await attempt(number == 0)
-        except _core.HttpError as error:
-            reason, may_work = error.args
-        except (HubError, TransportError) as error:
-            reason, may_work = str(error), False
+            response = await attempt()
+        except (_core.HttpError, HubError, TransportError) as error:
+            reason = str(error)
+            may_work = isinstance(error, _core.NetworkError)
         else:
             if response.is_success:
                 return response
-            reason, may_work = response.reason(), response.is_transient
+            reason = response.reason()
+            may_work = response.is_transient
+            pause = max(pause, response.seconds_to_wait)
             if not may_work and number == 0:
                 continue
-        if not may_work or number == ATTEMPTS - 1:
+        if not may_work or number == ATTEMPTS - 1 or pause > LONGEST_PAUSE_SECONDS:
             break
-        await asyncio.sleep(FIRST_PAUSE_SECONDS * 2**number)
+        await asyncio.sleep(pause)
     raise ToolError(mask(f"{what}: {reason}"), code)
 
 
-def _url_in(answer: Any, key: str) -> str:
-    if not isinstance(answer, dict) or not isinstance(answer.get(key), str):
-        raise HubError(f"the Hub's answer has no {key}")
-    return _remembered(answer[key])
-
-
-def _remembered(url: str) -> str:
+def remember_signature(url: str) -> str:
     """A server may quote the signature by itself, outside any URL."""
     for part in url.partition("?")[2].split("&"):
         name, _, value = part.partition("=")

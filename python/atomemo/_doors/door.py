@@ -1,0 +1,63 @@
+"""What a running plugin asks of its door."""
+
+import asyncio
+from abc import ABC, abstractmethod
+
+from .. import _core
+from .._features.context import Environment, SharedState
+from .._features.feature import Feature
+from .._lifecycle.blueprint import PluginBase
+from .._pipeline.pipeline import Pipeline
+
+
+class Door(ABC):
+    """Its methods are called in the order in which they stand here."""
+
+    sends_stacks = False
+    """Whether an error may carry its traceback to the caller."""
+
+    async def check(self) -> None:  # noqa: B027
+        """Raises if the plugin cannot be served here. None of its hooks has run yet."""
+
+    @abstractmethod
+    def attach(self, dispatcher: _core.Dispatcher, module: SharedState) -> Environment:
+        """Prepares to send calls to `dispatcher`, and returns what their `Context` is made of."""
+
+    @abstractmethod
+    async def open(self, pipeline: Pipeline) -> None:
+        """Returns once calls can come in."""
+
+    async def wait(self) -> None:
+        """Returns when no more calls will come, or raises if that is a failure."""
+        await asyncio.Future()
+
+    def check_change(self, feature: Feature) -> None:  # noqa: B027
+        """Raises `DefinitionError` if the feature cannot be added while the plugin serves."""
+
+    def changed(self, feature: Feature) -> None:  # noqa: B027
+        """A feature has been added or replaced."""
+
+    @abstractmethod
+    async def close(self, patience: float) -> None:
+        """Answers that are on their way get `patience` seconds."""
+
+    @property
+    @abstractmethod
+    def is_connected(self) -> bool: ...
+
+    @property
+    def reconnects(self) -> int:
+        return 0
+
+
+class DoorMaker(ABC):
+    """Gives each plugin of a server its door."""
+
+    wants_probes = False
+    """Whether ATOMEMO_HEALTH_ADDRESS applies."""
+
+    @abstractmethod
+    async def door_for(self, plugin: PluginBase) -> Door: ...
+
+    async def close(self) -> None:  # noqa: B027
+        """Every door has closed."""

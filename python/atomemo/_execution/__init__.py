@@ -1,1 +1,0 @@
-"""Where a tool runs: on the loop, on a thread, in a batch, in another process or on a cluster."""

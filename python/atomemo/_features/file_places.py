@@ -1,0 +1,71 @@
+"""Turning the `file_ref` values of a call into `File`s."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from .._base.errors import Problem
+from .._values.file import File, file_from
+from .._values.store import FileStore
+
+Schema = Mapping[str, Any]
+
+
+@dataclass
+class FileFinder:
+    """For one call. Only a file in a place where `root` declares one may be fetched from a caller's URL."""
+
+    root: Schema
+    store: FileStore
+    problems: list[Problem]
+    found: list[File] = field(default_factory=list)
+
+    def revive(self, value: Any, schemas: list[Schema], path: str, *, everywhere: bool) -> Any:
+        """`schemas` are those that may apply to `value`. `everywhere` also looks where none does."""
+        options = [option for schema in schemas for option in self._options(schema, depth=0)]
+        is_declared = any(option.get("x-atomemo-type") == "file_ref" for option in options)
+        may_be_text = isinstance(value, str) and any(option.get("type") == "string" for option in options)
+        try:
+            if is_declared and value is not None and not may_be_text:
+                value = self.store.reference_from(value)
+            if type(value) is dict and value.get("__type__") == "file_ref":
+                self.found.append(file_from(value, self.store, is_declared=is_declared))
+                return self.found[-1]
+        except ValueError as error:
+            self.problems.append(Problem(path.lstrip("."), str(error)))
+            return value
+        if not options and not everywhere:
+            return value
+        if type(value) is dict:
+            for key, member in value.items():
+                value[key] = self.revive(member, _of_member(options, key), f"{path}.{key}", everywhere=everywhere)
+        elif type(value) is list:
+            of_items = _of_items(options)
+            for index, item in enumerate(value):
+                if of_items or type(item) in (dict, list):
+                    value[index] = self.revive(item, of_items, f"{path}[{index}]", everywhere=everywhere)
+        return value
+
+    def _options(self, schema: object, depth: int) -> Iterator[Schema]:
+        """The schema, with its references followed and its unions spread."""
+        if not isinstance(schema, Mapping) or depth > 16:
+            return
+        yield schema
+        if isinstance(reference := schema.get("$ref"), str):
+            target: Any = self.root
+            for step in reference.split("/")[1:]:
+                target = target.get(step) if isinstance(target, Mapping) else None
+            yield from self._options(target, depth + 1)
+        for keyword in ("anyOf", "oneOf", "allOf"):
+            for member in schema.get(keyword) or ():
+                yield from self._options(member, depth + 1)
+
+
+def _of_member(options: list[Schema], key: str) -> list[Schema]:
+    schemas = ((option.get("properties") or {}).get(key, option.get("additionalProperties")) for option in options)
+    return [schema for schema in schemas if isinstance(schema, Mapping)]
+
+
+def _of_items(options: list[Schema]) -> list[Schema]:
+    schemas = (schema for option in options for schema in [option.get("items"), *option.get("prefixItems", ())])
+    return [schema for schema in schemas if isinstance(schema, Mapping)]

@@ -1,0 +1,69 @@
+"""The one place where an error is masked, sent and logged."""
+
+import logging
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from typing import Any
+
+from .. import _core
+from .._base.secrets import mask
+from .._features.catalog import Catalog
+from .outcome import Failure, drop_tracebacks, failure_of, is_standard
+
+MAX_LOGGED_CHARACTERS = 500
+
+logger = logging.getLogger("atomemo.calls")
+
+
+class Failures:
+    def __init__(self, catalog: Catalog, *, sends_stacks: bool, count: Callable[[str], None] | None) -> None:
+        self._catalog = catalog
+        self._sends_stacks = sends_stacks
+        self._count = count
+
+    def masked(self, error: BaseException, calls: Sequence[_core.Call]) -> Failure:
+        """Without the secrets of any of `calls`."""
+        failure = failure_of(error)
+        secrets = self.secrets_of(calls)
+        code = str(failure.code)
+        return Failure(
+            code if is_standard(code) else mask(code, secrets),
+            failure.name,
+            mask(failure.message, secrets),
+            failure.stack and mask(failure.stack, secrets),
+        )
+
+    def secrets_of(self, calls: Iterable[_core.Call]) -> list[str]:
+        return [secret for call in calls for secret in self._catalog.secrets_in(partial(_readable_member, call))]
+
+    def answer(self, call: _core.Call, error: BaseException, name: str, batch: Sequence[_core.Call]) -> str:
+        """Returns the code that the caller has got. An error of a batch may quote the secrets of all its calls."""
+        failure = self.masked(error, [call, *batch])
+        code = str(failure.code)
+        if not batch:  # Otherwise the other calls of the batch have yet to read the same exception.
+            drop_tracebacks(error)
+        if not call.reject(code, failure.name, failure.message, failure.stack if self._sends_stacks else None):
+            return "sdk:timeout" if call.is_expired else "transient:shutting_down"
+        is_deliberate = failure.name == "ToolError"
+        what = failure.message if is_deliberate else f"{failure.name}: {failure.message}"
+        self.log(call.request_id, code, f"{name}: {what}")
+        if failure.stack and not is_deliberate:
+            logger.info("%s", failure.stack.rstrip())
+        return code
+
+    def log(self, request_id: str, code: str, message: str) -> None:
+        logger.warning("Call %s failed (%s) %s", _one_line(request_id), _one_line(code), _one_line(message))
+        if self._count is not None:
+            self._count(code)
+
+
+def _readable_member(call: _core.Call, name: str) -> Any:
+    try:
+        return call.member(name)
+    except ValueError:
+        return None
+
+
+def _one_line(text: str) -> str:
+    """A caller's text must not forge a log line or steer a terminal."""
+    return "".join(each if each.isprintable() else " " for each in text[:MAX_LOGGED_CHARACTERS])

@@ -1,0 +1,264 @@
+"""Taking calls from the core's dispatcher, and giving each exactly one answer."""
+
+import asyncio
+import contextvars
+import inspect
+import os
+import threading
+from collections.abc import Awaitable, Callable, Coroutine, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from .. import _core
+from .._base.call_local import CallLocals, call_locals, close_all, fresh_contexts
+from .._base.secrets import mask
+from .._base.tasks import Tasks
+from .._base.threads import call_on, in_thread
+from .._base.wake import WakeListener
+from .._features.catalog import Catalog
+from .._features.context import Environment
+from .._features.tools import Tool
+from .._values.file import reference_to
+from .._values.pyplot_state import keep_figures_apart
+from .._values.results import convert, convert_if_light, with_files_stored
+from .batches import BatchMates
+from .callbacks import CALLBACK_EVENTS, run_callback
+from .failures import Failures
+from .middleware import Middleware
+from .outcome import Failure
+from .remote_tools import RemoteTools
+from .routes import Route, Surroundings, concurrency_limit, is_remote, route_for
+from .telemetry import Telemetry
+from .watchdog import Watchdog
+
+
+@dataclass(frozen=True)
+class Limits:
+    max_concurrency: int
+    max_queued: int
+    max_queued_bytes: int
+    shutdown_timeout: float
+    processes: int | None
+
+
+def new_dispatcher(limits: Limits) -> _core.Dispatcher:
+    """A door feeds it, and a pipeline takes its calls."""
+    return _core.Dispatcher(
+        {
+            "max_concurrency": limits.max_concurrency,
+            "max_queued": limits.max_queued,
+            "max_queued_bytes": limits.max_queued_bytes,
+        }
+    )
+
+
+class Pipeline:
+    """Runs the calls of one plugin, whichever door they came through."""
+
+    def __init__(
+        self,
+        dispatcher: _core.Dispatcher,
+        catalog: Catalog,
+        environment: Environment,
+        remote_tools: RemoteTools,
+        middleware: Sequence[Middleware],
+        *,
+        sends_stacks: bool,
+    ) -> None:
+        self.on_loop_idle: Callable[[], None] = lambda: None
+        """Is told when the last call on the event loop has been answered."""
+        self._dispatcher = dispatcher
+        self._catalog = catalog
+        self._environment = environment
+        self._remote_tools = remote_tools
+        self._loop = asyncio.get_running_loop()
+        self._listener = WakeListener(dispatcher.wake_descriptor, self.take)
+        self._fresh_context = fresh_contexts()
+        self._surroundings = Surroundings(environment, middleware, self._fresh_context, remote_tools.run)
+        self._routes: list[Route] = []
+        self._tool_lanes: dict[str, int] = {}
+        self._running: dict[int, asyncio.Task[str | None]] = {}
+        self._cancelled = Tasks()
+        self._drained = asyncio.Event()
+        self._will_flush = False
+        self._watchdog = Watchdog(self._loop, self._running)
+        self._telemetry = Telemetry.if_configured(catalog.metadata["name"])
+        count = None if self._telemetry is None else self._telemetry.count_failure
+        self._failures = Failures(catalog, sends_stacks=sends_stacks, count=count)
+        self._answer: Callable[[_core.Call, Route], Coroutine[Any, Any, str | None]] = self._answer_on_loop
+        if self._telemetry is not None:
+            self._answer = partial(self._telemetry.trace, self._answer_on_loop)
+
+    async def start(self) -> None:
+        """What cannot cross to a worker fails here, before any door opens."""
+        keep_figures_apart()
+        await self._listener.start()
+        for event in CALLBACK_EVENTS:
+            self._dispatcher.set_route({"lane": len(self._routes), "event": event, "is_for_thread": False})
+            self._routes.append(Route(event, partial(run_callback, self._catalog, self._environment)))
+            self._watchdog.names.add(event)
+        for tool in self._catalog.features("tool"):
+            self.set_tool(tool)
+        await self._remote_tools.start()
+
+    def set_tool(self, tool: Tool) -> None:
+        route = route_for(tool, self._surroundings)
+        if is_remote(tool):
+            self._remote_tools.set_tool(tool)
+        if tool.is_async or self._surroundings.middleware:
+            self._watchdog.names.add(tool.name)
+        # A span must cover the whole call, which only a task can do.
+        is_for_thread = route.run_on_thread is not None and self._telemetry is None
+        lane = self._tool_lanes.setdefault(tool.name, len(self._routes))
+        self._routes[lane : lane + 1] = [route]
+        options: _core.RouteOptions = {
+            "lane": lane,
+            "event": "invoke_tool",
+            "tool_name": tool.name,
+            "timeout": tool.placement.timeout,
+            "max_concurrency": concurrency_limit(tool),
+            "is_for_thread": is_for_thread,
+        }
+        self._dispatcher.set_route(options)
+        if is_for_thread and self._dispatcher.claim_new_thread():
+            self._start_thread()
+
+    async def drain(self) -> None:
+        """Waits for the drain that the dispatcher was told to begin, and stops the work that is left."""
+        if self._listener.has_started:
+            await self._drained.wait()
+        for call_id in list(self._running):
+            self._cancel(call_id)
+        await self._cancelled.wait(1)
+        self._dispatcher.flush()
+        await self._remote_tools.close()
+
+    def close(self) -> None:
+        self.take()  # The last failures are still to be logged.
+        self._dispatcher.close()
+        self._listener.close()
+
+    def take(self) -> bool:
+        """Starts the calls that the dispatcher has for the event loop, and returns whether there were any."""
+        notices: list[_core.Notice] = []
+        calls = self._dispatcher.take(notices.append)
+        for call in calls:
+            self._start_task(call, self._routes[call.lane], self._fresh_context())
+        if calls and not self._watchdog.is_watching:
+            self._watchdog.start()
+        for notice in notices:
+            if notice["kind"] == "cancel":
+                self._cancel(notice["call_id"])
+            elif notice["kind"] == "failed":
+                self._failures.log(notice["request_id"], notice["code"], mask(notice["message"]))
+            else:
+                self._drained.set()
+        return bool(calls)
+
+    # On the event loop
+
+    def _start_task(self, call: _core.Call, route: Route, context: contextvars.Context) -> None:
+        task = asyncio.Task(self._answer(call, route), loop=self._loop, name=route.name, context=context)
+        self._running[call.id] = task
+
+    def _cancel(self, call_id: int) -> None:
+        if (task := self._running.pop(call_id, None)) is not None:
+            self._cancelled.keep(task).cancel()
+
+    async def _answer_on_loop(self, call: _core.Call, route: Route) -> str | None:
+        """Returns the error's code if the call failed."""
+        opened: CallLocals = {}
+        call_locals.set(opened)
+        try:
+            if call.is_expired:
+                raise _timed_out()
+            result = await route.run(call)
+            try:
+                with_files = call.resolve(result, convert_if_light, True)
+            except _core.TooHeavy:
+                with_files = await in_thread(call.resolve, result, convert)
+            if with_files is not None:
+                store_file = partial(reference_to, store=self._environment.store)
+                call.resolve(await with_files_stored(with_files, store_file), convert)
+            return None
+        except BaseException as error:
+            return self._fail(call, route, error, opened)
+        finally:
+            if opened:
+                close_all(opened)
+            self._running.pop(call.id, None)
+            if not self._will_flush and not self._loop.is_closed():
+                self._will_flush = True
+                self._loop.call_soon(self._flush)
+
+    def _flush(self) -> None:
+        self._will_flush = False
+        self._dispatcher.flush()
+        if not self._running:
+            self.on_loop_idle()
+
+    # On a thread
+
+    def _start_thread(self) -> None:
+        try:
+            threading.Thread(target=self._serve_on_thread, name="atomemo-thread", daemon=True).start()
+        except RuntimeError:  # The system has no more threads, so the calls wait for those that there are.
+            self._dispatcher.forgo_new_thread()
+
+    def _serve_on_thread(self) -> None:
+        dispatcher = self._dispatcher
+        call = dispatcher.next_thread_call(True)
+        while call is not None:
+            if dispatcher.claim_new_thread():
+                self._start_thread()
+            self._fresh_context().run(self._answer_on_thread, call, self._routes[call.lane])
+            del call  # It must not live on while this thread sleeps.
+            call = dispatcher.next_thread_call(False)
+
+    def _answer_on_thread(self, call: _core.Call, route: Route) -> None:
+        opened: CallLocals = {}
+        call_locals.set(opened)
+        try:
+            if call.is_expired:
+                raise _timed_out()
+            if route.run_on_thread is None:  # The tool has been replaced since the call was admitted.
+                return self._continue_on_loop(call, route.name, route.run(call))
+            result = route.run_on_thread(call)
+            if type(result) is not dict and inspect.isawaitable(result):  # A plain decorator around an `async def`.
+                return self._continue_on_loop(call, route.name, result)
+            with_files = call.resolve(result, convert)
+            if with_files is not None:
+                self._continue_on_loop(call, route.name, _ready(with_files))
+        except BaseException as error:
+            self._fail(call, route, error, opened)
+        finally:
+            if opened:
+                close_all(opened)
+
+    def _continue_on_loop(self, call: _core.Call, name: str, rest: Awaitable[Any]) -> None:
+        context = contextvars.copy_context()
+
+        def start() -> None:
+            if not call.is_answered:
+                self._start_task(call, Route(name, lambda _: rest), context)
+            elif inspect.iscoroutine(rest):
+                rest.close()
+
+        call_on(self._loop, start)
+
+    # On either
+
+    def _fail(self, call: _core.Call, route: Route, error: BaseException, opened: CallLocals) -> str:
+        if self._dispatcher.is_in_forked_child():  # It has come back here, and must not serve as a second plugin.
+            os._exit(error.code if isinstance(error, SystemExit) and isinstance(error.code, int) else 0)
+        mates = opened.get(BatchMates)
+        return self._failures.answer(call, error, route.name, mates.calls if isinstance(mates, BatchMates) else ())
+
+
+def _timed_out() -> Failure:
+    return Failure("sdk:timeout", "ToolError", "The call timed out before it could start.")
+
+
+async def _ready(value: object) -> object:
+    return value

@@ -1,0 +1,191 @@
+"""From a call to its tool's result: binding, middleware, and the place where the tool runs."""
+
+import contextvars
+from collections.abc import Awaitable, Callable, Hashable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from .. import _core
+from .._base.threads import in_thread
+from .._features.context import Environment
+from .._features.tools import Binding, Tool
+from .._tables.pending import load_pending
+from .._values.file import make_portable
+from .._values.results import convert, convert_revealing, decoded
+from .batches import Batcher, Splitter
+from .encoding import encode_each, encode_each_from_loop
+from .in_process import run_in_process
+from .middleware import Middleware, ToolCall, chain
+from .outcome import Failure, Outcome
+
+THREADS_FOR_A_TOOL = 64
+LARGE_CALL_BYTES = 128 << 10
+"""Binding a call of this size takes some milliseconds, so it is done on a thread."""
+
+RunRemotely = Callable[[Tool, dict[str, Any], Sequence[_core.Call]], Awaitable[list[Outcome]]]
+
+
+@dataclass(frozen=True, slots=True)
+class Route:
+    name: str
+    run: Callable[[_core.Call], Awaitable[Any]]
+    run_on_thread: Callable[[_core.Call], Any] | None = None
+    """For a `def` tool whose calls need nothing of the event loop."""
+
+
+@dataclass(frozen=True)
+class Surroundings:
+    """What every tool of a running plugin is run with."""
+
+    environment: Environment
+    middleware: Sequence[Middleware]
+    fresh_context: Callable[[], contextvars.Context]
+    run_remotely: RunRemotely
+
+
+def is_remote(tool: Tool) -> bool:
+    executor = tool.placement.executor
+    return executor is not None and not isinstance(executor, ThreadPoolExecutor)
+
+
+def concurrency_limit(tool: Tool) -> int | None:
+    """Left to itself, a `def` tool would get a thread for each of the plugin's slots."""
+    placement = tool.placement
+    if placement.max_concurrency is not None or tool.is_async or placement.executor is not None:
+        return placement.max_concurrency
+    return THREADS_FOR_A_TOOL * (placement.batch.max_size if placement.batch else 1)
+
+
+def route_for(tool: Tool, surroundings: Surroundings) -> Route:
+    """The shortest route that does all that this tool needs."""
+    runner = _ToolRunner(tool, surroundings)
+    signature = tool.signature
+    is_placed = tool.placement.executor is not None or tool.placement.batch is not None
+    if is_placed or surroundings.middleware or (signature is not None and signature.file_tables):
+        return Route(tool.name, runner.run)
+    is_plain = signature is not None and signature.is_plain and not tool.selectors
+    call_function = runner.call_plain_function if is_plain else runner.call_function
+    if not tool.is_async:
+        return Route(tool.name, runner.run, call_function)
+
+    def run(call: _core.Call) -> Any:
+        return call_function(call) if call.size < LARGE_CALL_BYTES else runner.run(call)
+
+    return Route(tool.name, run)
+
+
+class _ToolRunner:
+    def __init__(self, tool: Tool, surroundings: Surroundings) -> None:
+        self._tool = tool
+        self._function = tool.function
+        self._form = tool.reader.form
+        self._environment = surroundings.environment
+        self._middleware = tuple(surroundings.middleware)
+        self._run_remotely = surroundings.run_remotely
+        executor = tool.placement.executor
+        self._pool = executor if isinstance(executor, ThreadPoolExecutor) else None
+        self._batcher: Batcher | None = None
+        if tool.placement.batch is not None and tool.signature is not None:
+            self._splitter = Splitter(tool.name, tool.signature.return_hint)
+            batched = tool.signature.batched
+            self._batcher = Batcher(tool.placement.batch, batched, self._run_batch, surroundings.fresh_context)
+
+    def call_plain_function(self, call: _core.Call) -> Any:
+        return self._function(**call.read(self._form))
+
+    def call_function(self, call: _core.Call) -> Any:
+        return self._function(**self._tool.bind(call, self._environment, call.size >= LARGE_CALL_BYTES).arguments)
+
+    async def run(self, call: _core.Call) -> Any:
+        binding = await self._bind(call)
+        if not self._middleware:
+            return await self._run_placed(call, binding.arguments)
+        signature = self._tool.signature
+        if signature is None:
+            shown = binding.context.parameters
+        else:
+            shown = {name: value for name, value in binding.arguments.items() if name not in signature.contexts}
+        proceed = chain(self._middleware, partial(self._run_for_middleware, call))
+        return await proceed(ToolCall(self._tool.name, shown, binding.context))
+
+    async def _bind(self, call: _core.Call) -> Binding:
+        tool = self._tool
+        if call.size < LARGE_CALL_BYTES:
+            binding = tool.bind(call, self._environment)
+        else:
+            binding = await in_thread(tool.bind, call, self._environment, True)
+        for name in tool.signature.file_tables if tool.signature else ():
+            binding.arguments[name] = await load_pending(binding.arguments.get(name), name)
+            binding.context.parameters[name] = binding.arguments[name]
+        for file in binding.files if is_remote(tool) else ():
+            await make_portable(file)
+        return binding
+
+    async def _run_for_middleware(self, call: _core.Call, seen: ToolCall) -> Any:
+        signature = self._tool.signature
+        if signature is None:
+            seen.context.parameters = seen.arguments
+            arguments = {"context": seen.context}
+        else:
+            arguments = seen.arguments | dict.fromkeys(signature.contexts, seen.context)
+            changed = {name: value for name, value in seen.arguments.items() if name not in self._tool.selectors}
+            seen.context.parameters |= changed
+        result = await self._run_placed(call, arguments)
+        return await in_thread(decoded, result) if isinstance(result, _core.Encoded) else result
+
+    async def _run_placed(self, call: _core.Call, arguments: dict[str, Any]) -> Any:
+        """The result is encoded already, unless a middleware is to see it or it is still on the loop."""
+        if self._batcher is not None:
+            return await self._batcher.submit(self._batch_key(call, arguments), call, arguments)
+        if is_remote(self._tool):
+            (outcome,) = await self._run_remotely(self._tool, arguments, [call])
+            if isinstance(outcome, Failure):
+                raise outcome
+            return outcome
+
+        def finish(result: Any) -> Any:
+            return result if self._middleware else _core.encode(result, convert, max_bytes=call.max_result_bytes)
+
+        return await run_in_process(partial(self._function, **arguments), [call], finish, self._pool)
+
+    async def _run_batch(self, arguments: dict[str, Any], calls: Sequence[_core.Call]) -> list[Any]:
+        if is_remote(self._tool):
+            return await self._run_remotely(self._tool, arguments, calls)
+        max_bytes = calls[0].max_result_bytes
+
+        def finish(result: Any) -> _Shares:
+            results = self._splitter.split(result, len(calls))
+            return _Shares(results if self._middleware else encode_each(results, max_bytes))
+
+        result = await run_in_process(partial(self._function, **arguments), calls, finish, self._pool)
+        if isinstance(result, _Shares):
+            return result.each
+        results = self._splitter.split(result, len(calls))
+        return results if self._middleware else await encode_each_from_loop(results, max_bytes)
+
+    def _batch_key(self, call: _core.Call, arguments: dict[str, Any]) -> Hashable:
+        """The function gets one value of each parameter that is no list, so these must be equal, as must the user."""
+        signature = self._tool.signature
+        assert signature is not None
+        batched_keys = {signature.keys[name] for name in signature.batched}
+        shared = {key: item["name"] for key, item in self._tool.reader.properties.items() if key not in batched_keys}
+        parameters = (call.member("parameters") if shared else None) or {}
+        context = call.member("context")
+        organization = context.get("organization_id") if isinstance(context, dict) else None
+        as_sent = [parameters.get(form_name, parameters.get(key)) for key, form_name in shared.items()]
+        key = [organization, call.member("credentials") or None, as_sent]
+        if self._middleware:  # It may have changed them.
+            own_names = {*signature.batched, *signature.contexts}
+            key.append({name: value for name, value in arguments.items() if name not in own_names})
+        try:
+            encoded = _core.encode(key, convert_revealing)
+        except _core.EncodeError:
+            return call.id
+        return call.id if encoded.files else encoded.json
+
+
+@dataclass
+class _Shares:
+    each: list[Any]

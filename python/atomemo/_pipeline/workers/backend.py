@@ -1,0 +1,80 @@
+"""What every kind of executor offers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Mapping, Sequence
+from concurrent.futures import BrokenExecutor, Executor
+from typing import Any
+
+from ... import _core
+from ..._base.errors import DefinitionError, describe
+from ..._base.secrets import mask
+from ..._base.threads import wait_for
+from ..in_process import wait_holding
+from ..outcome import Failure, crash
+from . import worker
+from .worker import Bundle, Job, Sealed
+
+
+class Backend(ABC):
+    @abstractmethod
+    async def start(self) -> None:
+        """Returns when a worker has loaded the plugin; raises if it cannot."""
+
+    @abstractmethod
+    async def run(self, job: Job, calls: Sequence[_core.Call]) -> Sealed:
+        """Cancelling it stops the work where that is possible."""
+
+    @abstractmethod
+    async def close(self) -> None: ...
+
+
+class Cluster(ABC):
+    """An `executor=` that brings its own backend."""
+
+    @abstractmethod
+    def _place(self) -> Hashable:
+        """Executors with equal places share one backend."""
+
+    @abstractmethod
+    def _backend(self, bundle: Bundle, sharing: Mapping[str, Any]) -> Backend:
+        """`sharing` has the executor of each tool that runs in this place."""
+
+
+def place_of(executor: object) -> Hashable:
+    """Tools whose executors have the same place share their workers."""
+    if isinstance(executor, Cluster):
+        return executor._place()
+    return executor if isinstance(executor, str) else id(executor)
+
+
+def backend_of(cluster: Cluster, bundle: Bundle, sharing: Mapping[str, Any]) -> Backend:
+    return cluster._backend(bundle, sharing)
+
+
+def check_installed(failure: Failure | None) -> None:
+    if failure is not None:
+        raise DefinitionError(mask(f"A worker could not load the plugin:\n{failure.stack or failure.message}"))
+
+
+class AnyExecutor(Backend):
+    """The author's own `concurrent.futures.Executor`, which the author also shuts down."""
+
+    def __init__(self, executor: Executor, bundle: Bundle) -> None:
+        self._executor = executor
+        self._bundle = bundle
+
+    async def start(self) -> None:
+        try:
+            failure = await wait_for(self._executor.submit(worker.install, self._bundle))
+        except Exception as error:
+            raise DefinitionError(f"{type(self._executor).__name__} cannot run a task: {describe(error)}") from None
+        check_installed(failure)
+
+    async def run(self, job: Job, calls: Sequence[_core.Call]) -> Sealed:
+        try:
+            return await wait_holding(self._executor.submit(worker.run, job, self._bundle), calls)
+        except (BrokenExecutor, RuntimeError) as error:
+            raise crash(f"The executor failed: {describe(error)}") from None
+
+    async def close(self) -> None:
+        worker.uninstall(self._bundle.token)  # For an executor whose workers are threads of this process.

@@ -1,0 +1,82 @@
+"""All workers that hold one version of a plugin's tools."""
+
+import asyncio
+import contextlib
+import os
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Executor
+from typing import Any
+
+from ... import _core
+from ..._base.tasks import Tasks
+from ..._base.threads import in_thread
+from ..._features.tools import Tool
+from ..outcome import Outcome
+from ..telemetry import current_trace
+from .backend import AnyExecutor, Backend, Cluster, backend_of, place_of
+from .parcels import Packer
+from .worker import Job
+
+SMALL_CALL_BYTES = 16 << 10
+"""Pickling a call of this size is quicker than handing it to a thread."""
+
+
+class Fleet:
+    def __init__(
+        self,
+        tools: Mapping[str, Tool],
+        lifespan: Callable[..., Any] | None,
+        plugin_name: str,
+        config: object,
+        processes: int | None,
+    ) -> None:
+        self.tools = tools
+        self._packer = Packer(tools, lifespan, plugin_name, config)
+        executors_by_place: dict[object, dict[str, object]] = {}
+        for tool in tools.values():
+            executor = tool.placement.executor
+            executors_by_place.setdefault(place_of(executor), {})[tool.name] = executor
+        self._backends = {place: self._backend_for(sharing, processes) for place, sharing in executors_by_place.items()}
+        self._calls = Tasks()
+        self.started = asyncio.ensure_future(self._start())
+
+    def _backend_for(self, sharing: Mapping[str, object], processes: int | None) -> Backend:
+        executor = next(iter(sharing.values()))
+        if isinstance(executor, Cluster):
+            return backend_of(executor, self._packer.bundle, sharing)
+        if isinstance(executor, Executor):
+            return AnyExecutor(executor, self._packer.bundle)
+        from .processes import ProcessPool  # loky is slow to import.
+
+        return ProcessPool(self._packer.bundle, processes)
+
+    async def _start(self) -> None:
+        for backend in self._backends.values():
+            await backend.start()
+
+    async def run(self, tool: Tool, arguments: dict[str, Any], calls: Sequence[_core.Call]) -> list[Outcome]:
+        if (task := asyncio.current_task()) is not None:
+            self._calls.keep(task)
+        if not self.started.done():
+            await asyncio.wait([self.started])
+        self.started.result()
+        is_small = not tool.reader.declares_files and sum(call.size for call in calls) < SMALL_CALL_BYTES
+        job = Job(
+            token=self._packer.bundle.token,
+            key=os.urandom(12).hex(),
+            tool=tool.name,
+            arguments=self._packer.pack(arguments) if is_small else await in_thread(self._packer.pack, arguments),
+            call_count=len(calls),
+            max_result_bytes=calls[0].max_result_bytes,
+            trace_headers=current_trace(),
+        )
+        sealed = await self._backends[place_of(tool.placement.executor)].run(job, calls)
+        outcomes: list[Outcome] = sealed.open()
+        return outcomes
+
+    async def close(self, patience: float) -> None:
+        await self._calls.wait(patience)
+        self.started.cancel()
+        with contextlib.suppress(asyncio.CancelledError, Exception):
+            await self.started
+        await asyncio.gather(*(backend.close() for backend in self._backends.values()))

@@ -1,0 +1,171 @@
+"""`executor="process"`: workers of our own, each of which can be killed without harm to the others."""
+
+import asyncio
+import contextlib
+import os
+import signal
+import sys
+import threading
+from collections.abc import Sequence
+from multiprocessing.connection import Connection
+from typing import Any
+
+import loky
+from loky.backend import get_context
+
+from ... import _core
+from ..._base.errors import DefinitionError
+from ..._base.tasks import Tasks
+from ..._base.threads import in_thread
+from ..outcome import crash
+from . import worker
+from .backend import Backend, check_installed
+from .worker import Bundle, Job, Sealed
+
+LIFESPAN_END_SECONDS = 5.0
+LIFE_CHECK_SECONDS = 1.0
+
+
+def _serve(connection: Connection, plugin_process_id: int) -> None:
+    """A worker's whole life: a bundle, then jobs, then `None`."""
+    if sys.platform != "win32":
+        os.setsid()  # Its own process group, so that killing it also ends what a tool has started.
+    worker.ignore_interrupts()
+    signal.signal(signal.SIGTERM, lambda *_: None)  # Not SIG_IGN, which a tool's subprocesses would inherit.
+    _core.end_with_process(plugin_process_id)
+    own_id = os.getpid()
+    with contextlib.suppress(EOFError, OSError):
+        bundle = connection.recv()
+        connection.send(worker.install(bundle))
+        while (job := connection.recv()) is not None:
+            outcomes = worker.run(job)
+            if os.getpid() != own_id:  # A tool's forked child has come back here.
+                os._exit(0)
+            connection.send(outcomes)
+            del job, outcomes
+        worker.uninstall(bundle.token)
+        sys.stdout.flush()
+        connection.send(None)
+
+
+class _Died(Exception):
+    """The worker ended before it replied."""
+
+
+class _Process:
+    """loky starts it, because that does not run the author's `__main__` again."""
+
+    def __init__(self, bundle: Bundle) -> None:
+        context = get_context("loky")
+        self._connection, workers_end = context.Pipe()
+        self._process = context.Process(target=_serve, args=(workers_end, os.getpid()), name="atomemo-worker")
+        self._process.start()
+        workers_end.close()
+        self._reaping = threading.Lock()
+        self.loaded = asyncio.ensure_future(self._load(bundle))
+
+    async def _load(self, bundle: Bundle) -> DefinitionError | None:
+        try:
+            check_installed(await self.ask(bundle))
+        except _Died as death:
+            return DefinitionError(f"A worker died while it loaded the plugin{death}.")
+        except DefinitionError as error:
+            return error
+        return None
+
+    @property
+    def is_usable(self) -> bool:
+        return self._is_alive() and not (self.loaded.done() and self.loaded.result() is not None)
+
+    async def ask(self, message: Bundle | Job | None) -> Any:
+        return await in_thread(self._exchange, message)
+
+    def _exchange(self, message: object) -> Any:
+        with contextlib.suppress(EOFError, OSError):
+            self._connection.send(message)
+            # A child of the worker may hold the pipe open after the worker's death.
+            while self._is_alive():
+                if self._connection.poll(LIFE_CHECK_SECONDS):
+                    return self._connection.recv()
+        raise _Died(self._exit_status())
+
+    def _is_alive(self) -> bool:
+        with self._reaping:
+            return bool(self._process.is_alive())
+
+    def _exit_status(self) -> str:
+        with self._reaping:
+            self._process.join(LIFE_CHECK_SECONDS)
+        code = self._process.exitcode
+        if code is None:
+            return ""
+        return f" ({signal.Signals(-code).name})" if -code in signal.valid_signals() else f" (exit status {code})"
+
+    async def kill(self) -> None:
+        self.loaded.cancel()
+        if sys.platform == "win32":
+            self._process.terminate()
+        else:
+            with contextlib.suppress(ProcessLookupError, PermissionError):
+                os.killpg(self._process.pid, signal.SIGKILL)
+            if self._is_alive():  # It had no group of its own yet.
+                os.kill(self._process.pid, signal.SIGKILL)
+        await in_thread(self._exit_status)
+
+
+class ProcessPool(Backend):
+    def __init__(self, bundle: Bundle, size: int | None) -> None:
+        self._bundle = bundle
+        self._size = size or loky.cpu_count()
+        self._all: set[_Process] = set()
+        self._idle: asyncio.Queue[_Process] = asyncio.Queue()
+        self._replacing = Tasks()
+
+    async def start(self) -> None:
+        for process in [self._spawn() for _ in range(self._size)]:
+            if error := await process.loaded:
+                raise error
+            self._idle.put_nowait(process)
+
+    async def run(self, job: Job, calls: Sequence[_core.Call]) -> Sealed:
+        process = await self._idle.get()
+        try:
+            if not process.is_usable:  # It died or failed to load while it was idle, and the cause may be gone.
+                self._replacing.start(self._discard(process))
+                process = self._spawn()
+            if error := await asyncio.shield(process.loaded):
+                raise crash(str(error))
+            outcomes: Sealed = await process.ask(job)
+        except BaseException as error:
+            self._replacing.start(self._replace(process))
+            if isinstance(error, _Died):
+                raise crash(f"The worker process died during the call{error}.") from None
+            raise
+        self._idle.put_nowait(process)
+        return outcomes
+
+    def _spawn(self) -> _Process:
+        process = _Process(self._bundle)
+        self._all.add(process)
+        return process
+
+    async def _discard(self, process: _Process) -> None:
+        await process.kill()
+        self._all.discard(process)
+
+    async def _replace(self, process: _Process) -> None:
+        await self._discard(process)
+        with contextlib.suppress(OSError):  # The next call finds the dead one, and tries again.
+            process = self._spawn()
+            await asyncio.shield(process.loaded)
+        self._idle.put_nowait(process)
+
+    async def close(self) -> None:
+        await self._replacing.cancel()
+        idle = [self._idle.get_nowait() for _ in range(self._idle.qsize())]
+        try:
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(LIFESPAN_END_SECONDS):
+                    await asyncio.gather(*(process.ask(None) for process in idle), return_exceptions=True)
+        finally:
+            await asyncio.gather(*(process.kill() for process in self._all))

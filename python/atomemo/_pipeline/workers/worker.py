@@ -1,0 +1,199 @@
+"""What runs in a worker process. It never connects to the Hub, and nothing here raises to the executor."""
+
+import asyncio
+import atexit
+import concurrent.futures
+import contextlib
+import inspect
+import os
+import pickle
+import signal
+import threading
+from collections.abc import Callable, Coroutine
+from dataclasses import dataclass
+from types import SimpleNamespace
+from typing import Any
+
+from ... import _core
+from ..._base.call_local import CallLocals, call_locals, close_all, fresh_contexts
+from ..._base.functions import is_importing_plugin
+from ..._base.lifespan import Lifespan
+from ..._base.log import report
+from ..._features.context import Context, move_to_worker
+from ..._values.figures import use_headless_backend
+from ..._values.pyplot_state import keep_figures_apart
+from ..._values.results import convert
+from ..batches import Splitter
+from ..encoding import encode_each
+from ..outcome import Failure, Outcome, drop_tracebacks, failure_of
+from ..telemetry import continuing
+
+
+class Sealed:
+    """Pickled content. Executors print their tasks' arguments in logs and dashboards, and these hold credentials."""
+
+    def __init__(self, content: bytes) -> None:
+        self.content = content
+
+    def __repr__(self) -> str:
+        return f"<{len(self.content)} sealed bytes>"
+
+    def open(self) -> Any:
+        token = is_importing_plugin.set(True)
+        try:
+            return pickle.loads(self.content)
+        finally:
+            is_importing_plugin.reset(token)
+
+
+@dataclass(frozen=True)
+class Code:
+    """A plugin's lifespan and its tools. They are in one pickle, so that they share their globals."""
+
+    plugin_name: str
+    config: Any
+    lifespan: Callable[..., Any] | None
+    functions: dict[str, Callable[..., Any]]
+    splitters: dict[str, Splitter]
+    """For the batched tools."""
+
+
+@dataclass(frozen=True)
+class Bundle:
+    """One run of one plugin."""
+
+    token: str
+    code: Sealed
+    plugin_process_id: int
+
+
+@dataclass(frozen=True)
+class Job:
+    token: str
+    key: str
+    tool: str
+    arguments: Sealed
+    call_count: int
+    max_result_bytes: int
+    trace_headers: dict[str, str]
+
+
+class _Installed:
+    def __init__(self, bundle: Bundle) -> None:
+        use_headless_backend()
+        keep_figures_apart()
+        self.code: Code = bundle.code.open()
+        self.module = SimpleNamespace(name=self.code.plugin_name, config=self.code.config, state={}, is_worker=True)
+        self._loop = asyncio.new_event_loop()
+        threading.Thread(target=self._loop.run_forever, name="atomemo-worker-loop", daemon=True).start()
+        self._lifespan = None if self.code.lifespan is None else Lifespan(self.code.lifespan, self.module)
+        try:
+            if self._lifespan is not None and (state := self.start(self._lifespan.enter()).result()) is not None:
+                self.module.state = state
+        except BaseException:
+            self._loop.call_soon_threadsafe(self._loop.stop)
+            raise
+        self.fresh_context = fresh_contexts()
+
+    def start(self, coroutine: Coroutine[Any, Any, Any]) -> "concurrent.futures.Future[Any]":
+        return asyncio.run_coroutine_threadsafe(coroutine, self._loop)
+
+    def close(self) -> None:
+        try:
+            if self._lifespan is not None:
+                self.start(self._lifespan.exit()).result()
+        except Exception as error:
+            report("The lifespan's end raised an exception in a worker", error)
+        self._loop.call_soon_threadsafe(self._loop.stop)
+
+
+_installed: dict[str, _Installed] = {}
+_installing = threading.Lock()
+_awaited: dict[str, "concurrent.futures.Future[Any]"] = {}
+
+
+def install(bundle: Bundle) -> Failure | None:
+    """Loads the code and enters the lifespan, once however often it is asked."""
+    with _installing:
+        try:
+            if bundle.token not in _installed:
+                if os.getppid() == bundle.plugin_process_id:
+                    _core.end_with_process(bundle.plugin_process_id)
+                _installed[bundle.token] = _Installed(bundle)
+                atexit.register(uninstall, bundle.token)
+        except BaseException as error:
+            return failure_of(error)
+    return None
+
+
+def is_installed(token: str) -> bool:
+    return token in _installed
+
+
+def uninstall(token: str) -> None:
+    if (installed := _installed.pop(token, None)) is not None:
+        installed.close()
+
+
+def run(job: Job, bundle: Bundle | None = None) -> Sealed:
+    """`bundle` comes along where the worker may not have it yet."""
+    try:
+        if bundle is not None and (failure := install(bundle)) is not None:
+            raise failure
+        installed = _installed[job.token]
+        return seal(installed.fresh_context().run(_run, job, installed))
+    except BaseException as error:
+        failure = failure_of(error)
+        drop_tracebacks(error)
+        return seal([failure] * job.call_count)
+
+
+def seal(outcomes: list[Outcome]) -> Sealed:
+    return Sealed(pickle.dumps(outcomes))
+
+
+def cancel(key: str) -> None:
+    """Reaches an `async def` tool; a thread cannot be interrupted."""
+    if (awaited := _awaited.get(key)) is not None:
+        awaited.cancel()
+
+
+def _run(job: Job, installed: _Installed) -> list[Outcome]:
+    opened: CallLocals = {}
+    call_locals.set(opened)
+    try:
+        with continuing(job.trace_headers):
+            result = _call(job, installed)
+        if splitter := installed.code.splitters.get(job.tool):
+            return encode_each(splitter.split(result, job.call_count), job.max_result_bytes)
+        return [_core.encode(result, convert, max_bytes=job.max_result_bytes)]
+    finally:
+        close_all(opened)
+
+
+def _call(job: Job, installed: _Installed) -> Any:
+    arguments = job.arguments.open()
+    for argument in arguments.values():
+        if isinstance(argument, Context):
+            move_to_worker(argument, installed.module.state)
+    result = installed.code.functions[job.tool](**arguments)
+    if not inspect.isawaitable(result):
+        return result
+    _awaited[job.key] = installed.start(_contained(result))
+    try:
+        return _awaited[job.key].result()
+    finally:
+        del _awaited[job.key]
+
+
+async def _contained(awaitable: Any) -> Any:
+    try:
+        return await awaitable
+    except (SystemExit, KeyboardInterrupt) as error:  # Out of a task, these would end the worker's loop.
+        raise failure_of(error) from None
+
+
+def ignore_interrupts() -> None:
+    """Ctrl-C reaches the whole process group, and a worker must go on while the plugin drains."""
+    with contextlib.suppress(ValueError):  # Not the main thread.
+        signal.signal(signal.SIGINT, signal.SIG_IGN)

@@ -1,0 +1,42 @@
+"""Watching the socket from an idle event loop, which saves a lone call one thread switch."""
+
+import asyncio
+import contextlib
+import os
+from collections.abc import Callable
+
+from .. import _core
+
+
+class IdleReader:
+    """Only a short cut: the core's thread reads whatever this does not."""
+
+    def __init__(self, link: _core.Link, start_calls: Callable[[], bool]) -> None:
+        """`start_calls` returns whether there were any for the loop."""
+        self._link = link
+        self._start_calls = start_calls
+        self._loop = asyncio.get_running_loop()
+        self._descriptor: int | None = None
+        self._misses = 0
+
+    def watch(self) -> None:
+        self._misses = 0
+        if self._descriptor is None:
+            with contextlib.suppress(OSError):  # No descriptor is left.
+                self._descriptor = self._link.duplicate_socket()
+            if self._descriptor is not None:
+                self._loop.add_reader(self._descriptor, self._read)
+
+    def stop(self, *_: object) -> None:
+        if self._descriptor is not None:
+            self._loop.remove_reader(self._descriptor)
+            os.close(self._descriptor)
+            self._descriptor = None
+
+    def _read(self) -> None:
+        may_go_on = self._link.read_if_idle()
+        if not self._start_calls():
+            self._misses += 1
+        # Calls that go to threads gain nothing here, and the loop would take the GIL from them.
+        if not may_go_on or self._misses > 2:
+            self.stop()

@@ -1,0 +1,105 @@
+"""The places where a file's content can be."""
+
+import contextlib
+import os
+import weakref
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from .._base.errors import ToolError
+from .._base.threads import in_thread
+from .store import FileStore, download_from
+
+
+class Source(ABC):
+    @abstractmethod
+    async def read(self, filename: str, max_bytes: int | None) -> bytes: ...
+
+    @abstractmethod
+    async def save(self, filename: str, path: str) -> None: ...
+
+
+@dataclass(repr=False)
+class InMemory(Source):
+    content: bytes
+
+    async def read(self, filename: str, max_bytes: int | None) -> bytes:
+        return self.content
+
+    async def save(self, filename: str, path: str) -> None:
+        from pathlib import Path
+
+        await in_thread(Path(path).write_bytes, self.content)
+
+
+class OnDisk(Source):
+    def __init__(self, path: str) -> None:
+        self.path = path
+
+    @classmethod
+    def temporary(cls) -> "OnDisk":
+        """An empty file of our own, which is removed when the last `File` that has it is gone."""
+        import tempfile
+
+        descriptor, path = tempfile.mkstemp(prefix="atomemo-")
+        os.close(descriptor)
+        source = cls(path)
+        weakref.finalize(source, _remove, path, os.getpid())
+        return source
+
+    async def read(self, filename: str, max_bytes: int | None) -> bytes:
+        return await in_thread(self._content)
+
+    async def save(self, filename: str, path: str) -> None:
+        import shutil
+
+        await in_thread(shutil.copyfile, self.path, path)
+
+    def _content(self) -> bytes:
+        with open(self.path, "rb") as file:
+            return file.read()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A worker may be on another machine, so the file crosses as its content."""
+        return InMemory, (self._content(),)
+
+
+def _remove(path: str, owner_process_id: int) -> None:
+    if os.getpid() == owner_process_id:
+        with contextlib.suppress(OSError):
+            os.remove(path)
+
+
+@dataclass(repr=False)
+class InStore(Source):
+    store: FileStore
+    key: str
+
+    async def read(self, filename: str, max_bytes: int | None) -> bytes:
+        return await self.store.download(filename, self.key, None, max_bytes)
+
+    async def save(self, filename: str, path: str) -> None:
+        await self.store.download(filename, self.key, path, None)
+
+
+@dataclass(repr=False)
+class AtUrl(Source):
+    """An address that the caller chose. It is fetched only if the tool's form has a file in that place."""
+
+    url: str
+    is_declared: bool
+    trusted_hosts: Sequence[str] = field(default=())
+
+    async def read(self, filename: str, max_bytes: int | None) -> bytes:
+        return await download_from(self._address, filename, None, max_bytes, self.trusted_hosts)
+
+    async def save(self, filename: str, path: str) -> None:
+        await download_from(self._address, filename, path, None, self.trusted_hosts)
+
+    async def _address(self) -> str:
+        if not self.is_declared:
+            message = "A file's URL is not fetched where the form declares no file. Annotate that parameter as File."
+            raise ToolError(message, "sdk:invalid_parameter")
+        return self.url

@@ -1,0 +1,299 @@
+//! Hands admitted calls to Python, keeps their deadlines, and sends each outcome back through its door.
+//!
+//! No Python code runs under its lock, so a thread that holds the GIL may take it.
+
+use std::io;
+use std::sync::{Arc, Weak};
+use std::time::{Duration, Instant};
+
+use parking_lot::{Condvar, Mutex};
+use serde::Serialize;
+
+use super::admission::{Action, Admission, Limits, Route, Started};
+use super::door::{Door, Ticket};
+use super::outcome::{Fault, Outcome};
+use super::threads::ThreadQueue;
+use crate::mailbox::Mailbox;
+
+/// Failures go unlogged while Python is this many behind, so that a blocked loop cannot fill the memory.
+const MAX_UNREAD_FAILURES: usize = 100_000;
+
+/// What the event loop is told.
+pub enum News {
+    Start(Started),
+    Notice(Notice),
+}
+
+#[derive(Debug, Serialize)]
+#[serde(tag = "kind", rename_all = "snake_case")]
+pub enum Notice {
+    /// The call has been answered here, so its work should stop.
+    Cancel { call_id: u64 },
+    /// The core has answered a call with an error by itself, or has given up an answer.
+    Failed { request_id: String, code: String, message: String },
+    /// Every call has been answered since `drain`.
+    Drained,
+}
+
+#[derive(Clone, Copy, Default, Serialize)]
+pub struct Counts {
+    pub running: usize,
+    pub queued: usize,
+    pub succeeded: u64,
+    pub failed: u64,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Wake {
+    Loop,
+    /// The caller is the event loop, and takes the news next.
+    Nobody,
+}
+
+pub struct Dispatcher {
+    pub threads: ThreadQueue,
+    mailbox: Mailbox<News>,
+    state: Mutex<State>,
+    timer: Condvar,
+    /// The doors that hold outcomes back until `flush`.
+    buffering_doors: Mutex<Vec<Weak<dyn Door>>>,
+}
+
+struct State {
+    admission: Admission,
+    succeeded: u64,
+    failed: u64,
+    unread_failures: usize,
+    /// When the timer's thread will wake by itself.
+    timer_at: Option<Instant>,
+    must_ring: bool,
+    is_closed: bool,
+}
+
+impl Dispatcher {
+    /// Also returns the descriptor that becomes readable when there is news.
+    pub fn start(limits: Limits) -> io::Result<(Arc<Self>, i64)> {
+        let (mailbox, descriptor) = Mailbox::new()?;
+        let state = State {
+            admission: Admission::new(limits),
+            succeeded: 0,
+            failed: 0,
+            unread_failures: 0,
+            timer_at: None,
+            must_ring: false,
+            is_closed: false,
+        };
+        let dispatcher = Arc::new(Self {
+            threads: ThreadQueue::default(),
+            mailbox,
+            state: Mutex::new(state),
+            timer: Condvar::new(),
+            buffering_doors: Mutex::default(),
+        });
+        let timed = dispatcher.clone();
+        std::thread::Builder::new().name("atomemo-deadlines".into()).spawn(move || timed.keep_deadlines())?;
+        Ok((dispatcher, descriptor))
+    }
+
+    pub fn add_buffering_door(&self, door: Weak<dyn Door>) {
+        self.buffering_doors.lock().push(door);
+    }
+
+    /// Adds or changes a route.
+    pub fn set_route(&self, route: Route) {
+        self.update(Wake::Loop, |state| state.admission.set_route(route));
+    }
+
+    /// Returns the call's id, unless it was refused.
+    pub fn submit(&self, ticket: Arc<Ticket>, wake: Wake) -> Option<u64> {
+        self.update(wake, |state| state.admission.handle_request(Instant::now(), ticket))
+    }
+
+    /// One lock and one wake for them all.
+    pub fn submit_all(&self, tickets: Vec<Arc<Ticket>>, wake: Wake) {
+        self.update(wake, |state| {
+            let now = Instant::now();
+            for ticket in tickets {
+                state.admission.handle_request(now, ticket);
+            }
+        });
+    }
+
+    /// Delivers the outcome unless the call has one, and returns whether it did. `release` also frees its slot.
+    pub fn answer(&self, call: &Started, outcome: Outcome, release: bool) -> bool {
+        let (is_first, is_idle) = self.update(Wake::Loop, |state| {
+            let is_first = state.admission.claim(call.id);
+            if is_first {
+                self.deliver(state, &call.ticket, outcome);
+            }
+            if release {
+                state.admission.release(call.id);
+            }
+            (is_first, state.admission.is_idle())
+        });
+        // While the loop has other calls, it flushes once for all that finish in the same turn.
+        if is_idle || (call.is_for_thread && self.threads.is_empty()) {
+            call.ticket.door.flush();
+        } else if call.is_for_thread {
+            call.ticket.door.flush_soon();
+        }
+        is_first
+    }
+
+    pub fn release(&self, id: u64) {
+        self.update(Wake::Loop, |state| state.admission.release(id));
+    }
+
+    /// Answers a call with `fault` and stops its work, as when its caller has gone.
+    pub fn cancel(&self, id: u64, fault: Fault) {
+        self.update(Wake::Loop, |state| state.admission.refuse(id, fault));
+    }
+
+    pub fn is_answered(&self, id: u64) -> bool {
+        self.state.lock().admission.is_answered(id)
+    }
+
+    /// Counts and logs a failure that a door found by itself. `was_success` takes back an earlier count.
+    pub fn report(&self, request_id: &str, fault: &Fault, was_success: bool) {
+        self.update(Wake::Loop, |state| {
+            state.succeeded = state.succeeded.saturating_sub(was_success.into());
+            state.failed += 1;
+            self.log_failure(state, request_id, fault);
+        });
+    }
+
+    /// While paused no call starts. `is_paused` is asked under the lock, so that two changes cannot cross.
+    pub fn set_paused(&self, is_paused: impl FnOnce() -> bool) {
+        self.update(Wake::Loop, |state| state.admission.set_paused(is_paused()));
+    }
+
+    pub fn flush(&self) {
+        for door in self.buffering_doors.lock().iter().filter_map(Weak::upgrade) {
+            door.flush();
+        }
+    }
+
+    pub fn take_news(&self) -> Vec<News> {
+        let news = self.mailbox.take();
+        if news.iter().any(|item| matches!(item, News::Notice(Notice::Failed { .. }))) {
+            self.state.lock().unread_failures = 0;
+        }
+        news
+    }
+
+    pub fn counts(&self) -> Counts {
+        let state = self.state.lock();
+        Counts {
+            running: state.admission.running(),
+            queued: state.admission.queued(),
+            succeeded: state.succeeded,
+            failed: state.failed,
+        }
+    }
+
+    /// Refuses new calls, and gives those already here `timeout` to finish.
+    pub fn drain(&self, timeout: Duration) {
+        self.update(Wake::Loop, |state| state.admission.drain(Instant::now() + timeout));
+    }
+
+    pub fn is_draining(&self) -> bool {
+        self.state.lock().admission.is_draining()
+    }
+
+    /// Fails whatever is still unanswered, and ends the threads.
+    pub fn close(&self) {
+        self.update(Wake::Nobody, |state| {
+            state.admission.abandon_all(Instant::now());
+            state.is_closed = true;
+        });
+        self.timer.notify_one();
+        self.threads.close();
+        self.mailbox.take();
+    }
+
+    /// Changes the state, carries out what follows from that, and wakes whoever has work now.
+    fn update<T>(&self, wake: Wake, change: impl FnOnce(&mut State) -> T) -> T {
+        let mut state = self.state.lock();
+        let result = change(&mut state);
+        let mut has_thread_calls = false;
+        while let Some(action) = state.admission.poll_action() {
+            has_thread_calls |= matches!(&action, Action::Start(call) if call.is_for_thread);
+            self.carry_out(&mut state, action);
+        }
+        // A timer that is too early only costs one wake, so it is not moved for every call.
+        let deadline = state.admission.poll_timeout();
+        if deadline.is_some_and(|deadline| state.timer_at.is_none_or(|at| deadline < at)) {
+            state.timer_at = deadline;
+            self.timer.notify_one();
+        }
+        let must_ring = std::mem::take(&mut state.must_ring);
+        drop(state);
+        if must_ring && wake == Wake::Loop {
+            self.mailbox.ring();
+        }
+        if has_thread_calls {
+            self.threads.wake_one();
+        }
+        result
+    }
+
+    fn carry_out(&self, state: &mut State, action: Action) {
+        match action {
+            Action::Start(call) if call.is_for_thread => self.threads.put(call),
+            Action::Start(call) => self.tell(state, News::Start(call)),
+            Action::Cancel(call_id) => self.tell(state, News::Notice(Notice::Cancel { call_id })),
+            Action::Drained => self.tell(state, News::Notice(Notice::Drained)),
+            Action::Refuse(ticket, fault) => {
+                self.log_failure(state, &ticket.request.id(), &fault);
+                self.deliver(state, &ticket, Err(fault));
+                ticket.door.flush_soon();
+            }
+        }
+    }
+
+    fn deliver(&self, state: &mut State, ticket: &Ticket, outcome: Outcome) {
+        let is_success = outcome.is_ok();
+        match ticket.door.deliver(ticket, outcome) {
+            Ok(()) if is_success => state.succeeded += 1,
+            Ok(()) => state.failed += 1,
+            Err(fault) => {
+                state.failed += 1;
+                self.log_failure(state, &ticket.request.id(), &fault);
+                let _ = ticket.door.deliver(ticket, Err(fault));
+            }
+        }
+    }
+
+    fn log_failure(&self, state: &mut State, request_id: &str, fault: &Fault) {
+        if state.unread_failures < MAX_UNREAD_FAILURES {
+            state.unread_failures += 1;
+            let notice = Notice::Failed {
+                request_id: request_id.into(),
+                code: fault.code.clone(),
+                message: fault.message.chars().take(1000).collect(),
+            };
+            self.tell(state, News::Notice(notice));
+        }
+    }
+
+    fn tell(&self, state: &mut State, news: News) {
+        state.must_ring |= self.mailbox.put(news);
+    }
+
+    fn keep_deadlines(&self) {
+        loop {
+            self.update(Wake::Loop, |state| state.admission.handle_timeout(Instant::now()));
+            let mut state = self.state.lock();
+            if state.is_closed {
+                return;
+            }
+            let now = Instant::now();
+            let still_set = state.timer_at.filter(|&at| at > now);
+            state.timer_at = state.admission.poll_timeout().into_iter().chain(still_set).min();
+            match state.timer_at {
+                Some(at) => drop(self.timer.wait_until(&mut state, at)),
+                None => self.timer.wait(&mut state),
+            }
+        }
+    }
+}

@@ -1,0 +1,46 @@
+//! The seam between a wire and the calls.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+use super::outcome::{Fault, Outcome};
+use super::request::Request;
+
+/// Where a call came in, and where its outcome goes.
+pub trait Door: Send + Sync {
+    /// Queues the outcome. It runs under the dispatcher's lock, so it neither blocks nor calls the dispatcher.
+    ///
+    /// A door that cannot carry an outcome says why, and is then given that fault instead.
+    fn deliver(&self, ticket: &Ticket, outcome: Outcome) -> Result<(), Fault>;
+
+    /// The size of the largest result that the door carries.
+    fn max_result_bytes(&self) -> usize;
+
+    /// Writes what is queued, from this thread if that is quick.
+    fn flush(&self) {}
+
+    /// Has the door's own thread write what is queued, because this one has more to do.
+    fn flush_soon(&self) {}
+}
+
+/// A request together with its way back.
+pub struct Ticket {
+    pub request: Request,
+    pub door: Arc<dyn Door>,
+    has_started: AtomicBool,
+}
+
+impl Ticket {
+    pub fn new(request: Request, door: Arc<dyn Door>) -> Arc<Self> {
+        Arc::new(Self { request, door, has_started: AtomicBool::new(false) })
+    }
+
+    /// A call that was refused before it started can safely be made again.
+    pub fn has_started(&self) -> bool {
+        self.has_started.load(Relaxed)
+    }
+
+    pub(super) fn mark_started(&self) {
+        self.has_started.store(true, Relaxed);
+    }
+}

@@ -1,0 +1,73 @@
+//! What a call comes to: a result, or a fault.
+
+use serde::Serialize;
+
+/// An exception may quote a whole table, and an error must always fit through its door.
+const MAX_ERROR_TEXT_BYTES: usize = 32 << 10;
+
+pub type Outcome = Result<Answer, Fault>;
+
+/// `{"request_id": ..., "data": ...}`. The result is written straight into it, and most doors send it as it is.
+pub struct Answer {
+    json: Vec<u8>,
+    data_start: usize,
+}
+
+impl Answer {
+    /// The text before the result. `request_id` is JSON.
+    pub fn opening(request_id: &str) -> Vec<u8> {
+        let mut json = Vec::with_capacity(request_id.len() + 96);
+        json.extend_from_slice(b"{\"request_id\":");
+        json.extend_from_slice(request_id.as_bytes());
+        json.extend_from_slice(b",\"data\":");
+        json
+    }
+
+    /// `json` is an opening of `data_start` bytes, with the result after it.
+    pub fn close(mut json: Vec<u8>, data_start: usize) -> Self {
+        json.push(b'}');
+        Self { json, data_start }
+    }
+
+    pub fn data(&self) -> &[u8] {
+        &self.json[self.data_start..self.json.len() - 1]
+    }
+
+    pub fn into_json(self) -> Vec<u8> {
+        self.json
+    }
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct Fault {
+    pub code: String,
+    /// The class of the exception.
+    pub name: String,
+    pub message: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub stack: Option<String>,
+}
+
+impl Fault {
+    pub fn new(code: &str, message: impl AsRef<str>) -> Self {
+        Self { code: code.into(), name: "ToolError".into(), message: shortened(message.as_ref()), stack: None }
+    }
+
+    /// The counterpart of an `Answer`. `request_id` is JSON.
+    pub fn to_json(&self, request_id: &str) -> String {
+        format!(r#"{{"request_id":{request_id},"error":{}}}"#, serde_json::json!(self))
+    }
+
+    /// `sizes` has the size of the result and the limit.
+    pub fn too_large(sizes: &str) -> Self {
+        Self::new("sdk:invalid_return", format!("The answer is {sizes}. Return less, or return a File."))
+    }
+}
+
+pub fn shortened(text: &str) -> String {
+    if text.len() <= MAX_ERROR_TEXT_BYTES {
+        return text.to_owned();
+    }
+    let end = (0..=MAX_ERROR_TEXT_BYTES).rfind(|&at| text.is_char_boundary(at)).unwrap_or(0);
+    format!("{}… ({} more bytes)", &text[..end], text.len() - end)
+}

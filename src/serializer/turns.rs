@@ -1,0 +1,28 @@
+//! Letting other threads have the GIL during a long walk over Python objects.
+
+use std::time::{Duration, Instant};
+
+use pyo3::Python;
+
+const STEPS_BETWEEN_LOOKS: u32 = 2048;
+/// Longer than Python's switch interval: a waiting thread is only let in once it has waited that long undisturbed.
+const TURN: Duration = Duration::from_millis(8);
+
+#[derive(Default)]
+pub(super) struct Turns {
+    steps: u32,
+    began: Option<Instant>,
+}
+
+impl Turns {
+    #[inline]
+    pub fn step(&mut self, py: Python) {
+        self.steps = self.steps.wrapping_add(1);
+        if self.steps.is_multiple_of(STEPS_BETWEEN_LOOKS)
+            && self.began.get_or_insert_with(Instant::now).elapsed() > TURN
+        {
+            py.detach(|| ());
+            self.began = Some(Instant::now());
+        }
+    }
+}

@@ -1,0 +1,91 @@
+//! Calls and their outcomes, as the Hub words them.
+
+use std::borrow::Cow;
+
+use serde_json::json;
+
+use crate::calls::{CallKind, Fault, Outcome, Request, Unreadable, shortened};
+use crate::json::quoted;
+use crate::phoenix::{Answer, CallId};
+
+const UNSUPPORTED_EVENT: &str = "unsupported_event";
+
+pub enum Inbound {
+    Call(Request),
+    Refused(Answer, Fault),
+    NotACall,
+}
+
+pub fn read_call(event: &str, payload: &str, max_inbound_bytes: usize) -> Inbound {
+    if matches!(event, "hub_call_response" | "hub_call_error") || event.starts_with("phx_") {
+        return Inbound::NotACall;
+    }
+    let Some(kind) = CallKind::named(event) else {
+        return Request::id_in(payload).map_or(Inbound::NotACall, |request_id| unsupported(request_id, event));
+    };
+    let refuse = |request_id: &str, message: &str| {
+        let fault = Fault::new("sdk:invalid_parameter", message);
+        Inbound::Refused(failure(call_id(kind, request_id), &fault, false), fault)
+    };
+    if payload.len() > max_inbound_bytes {
+        let message = format!(
+            "The call is {} bytes and the limit is {max_inbound_bytes}. \
+             Pass large data as a file, or raise max_inbound_bytes.",
+            payload.len()
+        );
+        return Request::id_in(payload).map_or(Inbound::NotACall, |request_id| refuse(request_id, &message));
+    }
+    match Request::parse(kind, payload) {
+        Ok(request) => Inbound::Call(request),
+        Err(Unreadable::NotJson { request_id }) => refuse(request_id, "The call is not valid JSON."),
+        Err(Unreadable::NoRequestId) => Inbound::NotACall,
+    }
+}
+
+pub fn call_id(kind: CallKind, request_id: &str) -> CallId {
+    CallId { event: kind.name(), request_id: request_id.into() }
+}
+
+pub fn answer(request: &Request, outcome: Outcome, has_run: bool) -> Answer {
+    let call = call_id(request.kind, request.id_json());
+    let answer = match outcome {
+        Ok(answer) => answer,
+        Err(fault) => return failure(call, &fault, has_run),
+    };
+    let event = match request.kind {
+        CallKind::InvokeTool => Cow::Borrowed("invoke_tool_response"),
+        other => Cow::Owned(format!("{}_response", other.name())),
+    };
+    Answer { call, event, payload: answer.into_json(), is_final: true, is_stand_in: false }
+}
+
+pub fn is_success(answer: &Answer) -> bool {
+    answer.event.ends_with("_response")
+}
+
+/// The error that goes out for an answer which the Hub will not take. Such an error has none itself.
+pub fn stand_in_for(lost: &Answer, fault: &Fault) -> Option<Answer> {
+    let has_one = !lost.is_stand_in && lost.event != UNSUPPORTED_EVENT;
+    has_one.then(|| Answer { is_stand_in: true, ..failure(lost.call.clone(), fault, lost.is_final) })
+}
+
+fn failure(call: CallId, fault: &Fault, is_final: bool) -> Answer {
+    let message = quoted(&fault.message);
+    let payload = format!(r#"{{"request_id":{},"message":{message},"error":{}}}"#, call.request_id, json!(fault));
+    let event = format!("{}_error", call.event);
+    Answer { call, event: event.into(), payload: payload.into_bytes(), is_final, is_stand_in: false }
+}
+
+fn unsupported(request_id: &str, event: &str) -> Inbound {
+    let event = shortened(event);
+    let fault = Fault::new(UNSUPPORTED_EVENT, format!("Unsupported event: {event}"));
+    let (event, error) = (quoted(&event), quoted(&fault.message));
+    let answer = Answer {
+        call: CallId { event: UNSUPPORTED_EVENT, request_id: request_id.into() },
+        event: UNSUPPORTED_EVENT.into(),
+        payload: format!(r#"{{"request_id":{request_id},"event":{event},"error":{error}}}"#).into_bytes(),
+        is_final: false,
+        is_stand_in: false,
+    };
+    Inbound::Refused(answer, fault)
+}
