@@ -37,6 +37,7 @@ lint: .venv/has-all
 	$(BIN)/ruff format --check
 	$(BIN)/ruff check
 	$(BIN)/mypy --strict
+	$(BIN)/lint-imports --no-logo --no-cache
 
 bench: release-build
 	cargo build --manifest-path benches/load/Cargo.toml --target-dir target --locked --quiet --release

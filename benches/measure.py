@@ -29,6 +29,7 @@ class Load:
     seconds: float | None = 1
     calls: int | None = None
     idle_seconds: float = 0.2
+    credentials: Mapping[str, Any] = field(default_factory=dict)
     environment: Mapping[str, str] = field(default_factory=dict)
 
     def measure(self) -> Figures:

@@ -22,6 +22,10 @@ pub mod serializer;
 
 mod bridge;
 
+/// Answers are made on one thread and freed much later on another, which the system's allocator is slow at.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 /// Property tests try the same cases on every run.
 #[cfg(test)]
 fn seeded() -> proptest::test_runner::Config {

@@ -11,7 +11,18 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-SETTINGS = ("HUB_WS_URL", "HUB_MODE", "HUB_DEBUG_API_KEY", "DEBUG", "NODE_ENV", "ATOMEMO_HEALTH_ADDRESS", "NO_COLOR")
+SETTINGS = (
+    "HUB_WS_URL",
+    "HUB_MODE",
+    "HUB_DEBUG_API_KEY",
+    "DEBUG",
+    "NODE_ENV",
+    "ATOMEMO_HEALTH_ADDRESS",
+    "NO_COLOR",
+    "ATOMEMO_ALLOW_HOSTS",
+    "ATOMEMO_API_TOKEN",
+    "ATOMEMO_FILE_STORE",
+)
 
 
 @pytest.fixture(autouse=True)

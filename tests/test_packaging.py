@@ -1,13 +1,16 @@
 """Each way to install, into a new environment outside the checkout, on each Python that the machine has."""
 
+import itertools
 import json
 import os
 import shutil
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
+from packaging.requirements import Requirement
 from support import ROOT
 
 pytestmark = [pytest.mark.slow, pytest.mark.timeout(1800)]
@@ -17,7 +20,7 @@ BUILDING = {"CARGO_TARGET_DIR": str(ROOT / "target/packaging"), "MATURIN_PEP517_
 
 def run(*command, **options):
     done = subprocess.run(command, env=os.environ | BUILDING, capture_output=True, text=True, **options)
-    assert done.returncode == 0, done.stderr
+    assert done.returncode == 0, done.stdout[-6000:] + done.stderr
     return done.stdout
 
 
@@ -47,3 +50,35 @@ def test_it_installs_and_runs_a_tool(sources, source, version):
     assert json.loads(result) == [{"word": "a", "count": 2}]
     (package,) = Path("new").glob("lib/*/site-packages/atomemo")
     assert all((package / name).exists() for name in ("py.typed", "_core.pyi", "_inspector/page/index.html"))
+
+
+def test_the_bare_wheel_kills_a_worker_with_no_other_program_in_reach(sources):
+    run(sys.executable, "-m", "venv", "new")
+    run("new/bin/pip", "install", sources["wheel"])
+    Path("main.py").write_text(
+        "import time\n"
+        "from atomemo import Plugin\n"
+        "plugin = Plugin('stuck-plugin', processes=1)\n"
+        "@plugin.tool(executor='process', timeout=2)\n"
+        "def never_ends() -> None:\n"
+        "    time.sleep(600)\n"
+    )
+    command = [os.path.abspath("new/bin/atomemo"), "call", "main.py", "never_ends"]
+    # The worker holds the pipes open, so this returns only once it has ended.
+    done = subprocess.run(command, env={"PATH": ""}, capture_output=True, text=True, timeout=60)
+    assert "sdk:timeout" in done.stderr
+
+
+def test_the_tests_pass_on_the_lowest_versions_that_are_allowed(sources):
+    uv = [sys.executable, "-m", "uv"]
+    run(*uv, "venv", "--python", sys.executable, "lowest")
+    install = [*uv, "pip", "install", "--python", "lowest/bin/python"]
+    run(*install, "--resolution", "lowest-direct", "--requirements", ROOT / "pyproject.toml", "--all-extras")
+    Path("floors.txt").write_text(run(*uv, "pip", "freeze", "--python", "lowest/bin/python"))
+    declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    requirements = itertools.chain(declared["dependencies"], *declared["optional-dependencies"].values())
+    names = {Requirement(each).name for each in requirements}
+    floors = [line for line in Path("floors.txt").read_text().splitlines() if Requirement(line).name in names]
+    Path("floors.txt").write_text("\n".join(floors))
+    run(*install, "--constraints", "floors.txt", "--group", f"{ROOT / 'pyproject.toml'}:test", sources["wheel"])
+    run(os.path.abspath("lowest/bin/python"), "-m", "pytest", "--numprocesses", "2", "--quiet", cwd=ROOT)

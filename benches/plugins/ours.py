@@ -3,7 +3,7 @@
 import asyncio
 import os
 
-from atomemo import Plugin, TransporterOptions
+from atomemo import Context, Plugin, TransporterOptions
 
 from . import samples
 
@@ -38,6 +38,16 @@ if "WITH_PANDAS" in os.environ:
     @plugin.tool
     async def table_in(rows: pd.DataFrame) -> int:
         return int(rows["units"].sum())
+
+
+if "WITH_MODELS" in os.environ:
+    from . import baskets
+
+    plugin.credential(baskets.Store)
+
+    @plugin.tool
+    async def price_basket(basket: baskets.Basket, store: baskets.Store, ctx: Context) -> baskets.Price:
+        return baskets.price_of(basket, store, ctx.request_id)
 
 
 for number in range(int(os.environ.get("MORE_TOOLS", 0))):

@@ -9,6 +9,9 @@ import uvloop
 
 from . import samples
 
+if "WITH_MODELS" in os.environ:
+    from . import baskets
+
 
 async def echo_text(text: str, count: int) -> dict:
     return samples.echo(text, count)
@@ -37,6 +40,13 @@ async def table_in(rows: list) -> int:
     return int(pandas.DataFrame(rows)["units"].sum())
 
 
+def price_basket(call: dict) -> object:
+    parameters = call["parameters"]
+    basket = baskets.Basket.model_validate(parameters["basket"])
+    store = baskets.Store.model_validate(call["credentials"][parameters["store"]])
+    return orjson.Fragment(baskets.price_of(basket, store, call["request_id"]).model_dump_json())
+
+
 TOOLS = {tool.__name__: tool for tool in (echo_text, await_text, thread_text, table_out, vectors_out, table_in)}
 tasks: set[asyncio.Task] = set()
 
@@ -46,7 +56,8 @@ def send(socket: picows.WSTransport, event: str, payload: object) -> None:
 
 
 async def answer(socket: picows.WSTransport, call: dict) -> None:
-    data = await TOOLS[call["tool_name"]](**call["parameters"])
+    name = call["tool_name"]
+    data = price_basket(call) if name == "price_basket" else await TOOLS[name](**call["parameters"])
     send(socket, "invoke_tool_response", {"request_id": call["request_id"], "data": data})
 
 

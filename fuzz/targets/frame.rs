@@ -4,9 +4,10 @@
 
 use std::time::{Duration, Instant};
 
-use atomemo_core::calls::{Fault, Request, Routed};
+use atomemo_core::calls::Fault;
 use atomemo_core::json::{check_strict, pick_members};
 use atomemo_core::phoenix::{Channel, ChannelOptions, Frame};
+use atomemo_core::transport::{Inbound, read_call};
 use serde_json::Value;
 
 libfuzzer_sys::fuzz_target!(|text: &str| {
@@ -18,12 +19,12 @@ libfuzzer_sys::fuzz_target!(|text: &str| {
     for frame in text.lines().filter_map(Frame::parse) {
         channel.handle_frame(now, &frame);
         while channel.poll_transmit(now).is_some() || channel.poll_event().is_some() {}
-        let answer = match Request::route(&frame.event, frame.payload, 1000) {
-            Routed::Call(request) => request.reply().failure(&Fault::new("code", request.parameters())),
-            Routed::Refused(answer) => answer,
-            Routed::NotACall => continue,
+        let answer = match read_call(&frame.event, frame.payload, 1000) {
+            Inbound::Call(request) => Fault::new("code", request.member("parameters")).to_json(request.id_json()),
+            Inbound::Refused(answer, _) => String::from_utf8(answer.payload).unwrap(),
+            Inbound::NotACall => continue,
         };
-        assert_eq!(check_strict(str::from_utf8(&answer.payload).unwrap()), Ok(()), "it would close the socket");
+        assert_eq!(check_strict(&answer), Ok(()), "it would close the socket");
         if let Ok(Value::Object(members)) = serde_json::from_str(frame.payload) {
             let ([parameters], is_whole) = pick_members(frame.payload, ["parameters"]);
             assert_eq!((parameters.is_some(), is_whole), (members.contains_key("parameters"), true));

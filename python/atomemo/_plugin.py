@@ -286,7 +286,7 @@ def _with_hook(hooks: list[Callable[..., Any]], hook: Callable[..., Any]) -> lis
 
 def _check_limits(name: str, limits: Limits) -> None:
     least = {"max_concurrency": 1, "max_queued": 0, "max_queued_bytes": 0, "shutdown_timeout": 0, "processes": 1}
-    for key, value in vars(limits).items():
+    for key, value in limits._asdict().items():
         kinds = (int, float) if key == "shutdown_timeout" else (int,)
         most = 1e6 if key == "shutdown_timeout" else 1 << 60
         if not (isinstance(value, kinds) and least[key] <= value <= most) and (key, value) != ("processes", None):

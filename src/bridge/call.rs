@@ -98,7 +98,7 @@ impl Call {
     }
 
     fn mentions(&self, text: &str) -> bool {
-        self.request().message.contains(text)
+        memchr::memmem::find(self.request().message.as_bytes(), text.as_bytes()).is_some()
     }
 
     #[pyo3(signature = (form, member = "parameters", partial = false))]

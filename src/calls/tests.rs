@@ -1,39 +1,57 @@
+//! Admission on a virtual clock.
+
 use std::collections::HashMap;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use proptest::prelude::*;
-use serde_json::{Value, json};
+use serde_json::json;
 
+use super::admission::{Action, Admission};
 use super::*;
 
 const SECOND: Duration = Duration::from_secs(1);
 
-fn calls(max_concurrency: usize, max_queued: usize) -> Calls {
-    let mut calls = Calls::new(Limits { max_concurrency, max_queued, max_queued_bytes: 10_000 });
-    calls.set_tool("slow".into(), Some(SECOND), None);
-    calls.set_tool("fast".into(), None, None);
+/// Admission only hands tickets back, and delivers nothing.
+struct UnusedDoor;
+
+impl Door for UnusedDoor {
+    fn deliver(&self, _: &Ticket, _: Outcome) -> Result<(), Fault> {
+        unreachable!()
+    }
+
+    fn max_result_bytes(&self) -> usize {
+        unreachable!()
+    }
+}
+
+fn calls(max_concurrency: usize, max_queued: usize) -> Admission {
+    let mut calls = Admission::new(Limits { max_concurrency, max_queued, max_queued_bytes: 10_000 });
+    for (lane, (name, timeout)) in [("slow", Some(SECOND)), ("fast", None)].into_iter().enumerate() {
+        let tool_name = Some(name.into());
+        let kind = CallKind::InvokeTool;
+        calls.set_route(Route { lane, kind, tool_name, timeout, max_concurrency: None, is_for_thread: false });
+    }
     calls
 }
 
-fn invoke(calls: &mut Calls, now: Instant, tool: &str, id: impl ToString) {
-    let payload = json!({"request_id": id.to_string(), "tool_name": tool}).to_string();
-    let Routed::Call(request) = Request::route("invoke_tool", &payload, 1 << 20) else { panic!("not a call") };
-    calls.handle_request(now, request);
+fn invoke(calls: &mut Admission, now: Instant, tool: &str, id: impl ToString) {
+    let message = json!({"request_id": id.to_string(), "tool_name": tool}).to_string();
+    let request = Request::parse(CallKind::InvokeTool, &message).unwrap();
+    calls.handle_request(now, Ticket::new(request, Arc::new(UnusedDoor)));
 }
 
-fn actions(calls: &mut Calls) -> Vec<String> {
+fn actions(calls: &mut Admission) -> Vec<String> {
     let describe = |action| match action {
-        Action::Start(call) => format!("start {}", call.request.reply().request_id.trim_matches('"')),
-        Action::Send(answer) => {
-            let payload: Value = serde_json::from_slice(&answer.payload).unwrap();
-            format!("{} {}", payload["error"]["code"].as_str().unwrap(), payload["request_id"].as_str().unwrap())
-        }
-        other => format!("{other:?}"),
+        Action::Start(call) => format!("start {}", call.ticket.request.id()),
+        Action::Refuse(ticket, fault) => format!("{} {}", fault.code, ticket.request.id()),
+        Action::Cancel(id) => format!("Cancel({id})"),
+        Action::Drained => "Drained".into(),
     };
     std::iter::from_fn(|| calls.poll_action()).map(describe).collect()
 }
 
-fn finish(calls: &mut Calls, id: u64) {
+fn finish(calls: &mut Admission, id: u64) {
     assert!(calls.claim(id));
     calls.release(id);
 }
@@ -71,13 +89,6 @@ fn tools_take_turns_and_share_a_full_queue() {
 }
 
 #[test]
-fn a_repeated_delivery_does_not_run_twice() {
-    let (mut calls, now) = (calls(4, 4), Instant::now());
-    (0..2).for_each(|_| invoke(&mut calls, now, "slow", "a"));
-    assert_eq!(actions(&mut calls), ["start a"]);
-}
-
-#[test]
 fn draining_refuses_new_calls_and_ends_on_time() {
     let (mut calls, now) = (calls(4, 4), Instant::now());
     invoke(&mut calls, now, "fast", "a");
@@ -104,7 +115,7 @@ proptest! {
                 2 if !running.is_empty() => {
                     let call = running.swap_remove(pick % running.len());
                     if calls.claim(call.id) {
-                        *answers.entry(call.request.reply().request_id.into()).or_default() += 1;
+                        *answers.entry(call.ticket.request.id().into()).or_default() += 1;
                     }
                     calls.release(call.id);
                 }
@@ -116,10 +127,7 @@ proptest! {
             while let Some(action) = calls.poll_action() {
                 match action {
                     Action::Start(call) => running.push(call),
-                    Action::Send(answer) => {
-                        let payload: Value = serde_json::from_slice(&answer.payload).unwrap();
-                        *answers.entry(payload["request_id"].to_string()).or_default() += 1;
-                    }
+                    Action::Refuse(ticket, _) => *answers.entry(ticket.request.id().into()).or_default() += 1,
                     Action::Cancel(_) | Action::Drained => {}
                 }
             }

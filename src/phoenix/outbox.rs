@@ -5,7 +5,8 @@
 
 use std::borrow::Cow;
 use std::collections::VecDeque;
-use std::sync::Arc;
+use std::hash::BuildHasher;
+use std::sync::LazyLock;
 use std::time::{Duration, Instant};
 
 use foldhash::HashSet;
@@ -15,7 +16,7 @@ use super::trial::{Ending, Record, Step, Trial};
 /// A Hub may read and never confirm. Past this many bytes the oldest answers are given up.
 const MAX_UNCONFIRMED_BYTES: usize = 128 << 20;
 const RECENT_TIME: Duration = Duration::from_secs(60);
-const MAX_RECENT_BYTES: usize = 64 << 20;
+const MAX_RECENT_BYTES: usize = 32 << 20;
 /// More than a plugin runs and queues by default, which is all that a busy channel can have asked for.
 const MAX_RECENT_ANSWERS: usize = 16_384;
 /// A channel that dies later than this after an answer was written casts no suspicion on it.
@@ -43,11 +44,18 @@ pub struct Message {
 }
 
 /// Tells a repeated call from a new one.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct CallId {
     pub event: &'static str,
-    /// JSON.
-    pub request_id: Arc<str>,
+    /// Of the event and the request id. It is compared without following a pointer, and its seeds are random.
+    digest: [u64; 2],
+}
+
+impl CallId {
+    pub fn new(event: &'static str, request_id: &str) -> Self {
+        static HASHERS: LazyLock<[foldhash::quality::RandomState; 2]> = LazyLock::new(Default::default);
+        Self { event, digest: HASHERS.each_ref().map(|hasher| hasher.hash_one((event, request_id))) }
+    }
 }
 
 #[derive(Debug)]
@@ -122,7 +130,7 @@ pub struct Outbox {
     unconfirmed: Queue,
     recent: Queue,
     /// The calls that are running, or whose answers are kept.
-    known_calls: HashSet<CallId>,
+    known_calls: HashSet<[u64; 2]>,
     /// How many answers have been written in all; a heartbeat remembers it.
     pub written: u64,
     written_before_join: u64,
@@ -161,7 +169,7 @@ impl Outbox {
 
     /// Returns whether the call is new. A repeat gets the first one's answer, now or when that is ready.
     pub fn admit(&mut self, call: &CallId) -> bool {
-        if self.known_calls.insert(call.clone()) {
+        if self.known_calls.insert(call.digest) {
             return true;
         }
         let is_its_answer = |kept: &Kept| kept.answer.is_final && kept.answer.call == *call;
@@ -185,12 +193,9 @@ impl Outbox {
         Some(message)
     }
 
-    pub fn push_answer(&mut self, mut answer: Answer) {
+    pub fn push_answer(&mut self, answer: Answer) {
         if !answer.is_final {
-            self.known_calls.remove(&answer.call);
-        }
-        if answer.payload.capacity() > 2 * answer.payload.len() + 256 {
-            answer.payload.shrink_to_fit();
+            self.known_calls.remove(&answer.call.digest);
         }
         self.waiting.push(Kept {
             answer,
@@ -260,7 +265,7 @@ impl Outbox {
 
     fn forget(&mut self, answer: &Answer) {
         if answer.is_final {
-            self.known_calls.remove(&answer.call);
+            self.known_calls.remove(&answer.call.digest);
         }
     }
 

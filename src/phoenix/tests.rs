@@ -1,7 +1,9 @@
 //! The channel on a virtual clock.
 
+use std::collections::HashSet;
 use std::time::{Duration, Instant};
 
+use proptest::prelude::*;
 use serde_json::{Value, json};
 
 use super::*;
@@ -11,6 +13,13 @@ const SECOND: Duration = Duration::from_secs(1);
 struct Rig {
     channel: Channel,
     now: Instant,
+}
+
+#[derive(Default)]
+struct Played {
+    received: HashSet<u64>,
+    refused: Vec<u32>,
+    joins: usize,
 }
 
 impl Rig {
@@ -62,7 +71,7 @@ impl Rig {
 
     fn events(&mut self) -> Vec<String> {
         let name = |event| match event {
-            ChannelEvent::TooLarge(message) => format!("TooLarge({})", message.payload.len()),
+            ChannelEvent::Lost(answer, loss) => format!("{loss:?}({})", answer.payload.len()),
             other => format!("{other:?}"),
         };
         std::iter::from_fn(|| self.channel.poll_event()).map(name).collect()
@@ -77,7 +86,60 @@ impl Rig {
     }
 
     fn answer(&mut self, payload: Value) {
-        self.channel.push(Outgoing::new("answer", payload.to_string().into_bytes(), Delivery::UntilConfirmed));
+        let payload = payload.to_string();
+        let call = CallId::new("call", &payload);
+        self.channel.admit(&call);
+        let payload = payload.into_bytes();
+        self.channel.push_answer(Answer { call, event: "answer".into(), payload, is_final: true, is_stand_in: false });
+    }
+
+    fn crash_channel(&mut self) {
+        self.receive(json!([null, null, "t", "phx_error", {}]));
+    }
+
+    /// Writes what waits, and has a heartbeat confirm it.
+    fn deliver(&mut self) {
+        self.sent();
+        self.jump();
+        let probe = self.sent().remove(0);
+        self.reply(&probe);
+    }
+
+    /// Plays for a minute a Hub that fails at each poisoned answer.
+    fn play_hub(&mut self, poisoned: &[u32], crashes_channel: bool) -> Played {
+        let (mut played, end) = (Played::default(), self.now + 60 * SECOND);
+        while self.now < end {
+            let frames = self.sent();
+            for frame in &frames {
+                if frame[3] != "answer" {
+                    played.joins += usize::from(frame[3] == "phx_join");
+                    self.reply(frame);
+                } else if !poisoned.iter().any(|&number| frame[4] == number) {
+                    played.received.insert(frame[4].as_u64().unwrap());
+                } else if crashes_channel {
+                    // The socket's process goes on answering heartbeats, and does so first.
+                    frames.iter().filter(|frame| frame[3] == "heartbeat").for_each(|frame| self.reply(frame));
+                    self.crash_channel();
+                    break;
+                } else {
+                    self.channel.handle_disconnected(self.now, Some(1011));
+                    break;
+                }
+            }
+            if frames.is_empty() {
+                self.jump();
+            }
+            while let Some(event) = self.channel.poll_event() {
+                match event {
+                    ChannelEvent::Connect => self.channel.handle_connected(self.now),
+                    ChannelEvent::Lost(answer, Loss::Refused) => {
+                        played.refused.push(serde_json::from_slice(&answer.payload).unwrap());
+                    }
+                    _ => {}
+                }
+            }
+        }
+        played
     }
 
     fn sent_answers(&mut self) -> Vec<Value> {
@@ -165,7 +227,7 @@ fn only_unconfirmed_answers_are_written_again() {
     rig.answer(json!(3));
     rig.reconnect();
     let join_ref = rig.accept_join();
-    let sent = rig.sent();
+    let sent: Vec<_> = rig.sent().into_iter().filter(|frame| frame[3] == "answer").collect();
     assert_eq!(sent.iter().map(|frame| &frame[4]).collect::<Vec<_>>(), [2, 3]);
     assert!(sent.iter().all(|frame| frame[0] == join_ref));
 }
@@ -183,9 +245,7 @@ fn a_heartbeat_from_before_a_channel_crash_confirms_nothing_after_it() {
     assert_eq!(rig.sent_answers(), [1]);
     rig.reply(&probe);
     rig.channel.handle_disconnected(rig.now, None);
-    rig.reconnect();
-    rig.accept_join();
-    assert_eq!(rig.sent_answers(), [1]);
+    assert_eq!(rig.play_hub(&[], false).received, HashSet::from([1]));
 }
 
 #[test]
@@ -210,4 +270,75 @@ fn closing_writes_what_waits_and_then_leaves() {
     assert_eq!([&sent[0][3], &sent[1][3]], ["answer", "phx_leave"]);
     rig.reply(&sent[1]);
     assert_eq!(rig.events(), ["Finished(None)"]);
+}
+
+#[test]
+fn a_repeated_call_does_not_run_while_its_answer_is_kept() {
+    let mut rig = Rig::joined();
+    let call = CallId::new("call", "1");
+    assert_eq!([rig.channel.admit(&call), rig.channel.admit(&call)], [true, false]);
+    rig.answer(json!(1));
+    rig.deliver();
+    assert!(!rig.channel.admit(&call));
+    assert_eq!(rig.sent_answers(), [1]);
+    rig.play_hub(&[], false);
+    rig.play_hub(&[], false);
+    assert!(rig.channel.admit(&call));
+}
+
+#[test]
+fn a_confirmed_answer_is_written_again_after_a_channel_crash() {
+    let mut rig = Rig::joined();
+    rig.answer(json!(1));
+    rig.deliver();
+    rig.crash_channel();
+    assert_eq!(rig.play_hub(&[], false).received, HashSet::from([1]));
+}
+
+#[test]
+fn pauses_grow_over_joins_that_deliver_nothing() {
+    let mut rig = Rig::joined();
+    let mut crash = |_| {
+        rig.crash_channel();
+        let pause = rig.jump();
+        rig.accept_join();
+        pause
+    };
+    let pauses: Vec<_> = (0..12).map(&mut crash).collect();
+    assert!(pauses[11] >= 5 * SECOND / 2);
+    rig.answer(json!(1));
+    rig.sent().iter().filter(|frame| frame[3] == "heartbeat").for_each(|frame| rig.reply(frame));
+    rig.crash_channel();
+    assert_eq!(rig.jump(), Duration::from_millis(10));
+}
+
+#[test]
+fn moving_bytes_stand_in_for_a_heartbeats_reply() {
+    let mut rig = Rig::joined();
+    for _ in 0..5 {
+        rig.jump();
+        rig.channel.handle_movement(rig.now + SECOND);
+    }
+    rig.jump();
+    assert!(rig.events().is_empty());
+    rig.jump();
+    assert_eq!(rig.events(), ["HeartbeatMissed"]);
+}
+
+proptest! {
+    #![proptest_config(crate::seeded())]
+
+    #[test]
+    fn poisoned_answers_fail_alone(count in 1..300u32, picks in prop::collection::vec(any::<u32>(), 1..3), crashes: bool) {
+        let mut poisoned: Vec<_> = picks.iter().map(|pick| pick % count).collect();
+        poisoned.sort_unstable();
+        poisoned.dedup();
+        let mut rig = Rig::joined();
+        (0..count).for_each(|number| rig.answer(json!(number)));
+        let mut played = rig.play_hub(&poisoned, crashes);
+        played.refused.sort_unstable();
+        prop_assert_eq!(&played.refused, &poisoned);
+        prop_assert_eq!(played.received.len() + poisoned.len(), count as usize);
+        prop_assert!(played.joins <= 7 * poisoned.len());
+    }
 }

@@ -104,7 +104,7 @@ impl Link {
                 }
                 match inbound {
                     Inbound::Call(request) => {
-                        if state.channel.admit(&call_id(request.kind, request.id_json())) {
+                        if state.channel.admit(&call_id(&request)) {
                             state.open_calls += 1;
                             tickets.push(Ticket::new(request, self.clone()));
                         }

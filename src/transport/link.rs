@@ -187,7 +187,7 @@ impl Link {
     }
 
     pub(super) fn report(&self, answer: &Answer, fault: &Fault) {
-        let id_json = &*answer.call.request_id;
+        let id_json = wire::request_id_of(answer);
         if let Some(dispatcher) = &self.dispatcher {
             dispatcher.report(&unquote(id_json).unwrap_or(id_json.into()), fault, wire::is_success(answer));
         }
@@ -202,7 +202,7 @@ impl Door for Link {
         if state.channel.is_finished() && !is_undelivered {
             return Err(fault_of(&answer, Loss::Undelivered));
         }
-        let is_small = answer.payload.len() <= SMALL_ANSWER_BYTES + answer.call.request_id.len();
+        let is_small = answer.payload.len() <= SMALL_ANSWER_BYTES + ticket.request.id_json().len();
         if !is_small {
             state.check_size(&answer.event, &answer.payload).map_err(|sizes| Fault::too_large(&sizes))?;
         }

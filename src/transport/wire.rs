@@ -25,7 +25,7 @@ pub fn read_call(event: &str, payload: &str, max_inbound_bytes: usize) -> Inboun
     };
     let refuse = |request_id: &str, message: &str| {
         let fault = Fault::new("sdk:invalid_parameter", message);
-        Inbound::Refused(failure(call_id(kind, request_id), &fault, false), fault)
+        Inbound::Refused(failure(CallId::new(kind.name(), request_id), request_id, &fault, false), fault)
     };
     if payload.len() > max_inbound_bytes {
         let message = format!(
@@ -42,15 +42,20 @@ pub fn read_call(event: &str, payload: &str, max_inbound_bytes: usize) -> Inboun
     }
 }
 
-pub fn call_id(kind: CallKind, request_id: &str) -> CallId {
-    CallId { event: kind.name(), request_id: request_id.into() }
+pub fn call_id(request: &Request) -> CallId {
+    CallId::new(request.kind.name(), request.id_json())
+}
+
+/// As JSON.
+pub fn request_id_of(answer: &Answer) -> &str {
+    str::from_utf8(&answer.payload).ok().and_then(Request::id_in).unwrap_or("null")
 }
 
 pub fn answer(request: &Request, outcome: Outcome, has_run: bool) -> Answer {
-    let call = call_id(request.kind, request.id_json());
+    let call = call_id(request);
     let answer = match outcome {
         Ok(answer) => answer,
-        Err(fault) => return failure(call, &fault, has_run),
+        Err(fault) => return failure(call, request.id_json(), &fault, has_run),
     };
     let event = match request.kind {
         CallKind::InvokeTool => Cow::Borrowed("invoke_tool_response"),
@@ -66,12 +71,12 @@ pub fn is_success(answer: &Answer) -> bool {
 /// The error that goes out for an answer which the Hub will not take. Such an error has none itself.
 pub fn stand_in_for(lost: &Answer, fault: &Fault) -> Option<Answer> {
     let has_one = !lost.is_stand_in && lost.event != UNSUPPORTED_EVENT;
-    has_one.then(|| Answer { is_stand_in: true, ..failure(lost.call.clone(), fault, lost.is_final) })
+    has_one.then(|| Answer { is_stand_in: true, ..failure(lost.call, request_id_of(lost), fault, lost.is_final) })
 }
 
-fn failure(call: CallId, fault: &Fault, is_final: bool) -> Answer {
+fn failure(call: CallId, request_id: &str, fault: &Fault, is_final: bool) -> Answer {
     let message = quoted(&fault.message);
-    let payload = format!(r#"{{"request_id":{},"message":{message},"error":{}}}"#, call.request_id, json!(fault));
+    let payload = format!(r#"{{"request_id":{},"message":{message},"error":{}}}"#, request_id, json!(fault));
     let event = format!("{}_error", call.event);
     Answer { call, event: event.into(), payload: payload.into_bytes(), is_final, is_stand_in: false }
 }
@@ -81,7 +86,7 @@ fn unsupported(request_id: &str, event: &str) -> Inbound {
     let fault = Fault::new(UNSUPPORTED_EVENT, format!("Unsupported event: {event}"));
     let (event, error) = (quoted(&event), quoted(&fault.message));
     let answer = Answer {
-        call: CallId { event: UNSUPPORTED_EVENT, request_id: request_id.into() },
+        call: CallId::new(UNSUPPORTED_EVENT, request_id),
         event: UNSUPPORTED_EVENT.into(),
         payload: format!(r#"{{"request_id":{request_id},"event":{event},"error":{error}}}"#).into_bytes(),
         is_final: false,

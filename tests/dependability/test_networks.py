@@ -1,5 +1,7 @@
+import base64
 import socket
 import ssl
+import subprocess
 
 import pytest
 import trustme
@@ -62,3 +64,29 @@ async def test_a_connect_timeout_is_reported():
 def test_a_key_in_the_clear_gets_a_warning(caplog, url, warns):
     Settings(url, api_key="the-key").socket_url()
     assert ("unencrypted" in caplog.text) == warns
+
+
+@pytest.mark.parametrize(("name", "is_trusted"), [("IP:127.0.0.1", True), ("DNS:other.invalid", False)])
+async def test_a_self_signed_certificate_is_trusted_for_its_own_name(processes, tls, name, is_trusted):
+    command = "openssl req -x509 -newkey rsa:2048 -nodes -keyout key.pem -out self.pem -subj /CN=hub -addext"
+    subprocess.run([*command.split(), f"subjectAltName={name}"], check=True, capture_output=True)
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain("self.pem", "key.pem")
+    async with PhoenixHub(tls=context) as hub:
+        process = await processes.python(write_plugin(""), HUB_WS_URL=hub.url, SSL_CERT_FILE="self.pem")
+        await process.says("is serving" if is_trusted else "not valid for name")
+
+
+@pytest.mark.parametrize(
+    ("no_proxy", "is_proxied"),
+    [("*", False), ("127.0.0.1:{port}", False), ("127.0.0.0/8", False), ("127.0.0.1:1", True)],
+)
+async def test_no_proxy_and_a_password_with_an_at_sign(processes, tls, no_proxy, is_proxied):
+    async with PhoenixHub(tls=tls) as hub, ConnectProxy() as proxy:
+        network = {
+            "https_proxy": f"http://me:p@s%20s@127.0.0.1:{proxy.port}",
+            "NO_PROXY": no_proxy.format(port=hub.port),
+        }
+        await processes.plugin(hub, "", SSL_CERT_FILE="authority.pem", **network)
+    authorization = f"Proxy-Authorization: Basic {base64.b64encode(b'me:p@s s').decode()}"
+    assert [authorization in head for head in proxy.heads] == ([True] if is_proxied else [])

@@ -112,3 +112,31 @@ async def test_a_local_cluster_starts_and_stops_with_the_plugin(processes, phoen
 async def test_a_wrong_address_is_an_error_at_start_up(processes, phoenix):
     process = await processes.python(write_plugin(tools_on("'nonsense://127.0.0.1'")), HUB_WS_URL=phoenix.url)
     assert (await process.status(), "Cannot reach the Dask scheduler" in process.output) == (1, True)
+
+
+@pytest.mark.parametrize("client_gives_up", [False, True])
+async def test_calls_work_again_after_the_scheduler_restarts(processes, phoenix, client_gives_up):
+    async def start_cluster(port):
+        scheduler = await processes.python("-m", "dask", "scheduler", "--port", port, *LOOPBACK)
+        address = await scheduler.says(r"Scheduler at:\s+(tcp://\S+)")
+        worker = await processes.python("-m", "dask", "worker", address, "--no-nanny", "--nthreads", "1", *LOOPBACK)
+        await worker.says("Registered to")
+        return address, [scheduler, worker]
+
+    address, cluster = await start_cluster(0)
+    body = f"""
+        from atomemo.dask import DaskExecutor
+
+        @plugin.tool(executor=DaskExecutor({address!r}))
+        def say_hello():
+            return "hello"
+    """
+    plugin_process = await processes.plugin(phoenix, body)
+    assert await phoenix.data("say_hello") == "hello"
+    for each in cluster:
+        each.signal(signal.SIGKILL)
+        await each.status()
+    if client_gives_up:
+        await plugin_process.says("Failed to reconnect to scheduler")
+    await start_cluster(address.rpartition(":")[2])
+    assert [await phoenix.data("say_hello") for _ in range(2)] == ["hello"] * 2

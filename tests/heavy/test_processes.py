@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 from support.calls import plugin_with
-from support.heavy import TOOLS, check_ctrl_c_lets_a_call_finish, check_everything_crosses, is_alive
+from support.heavy import TOOLS, check_ctrl_c_lets_a_call_finish, check_everything_crosses, is_alive, wait_for_end_of
 from support.processes import write_plugin
 
 from atomemo.testing import LocalHub
@@ -88,3 +88,83 @@ async def test_a_thread_pool_is_an_executor_too():
     with ThreadPoolExecutor(1, "mine") as pool:
         async with LocalHub(plugin_with(lambda: threading.current_thread().name, executor=pool)) as hub:
             assert await hub.invoke("the_tool") == "mine_0"
+
+
+async def test_a_timeout_kills_the_worker_and_its_children_with_no_system_tool(processes, phoenix):
+    body = """
+        import subprocess
+        sys.modules["psutil"] = None
+
+        @plugin.tool(executor="process", timeout=2)
+        def start_child():
+            child = subprocess.Popen([sys.executable, "-c", "import signal; signal.pause()"])
+            print("running in", os.getpid(), child.pid)
+            child.wait()
+    """
+    process = await processes.plugin(phoenix, body, '"test-plugin", processes=1', PATH="")
+    assert (await phoenix.call("start_child"))["error"]["code"] == "sdk:timeout"
+    for process_id in await process.says(r"running in (\d+) (\d+)"):
+        await wait_for_end_of(int(process_id))
+    process.signal()
+    assert await process.status() == 0
+
+
+async def test_a_worker_that_grows_and_uses_a_cached_loader_goes_on(processes, phoenix):
+    body = """
+        import functools
+
+        @functools.cache
+        def load_model():
+            print("loading")
+            return b"x" * 400_000_000
+
+        @plugin.tool(executor="process")
+        def use_model(is_loaded: bool):
+            time.sleep(1.1)  # loky's pools look at a worker's size once a second.
+            return [os.getpid(), is_loaded and len(load_model())]
+    """
+    write_plugin(body, arguments='"test-plugin", processes=1')
+    process = await processes.python("-m", "atomemo", "run", "main.py", HUB_WS_URL=phoenix.url)
+    await process.says("is serving")
+    first, *others = [await phoenix.data("use_model", {"is_loaded": each}) for each in (False, True, True)]
+    assert (others, process.output.count("loading")) == ([[first[0], 400_000_000]] * 2, 1)
+
+
+@pytest.mark.parametrize("executor", ['"process"', SPAWNING], ids=["process", "standard pool"])
+async def test_a_worker_that_keeps_the_gil_ends_with_a_killed_parent(processes, phoenix, executor):
+    body = f"""
+        import concurrent.futures, ctypes, multiprocessing
+
+        @plugin.tool(executor={executor})
+        def keep_gil():
+            print("keeping in", os.getpid())
+            ctypes.PyDLL(None).sleep(600)
+    """
+    process = await processes.plugin(phoenix, body, '"test-plugin", processes=1')
+    await phoenix.begin("keep_gil")
+    worker = int(await process.says(r"keeping in (\d+)"))
+    process.signal(signal.SIGKILL)
+    await wait_for_end_of(worker)
+
+
+async def test_a_lifespan_that_failed_once_costs_no_later_call(processes, phoenix):
+    body = """
+        @plugin.lifespan
+        def load():
+            if os.path.exists("broken"):
+                print("cannot load")
+                raise OSError("the disk is gone")
+            yield
+
+        @plugin.tool(executor="process")
+        def maybe_die(dies: bool):
+            return os._exit(1) if dies else "alive"
+    """
+    process = await processes.plugin(phoenix, body, '"test-plugin", processes=1')
+    Path("broken").touch()
+    await phoenix.call("maybe_die", {"dies": True})
+    await process.says("cannot load")
+    assert "the disk is gone" in (await phoenix.call("maybe_die", {"dies": False}))["message"]
+    await process.says("cannot load", 2)
+    Path("broken").unlink()
+    assert await phoenix.data("maybe_die", {"dies": False}) == "alive"

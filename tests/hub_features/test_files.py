@@ -1,4 +1,6 @@
 import base64
+import gzip
+import time
 from pathlib import Path
 
 import pytest
@@ -134,3 +136,31 @@ async def test_the_local_store_refuses_an_expired_url(plugin):
 @pytest.mark.parametrize("value", ["a.txt", stored(res_key=None), stored(source="mem", content="*not base64*")])
 async def test_what_is_no_file_is_an_invalid_parameter(value):
     assert (await failure(received(File, value))).code == "sdk:invalid_parameter"
+
+
+async def test_an_upload_follows_a_307(hub, web):
+    web.on("/file", (307, "", {"Location": "/region"}))
+    web.on("/region", (200, ""))
+    await hub.invoke("make_file")
+    assert (web.requests[-1].method, web.requests[-1].path, web.requests[-1].body) == ("PUT", "/region", b"made")
+
+
+async def test_a_compressed_download_is_decoded_within_the_limit(plugin, hub, web):
+    @plugin.tool
+    async def read_little(file: File):
+        await file.read(max_bytes=1000)
+
+    web.on("/file", (200, gzip.compress(b"a" * 5000), {"Content-Encoding": "gzip"}))
+    assert await hub.invoke("read_file", {"file": stored()}) == "a" * 5000
+    assert "limit of 1000 bytes" in (await failure(hub.invoke("read_little", {"file": stored()}))).message
+
+
+async def test_retry_after_is_honoured(hub, web):
+    asked_at = []
+
+    def answer(request):
+        asked_at.append(time.monotonic())
+        return (200, "content") if asked_at[-1] >= asked_at[0] + 2 else (429, "", {"Retry-After": "2"})
+
+    web.on("/file", answer)
+    assert (await hub.invoke("read_file", {"file": stored()}), len(asked_at)) == ("content", 2)

@@ -105,7 +105,9 @@ async def test_a_failed_token_request_has_the_reason_and_no_secret(hub, web, ans
 
 
 async def test_a_step_can_be_overridden(hub):
-    assert await hub.oauth2_get_token("custom", CLIENT, "code") == {"parameters_patch": {"access_token": "from-code", "refresh_token": ""}}
+    assert await hub.oauth2_get_token("custom", CLIENT, "code") == {
+        "parameters_patch": {"access_token": "from-code", "refresh_token": ""}
+    }
 
 
 async def test_the_declared_form_takes_three_callbacks(plugin):
@@ -117,7 +119,9 @@ async def test_the_declared_form_takes_three_callbacks(plugin):
     )
     async with LocalHub(plugin) as hub:
         assert (await hub.oauth2_build_authorize_url("declared", CLIENT, state="s"))["url"].endswith("state=s")
-        assert await hub.oauth2_get_token("declared", None, "c") == {"parameters_patch": {"access_token": "c", "refresh_token": ""}}
+        assert await hub.oauth2_get_token("declared", None, "c") == {
+            "parameters_patch": {"access_token": "c", "refresh_token": ""}
+        }
         patch = (await hub.oauth2_refresh_token("declared", {**CLIENT, "refresh_token": "old"}))["parameters_patch"]
     assert patch == {"access_token": "the client", "refresh_token": "old"}
 

@@ -1,7 +1,10 @@
 """One plugin for every executor."""
 
+import asyncio
 import base64
+import contextlib
 import os
+import select
 import signal
 from pathlib import Path
 
@@ -81,3 +84,14 @@ def is_alive(process_id):
     except ProcessLookupError:
         return False
     return True
+
+
+async def wait_for_end_of(process_id):
+    """For a process that is not our child."""
+    with contextlib.suppress(ProcessLookupError):
+        descriptor = os.pidfd_open(process_id)
+        has_ended, _, _ = await asyncio.to_thread(select.select, [descriptor], [], [], 10)
+        os.close(descriptor)
+        if not has_ended:
+            os.kill(process_id, signal.SIGKILL)
+        assert has_ended

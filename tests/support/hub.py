@@ -43,6 +43,11 @@ class PhoenixHub:
         self.hub_calls = {}
         """By event: a function from the data to the answer's data, or to None for silence."""
         self.keeps_frames = True
+        self.is_busy = False
+        """The channel reads nothing, until it crashes with its mailbox. The socket's process answers heartbeats."""
+        self.fails_at = lambda payload: None
+        """For an answer: "close" if the Hub closes the socket over it, "crash" if its channel crashes."""
+        self.api_key = None
         self.changes = Changes()
         self.until = self.changes.until
         self.port = 0
@@ -72,6 +77,8 @@ class PhoenixHub:
     def _admit(self, connection, request):
         self.paths.append(request.path)
         self.changes.notify()
+        if self.api_key and f"api_key={self.api_key}&" not in request.path:
+            return connection.respond(403, "")
         return connection.respond(self.http_status, "") if self.http_status else None
 
     async def _serve(self, socket):
@@ -84,8 +91,9 @@ class PhoenixHub:
                     return await socket.close(1011)
                 await self._receive(socket, *frame)
                 self.changes.notify()
-        except ConnectionClosed:
-            pass
+        except ConnectionClosed as closed:
+            if closed.sent is not None and closed.sent.code == 1007:
+                self.violations.append(closed)
         finally:
             self.channels = {topic: each for topic, each in self.channels.items() if each[0] is not socket}
             self.changes.notify()
@@ -95,7 +103,11 @@ class PhoenixHub:
             self.frames.append((event, payload))
         if event not in ("phx_join", "heartbeat") and self.channels.get(topic) != (socket, join_ref):
             return
+        if self.is_busy and event != "heartbeat":
+            return
         if event.endswith(("_response", "_error")) or event == "unsupported_event":
+            if failure := self.fails_at(payload):
+                return await (self.crash_channel() if failure == "crash" else self._close(socket))
             return self.on_answer(event, payload)
         if event.startswith("hub_call:"):
             if (data := self.hub_calls[event.removeprefix("hub_call:")](payload["data"])) is not None:
@@ -112,6 +124,10 @@ class PhoenixHub:
         elif event == "phx_leave":
             del self.channels[topic]
             await socket.send(json.dumps([join_ref, join_ref, topic, "phx_close", {}]))
+
+    async def _close(self, socket):
+        self.channels = {}
+        self._closing = asyncio.create_task(socket.close(1011))
 
     def on_answer(self, event, payload):
         self.answers[payload["request_id"]].append({"event": event, **payload})
@@ -159,6 +175,7 @@ class PhoenixHub:
     async def crash_channel(self, event="phx_error"):
         topic = self.topic
         socket, join_ref = self.channels.pop(topic)
+        self.is_busy = False
         await socket.send(json.dumps([join_ref, join_ref, topic, event, {}]))
 
     @contextlib.asynccontextmanager

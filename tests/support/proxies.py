@@ -11,6 +11,8 @@ class TcpProxy:
         self.target_port = target_port
         self.to_hub, self.to_plugin = asyncio.Event(), asyncio.Event()
         """While one is cleared, nothing moves in its direction."""
+        self.bytes_per_second = None
+        """While it is set, each direction is as slow as that."""
         self.resume()
         self._pairs = {}
 
@@ -48,7 +50,9 @@ class TcpProxy:
             hub_reader, hub_writer = await asyncio.open_connection("127.0.0.1", await self._port_for(reader, writer))
             writers.append(hub_writer)
             self._pairs[task] = writers
-            await asyncio.gather(_pump(reader, hub_writer, self.to_hub), _pump(hub_reader, writer, self.to_plugin))
+            await asyncio.gather(
+                self._pump(reader, hub_writer, self.to_hub), self._pump(hub_reader, writer, self.to_plugin)
+            )
         except (OSError, RuntimeError, EOFError, asyncio.CancelledError):
             pass
         finally:
@@ -56,13 +60,14 @@ class TcpProxy:
             for each in writers:
                 each.transport.abort()
 
-
-async def _pump(reader, writer, is_open):
-    while chunk := await reader.read(65536):
-        await is_open.wait()
-        writer.write(chunk)
-        await writer.drain()
-    writer.write_eof()
+    async def _pump(self, reader, writer, is_open):
+        while chunk := await reader.read(65536):
+            await is_open.wait()
+            if self.bytes_per_second:
+                await asyncio.sleep(len(chunk) / self.bytes_per_second)
+            writer.write(chunk)
+            await writer.drain()
+        writer.write_eof()
 
 
 class ConnectProxy(TcpProxy):
@@ -70,10 +75,11 @@ class ConnectProxy(TcpProxy):
 
     def __init__(self):
         super().__init__(None)
-        self.targets = []
+        self.targets, self.heads = [], []
 
     async def _port_for(self, reader, writer):
-        method, target, *_ = (await reader.readuntil(b"\r\n\r\n")).decode().split()
+        self.heads.append((await reader.readuntil(b"\r\n\r\n")).decode())
+        method, target, *_ = self.heads[-1].split()
         assert method == "CONNECT"
         self.targets.append(target)
         writer.write(b"HTTP/1.1 200 OK\r\n\r\n")

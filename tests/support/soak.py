@@ -4,10 +4,11 @@ import asyncio
 import contextlib
 import json
 import random
+import re
 import sys
 import tempfile
 import time
-from collections import Counter
+from collections import Counter, deque
 from pathlib import Path
 
 from websockets.exceptions import ConnectionClosed
@@ -17,56 +18,99 @@ from .processes import Processes
 from .proxies import TcpProxy
 
 WINDOW = 200
-FAULTS = ("cut", "stall", "swallow answers", "half close", "channel crash", "restart")
-ARGUMENTS = '"test-plugin", transporter=TransporterOptions(heartbeat_interval_ms=200, join_timeout_ms=1000)'
+MAX_MEGABYTES = 300
+OF_THE_LINK = ("cut", "stall", "swallow answers", "half close", "channel crash", "busy channel", "restart")
+OF_A_CALL = ("throttle", "repeated ids", "killed worker", "large answer", "too large an answer", "refused answer")
+FAULTS = (*OF_THE_LINK, *OF_A_CALL)
+HUB_LIMIT = 4_000_000
+ARGUMENTS = """
+    "test-plugin", processes=2, transporter=TransporterOptions(heartbeat_interval_ms=200, join_timeout_ms=1000)
+""".strip()
 PLUGIN = """
-    runs = open("runs.txt", "w")
-
-    @plugin.lifespan
-    def close_runs():
-        with runs:
-            yield
+    def record(number):
+        with open("runs.txt", "a") as runs:
+            runs.write(f"{number}\\n")
+        return number * 2
 
     @plugin.tool
     async def on_loop(number: int):
-        runs.write(f"{number}\\n")
         await asyncio.sleep(number % 5 / 1000)
-        return number * 2
+        return record(number)
 
     @plugin.tool
-    def on_thread(number: int):
-        loop.call_soon_threadsafe(runs.write, f"{number}\\n")
-        return number * 2
+    def on_thread(number: int, padding: int = 0, word: str = ""):
+        return [record(number), word + "x" * padding] if padding or word else record(number)
 
-    @plugin.on_setup
-    async def find_loop():
-        global loop
-        loop = asyncio.get_running_loop()
+    @plugin.tool(executor="process")
+    def in_worker(number: int, dies: bool = False):
+        result = record(number)
+        return os.kill(os.getpid(), 9) if dies else result
 """
 
 
 class CountingHub(PhoenixHub):
-    """It never sends a call twice, so one that is lost on its way to the plugin stays lost."""
+    """It repeats a call only as a fault, so one that is lost on its way to the plugin stays lost."""
 
     def __init__(self):
-        super().__init__()
+        super().__init__(max_size=HUB_LIMIT)
         self.keeps_frames = False
         self.answered, self.wrong, self.in_flight = Counter(), [], set()
+        self.recent = deque(maxlen=WINDOW * 2)
+        self.expected_errors = {}
+        self.fails_at = self._word_of
+
+    @staticmethod
+    def _word_of(payload):
+        data = payload.get("data")
+        return isinstance(data, list) and data[1] in ("close", "crash") and data[1]
 
     def on_answer(self, event, payload):
         number = int(payload["request_id"])
         self.answered[number] += 1
         self.in_flight.discard(number)
-        if payload.get("data") != number * 2:
+        data = payload.get("data")
+        if number in self.expected_errors:
+            is_right = payload.get("error", {}).get("code") == self.expected_errors[number]
+        else:
+            is_right = (data[0] if isinstance(data, list) else data) == number * 2
+        if not is_right:
             self.wrong.append(payload)
+
+    async def send(self, number, tool=None, **parameters):
+        tool = tool or ("in_worker" if number % 1000 == 1 else "on_loop" if number % 10 else "on_thread")
+        call = {"request_id": str(number), "tool_name": tool, "parameters": {"number": number, **parameters}}
+        with contextlib.suppress(ConnectionClosed):
+            await self.push("invoke_tool", call)
 
     async def send_calls(self, numbers):
         for number in numbers:
             await self.until(lambda: self.channels and len(self.in_flight) < WINDOW)
             self.in_flight.add(number)
-            call = {"tool_name": "on_loop" if number % 10 else "on_thread", "parameters": {"number": number}}
-            with contextlib.suppress(ConnectionClosed):
-                await self.push("invoke_tool", {"request_id": str(number), **call})
+            self.recent.append(number)
+            await self.send(number)
+
+
+async def inject_call(fault, number, hub, proxy, chance):
+    """Returns once the call that has `number` is answered. The calls before it are still in flight."""
+    await hub.until(lambda: hub.channels)
+    if fault == "repeated ids":
+        for repeated in hub.recent.copy():
+            await hub.send(repeated)
+        await hub.send(number)
+    elif fault == "killed worker":
+        hub.expected_errors[number] = "sdk:crash"
+        await hub.send(number, "in_worker", dies=True)
+    elif fault == "refused answer":
+        hub.expected_errors[number] = "sdk:invalid_return"
+        await hub.send(number, "on_thread", word=chance.choice(["close", "crash"]))
+    elif fault == "too large an answer":
+        hub.expected_errors[number] = "sdk:invalid_return"
+        await hub.send(number, "on_thread", padding=HUB_LIMIT)
+    else:
+        proxy.bytes_per_second = 3_000_000 if fault == "throttle" else None
+        await hub.send(number, "on_thread", padding=chance.randrange(1_000_000, 3_000_000))
+    await hub.until(lambda: hub.answered.get(number), timeout=60)
+    proxy.bytes_per_second = None
 
 
 async def inject(fault, hub, proxy, chance):
@@ -84,13 +128,15 @@ async def inject(fault, hub, proxy, chance):
         proxy.cut()
     elif fault == "half close":
         proxy.half_close(towards_plugin=chance.random() < 0.5)
-    elif fault == "channel crash":
+    elif fault in ("channel crash", "busy channel"):
+        if fault == "busy channel":
+            hub.is_busy = True
+            await asyncio.sleep(chance.uniform(0.3, 0.6))  # Long enough for a heartbeat to be answered.
         await hub.crash_channel(chance.choice(["phx_error", "phx_close"]))
     else:
         await hub.shut_down()
         await hub.listen()
     await hub.joined(joins + 1)
-    hub.in_flight.clear()
 
 
 async def soak(calls, faults, seed):
@@ -103,8 +149,13 @@ async def soak(calls, faults, seed):
             await hub.send_calls(range(start, end))
             if end < calls:
                 injected[fault := next(kinds)] += 1
-                await inject(fault, hub, proxy, chance)
+                if fault in OF_A_CALL:
+                    await inject_call(fault, calls + end, hub, proxy, chance)
+                else:
+                    await inject(fault, hub, proxy, chance)
+                hub.in_flight.clear()
         await hub.until(lambda: not hub.in_flight)
+        megabytes = int(re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{process.process.pid}/status").read_text())[1]) >> 10
         process.signal()
         status = await process.status()
         process.output = ""
@@ -115,7 +166,9 @@ async def soak(calls, faults, seed):
         "ran": len(runs),
         "answered again": sum(count > 1 for count in hub.answered.values()),
         "seconds": round(time.monotonic() - started),
+        "peak megabytes": megabytes,
         "failures": {
+            "memory": megabytes > MAX_MEGABYTES,
             "ran and was not answered": len(runs.keys() - hub.answered.keys()),
             "ran twice": sum(count > 1 for count in runs.values()),
             "wrong answer": len(hub.wrong),

@@ -104,3 +104,15 @@ async def test_the_phoenix_client_from_npm_joins_registers_and_answers(hub):
     finally:
         node.kill()
         await node.wait()
+
+
+async def test_the_release_socket_needs_the_key_too(hub):
+    with pytest.raises(InvalidStatus, match="403"):
+        await connect(f"{hub.url}/release_socket/websocket?vsn=2.0.0", proxy=None)
+
+
+async def test_text_that_is_not_utf8_closes_with_1007(socket):
+    await socket.send(b'["1","2","t","e",{"a":"\xe9"}]', text=True)
+    with pytest.raises(ConnectionClosed) as closed:
+        await socket.recv()
+    assert closed.value.rcvd.code == 1007

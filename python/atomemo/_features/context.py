@@ -1,10 +1,9 @@
 """`Context`: what a call brings besides its parameters."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from functools import cached_property
 from types import SimpleNamespace
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from .._base.secrets import SecretDict
 from .._values.file import Files
@@ -27,8 +26,7 @@ class SharedState(Protocol):
     config: Any
 
 
-@dataclass(frozen=True, slots=True)
-class Environment:
+class Environment(NamedTuple):
     """What all calls through one door share. The door supplies the Hub and the store."""
 
     hub: Hub

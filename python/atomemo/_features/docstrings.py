@@ -1,16 +1,16 @@
 """A docstring, taken apart."""
 
 import inspect
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 
-@dataclass(frozen=True)
-class Docstring:
+class Docstring(NamedTuple):
     description: str | None = None
-    parameters: dict[str, str] = field(default_factory=dict)
+    parameters: Mapping[str, str] = {}
     returns: str | None = None
-    raises: list[str] = field(default_factory=list)
-    examples: list[str] = field(default_factory=list)
+    raises: Sequence[str] = ()
+    examples: Sequence[str] = ()
 
 
 def parse_docstring(docstring: str | None) -> Docstring:

@@ -1,8 +1,7 @@
 """Turning the `file_ref` values of a call into `File`s."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from .._base.errors import Problem
 from .._values.file import File, file_from
@@ -11,14 +10,13 @@ from .._values.store import FileStore
 Schema = Mapping[str, Any]
 
 
-@dataclass
-class FileFinder:
+class FileFinder(NamedTuple):
     """For one call. Only a file in a place where `root` declares one may be fetched from a caller's URL."""
 
     root: Schema
     store: FileStore
     problems: list[Problem]
-    found: list[File] = field(default_factory=list)
+    found: list[File]
 
     def revive(self, value: Any, schemas: list[Schema], path: str, *, everywhere: bool) -> Any:
         """`schemas` are those that may apply to `value`. `everywhere` also looks where none does."""

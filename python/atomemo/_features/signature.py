@@ -5,8 +5,7 @@ import inspect
 import sys
 import typing
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 from .. import _core
 from .._base.errors import DefinitionError, Problem
@@ -41,8 +40,7 @@ def selector_schema(credential_name: str) -> dict[str, Any]:
     return {"x-atomemo-type": "credential_id", "x-atomemo-property": {"credential_name": credential_name}}
 
 
-@dataclass(frozen=True, slots=True)
-class CredentialParameter:
+class CredentialParameter(NamedTuple):
     """A parameter that receives an instance of a credential's class."""
 
     key: str
@@ -117,6 +115,9 @@ class Signature:
 
     def arguments(self, values: dict[str, Any], problems: list[Problem], is_large: bool = False) -> dict[str, Any]:
         """The form's parameters, validated and built. They are incomplete if that adds to `problems`."""
+        for name in self.pickers:  # An empty one is null only once its tag is taken off.
+            if name not in self.nullable and values.get(self.keys[name]) is None:
+                values.pop(self.keys[name], None)
         arguments: dict[str, Any] = {}
         if self._adapter is not None:
             arguments = self._adapter.validate(values, problems, "", is_large) or arguments

@@ -1,15 +1,15 @@
 """Tools, from a signature or from a declaration."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from .. import _core
 from .._base.errors import DefinitionError, Problem, invalid_parameters
 from .._base.functions import is_async, name_of, origin_of
 from .._values.file import File
 from .._values.llm import LLMConfig
+from .._values.store import FileStore
 from .context import Context, Environment
 from .feature import Complete, Feature, Invocation, given, lowered, not_supported
 from .markers import Batch
@@ -17,9 +17,11 @@ from .pickers import LOCATOR, MAPPER, DeclaredPicker, Pickers, add_pickers
 from .reader import Reader
 from .signature import CredentialClasses, Signature, selector_schema
 
+LARGE_WITH_MODELS = 128 << 10
+LARGE_WITHOUT_MODELS = 1 << 20
 
-@dataclass(frozen=True)
-class Placement:
+
+class Placement(NamedTuple):
     """Where a tool's calls run, how many at once, and for how many seconds."""
 
     timeout: float | None = None
@@ -27,21 +29,12 @@ class Placement:
     batch: Batch | None = None
     executor: object = None
 
-    def __post_init__(self) -> None:
+    def check(self) -> None:
         limit = self.max_concurrency
         if limit is not None and not (isinstance(limit, int) and 1 <= limit < 1 << 32):
             raise DefinitionError("max_concurrency must be a whole number of at least 1")
         if self.batch is not None and not isinstance(self.batch, Batch):
             raise DefinitionError("batch must be a Batch, such as Batch(max_size=32, max_wait_ms=5)")
-
-
-@dataclass(slots=True)
-class Binding:
-    """One call, ready to run: `tool.function(**arguments)`."""
-
-    arguments: dict[str, Any]
-    context: Context
-    files: list[File]
 
 
 class Tool(Feature):
@@ -72,39 +65,33 @@ class Tool(Feature):
             if item["type"] == "credential_id"
         }
         """The credential's name for each parameter that holds an instance id."""
+        self.large_call_bytes = LARGE_WITH_MODELS if reader.schema.get("$defs") else LARGE_WITHOUT_MODELS
+        """From this size on, binding a call takes several milliseconds, which the event loop cannot spare."""
         self._pickers = pickers
 
-    def bind(self, call: _core.Call, environment: Environment, is_large: bool = False) -> Binding:
-        """Raises `sdk:invalid_parameter`, with every problem, if the call does not fit the form."""
+    def bind(self, call: _core.Call, context: Context, store: FileStore, files: list[File]) -> dict[str, Any]:
+        """Returns the arguments of `function`. It sets `context.parameters`, and adds each file to `files`.
+
+        Raises `sdk:invalid_parameter`, with every problem, if the call does not fit the form.
+        """
         problems: list[Problem] = []
-        files: list[File] = []
-        values = self.reader.read(call, environment.store, problems, files)
-        context = Context(call, environment, values, self.selectors)
-        if self.signature is None:
+        values = self.reader.read(call, store, problems, files)
+        signature = self.signature
+        if signature is None:
+            context.parameters = values
             arguments = self._bind_declared(context, problems)
         else:
-            arguments = self._bind_typed(self.signature, call, context, problems, is_large)
+            arguments = signature.arguments(values, problems, call.size >= self.large_call_bytes)
+            context.parameters = arguments.copy()
+            for key in self.selectors:
+                if key in values:
+                    context.parameters[key] = values[key]
+            for credential in signature.credentials:
+                arguments[credential.key] = credential.argument(call, values.get(credential.key), problems)
+            for name in signature.contexts:
+                arguments[name] = context
         if problems:
             raise invalid_parameters(problems)
-        return Binding(arguments, context, files)
-
-    def _bind_typed(
-        self, signature: Signature, call: _core.Call, context: Context, problems: list[Problem], is_large: bool
-    ) -> dict[str, Any]:
-        values = context.parameters
-        for name in signature.pickers:
-            key = signature.keys[name]
-            if values.get(key) is None and name not in signature.nullable:
-                values.pop(key, None)
-        arguments = signature.arguments(values, problems, is_large)
-        context.parameters = arguments.copy()
-        for key in self.selectors:
-            if key in values:
-                context.parameters[key] = values[key]
-        for credential in signature.credentials:
-            arguments[credential.key] = credential.argument(call, values.get(credential.key), problems)
-        for name in signature.contexts:
-            arguments[name] = context
         return arguments
 
     def _bind_declared(self, context: Context, problems: list[Problem]) -> dict[str, Any]:
@@ -153,6 +140,7 @@ def typed_tool(
     classes: CredentialClasses,
     complete: Complete,
 ) -> Tool:
+    placement.check()
     signature = Signature(function, classes, is_batched=placement.batch is not None)
     taken: dict[str, str | None] = dict.fromkeys(signature.keys.values())
     taken |= {each.key: each.credential.name for each in signature.credentials}
@@ -178,6 +166,7 @@ def declared_tool(keys: Mapping[str, Any], complete: Complete) -> Tool:
         max_concurrency=definition.pop("max_concurrency", None),
         executor=definition.pop("executor", None),
     )
+    placement.check()
     pickers = {}
     for event in (LOCATOR, MAPPER):
         if isinstance(methods := definition.get(event), Mapping):

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from .._features.catalog import Catalog
 from .._features.registry import Registry
@@ -12,8 +12,7 @@ from .._transport.options import TransporterOptions
 from .events import Event
 
 
-@dataclass(frozen=True)
-class EventHandler:
+class EventHandler(NamedTuple):
     event: str | Event[Any]
     function: Callable[..., Any]
 

@@ -5,7 +5,7 @@ import contextvars
 import typing
 from collections.abc import Awaitable, Callable, Hashable, Mapping, Sequence, Set, Sized
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from .. import _core
 from .._base.call_local import CallLocals, call_locals, close_all
@@ -31,8 +31,7 @@ class BatchMates:
         self.calls = ()
 
 
-@dataclass
-class _Member:
+class _Member(NamedTuple):
     call: _core.Call
     arguments: dict[str, Any]
     result: "asyncio.Future[Any]"

@@ -5,8 +5,7 @@ import contextvars
 import inspect
 from collections.abc import Awaitable, Callable, Sequence
 from concurrent.futures import Executor, Future
-from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from .. import _core
 from .._base import threads
@@ -15,8 +14,7 @@ from .._base.functions import is_async
 T = TypeVar("T")
 
 
-@dataclass
-class _StillToAwait:
+class _StillToAwait(NamedTuple):
     """A plain decorator around an `async def` returns its coroutine."""
 
     awaitable: Awaitable[Any]

@@ -6,9 +6,8 @@ import inspect
 import os
 import threading
 from collections.abc import Awaitable, Callable, Coroutine, Sequence
-from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from .. import _core
 from .._base.call_local import CallLocals, call_locals, close_all, fresh_contexts
@@ -33,8 +32,7 @@ from .telemetry import Telemetry
 from .watchdog import Watchdog
 
 
-@dataclass(frozen=True)
-class Limits:
+class Limits(NamedTuple):
     max_concurrency: int
     max_queued: int
     max_queued_bytes: int
@@ -144,7 +142,11 @@ class Pipeline:
         notices: list[_core.Notice] = []
         calls = self._dispatcher.take(notices.append)
         for call in calls:
-            self._start_task(call, self._routes[call.lane], self._fresh_context())
+            route = self._routes[call.lane]
+            answer = self._answer(call, route)
+            self._running[call.id] = asyncio.Task(
+                answer, loop=self._loop, name=route.name, context=self._fresh_context()
+            )
         if calls and not self._watchdog.is_watching:
             self._watchdog.start()
         for notice in notices:
@@ -157,10 +159,6 @@ class Pipeline:
         return bool(calls)
 
     # On the event loop
-
-    def _start_task(self, call: _core.Call, route: Route, context: contextvars.Context) -> None:
-        task = asyncio.Task(self._answer(call, route), loop=self._loop, name=route.name, context=context)
-        self._running[call.id] = task
 
     def _cancel(self, call_id: int) -> None:
         if (task := self._running.pop(call_id, None)) is not None:
@@ -241,7 +239,8 @@ class Pipeline:
 
         def start() -> None:
             if not call.is_answered:
-                self._start_task(call, Route(name, lambda _: rest), context)
+                answer = self._answer(call, Route(name, lambda _: rest))
+                self._running[call.id] = asyncio.Task(answer, loop=self._loop, name=name, context=context)
             elif inspect.iscoroutine(rest):
                 rest.close()
 

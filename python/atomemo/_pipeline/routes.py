@@ -1,18 +1,18 @@
 """From a call to its tool's result: binding, middleware, and the place where the tool runs."""
 
 import contextvars
+import math
 from collections.abc import Awaitable, Callable, Hashable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from .. import _core
 from .._base.threads import in_thread
-from .._features.context import Environment
-from .._features.tools import Binding, Tool
+from .._features.context import Context, Environment
+from .._features.tools import Tool
 from .._tables.pending import load_pending
-from .._values.file import make_portable
+from .._values.file import File, make_portable
 from .._values.results import convert, convert_revealing, decoded
 from .batches import Batcher, Splitter
 from .encoding import encode_each, encode_each_from_loop
@@ -21,22 +21,17 @@ from .middleware import Middleware, ToolCall, chain
 from .outcome import Failure, Outcome
 
 THREADS_FOR_A_TOOL = 64
-LARGE_CALL_BYTES = 128 << 10
-"""Binding a call of this size takes some milliseconds, so it is done on a thread."""
-
 RunRemotely = Callable[[Tool, dict[str, Any], Sequence[_core.Call]], Awaitable[list[Outcome]]]
 
 
-@dataclass(frozen=True, slots=True)
-class Route:
+class Route(NamedTuple):
     name: str
     run: Callable[[_core.Call], Awaitable[Any]]
     run_on_thread: Callable[[_core.Call], Any] | None = None
     """For a `def` tool whose calls need nothing of the event loop."""
 
 
-@dataclass(frozen=True)
-class Surroundings:
+class Surroundings(NamedTuple):
     """What every tool of a running plugin is run with."""
 
     environment: Environment
@@ -66,21 +61,33 @@ def route_for(tool: Tool, surroundings: Surroundings) -> Route:
     if is_placed or surroundings.middleware or (signature is not None and signature.file_tables):
         return Route(tool.name, runner.run)
     is_plain = signature is not None and signature.is_plain and not tool.selectors
-    call_function = runner.call_plain_function if is_plain else runner.call_function
-    if not tool.is_async:
-        return Route(tool.name, runner.run, call_function)
+    function = tool.function
+    form = tool.reader.form
+    bind = tool.bind
+    selectors = tool.selectors
+    environment = surroundings.environment
+    store = environment.store
+    large_call_bytes = tool.large_call_bytes if tool.is_async else math.inf
 
-    def run(call: _core.Call) -> Any:
-        return call_function(call) if call.size < LARGE_CALL_BYTES else runner.run(call)
+    def call_plain_function(call: _core.Call) -> Any:
+        if call.size >= large_call_bytes:
+            return runner.run(call)
+        return function(**call.read(form))
 
-    return Route(tool.name, run)
+    def call_function(call: _core.Call) -> Any:
+        if call.size >= large_call_bytes:
+            return runner.run(call)
+        context = Context(call, environment, {}, selectors)
+        return function(**bind(call, context, store, []))
+
+    call_tool = call_plain_function if is_plain else call_function
+    return Route(tool.name, call_tool) if tool.is_async else Route(tool.name, runner.run, call_tool)
 
 
 class _ToolRunner:
     def __init__(self, tool: Tool, surroundings: Surroundings) -> None:
         self._tool = tool
         self._function = tool.function
-        self._form = tool.reader.form
         self._environment = surroundings.environment
         self._middleware = tuple(surroundings.middleware)
         self._run_remotely = surroundings.run_remotely
@@ -92,36 +99,30 @@ class _ToolRunner:
             batched = tool.signature.batched
             self._batcher = Batcher(tool.placement.batch, batched, self._run_batch, surroundings.fresh_context)
 
-    def call_plain_function(self, call: _core.Call) -> Any:
-        return self._function(**call.read(self._form))
-
-    def call_function(self, call: _core.Call) -> Any:
-        return self._function(**self._tool.bind(call, self._environment, call.size >= LARGE_CALL_BYTES).arguments)
-
     async def run(self, call: _core.Call) -> Any:
-        binding = await self._bind(call)
+        context = Context(call, self._environment, {}, self._tool.selectors)
+        arguments = await self._bind(call, context)
         if not self._middleware:
-            return await self._run_placed(call, binding.arguments)
+            return await self._run_placed(call, arguments)
         signature = self._tool.signature
         if signature is None:
-            shown = binding.context.parameters
+            shown = context.parameters
         else:
-            shown = {name: value for name, value in binding.arguments.items() if name not in signature.contexts}
+            shown = {name: value for name, value in arguments.items() if name not in signature.contexts}
         proceed = chain(self._middleware, partial(self._run_for_middleware, call))
-        return await proceed(ToolCall(self._tool.name, shown, binding.context))
+        return await proceed(ToolCall(self._tool.name, shown, context))
 
-    async def _bind(self, call: _core.Call) -> Binding:
+    async def _bind(self, call: _core.Call, context: Context) -> dict[str, Any]:
         tool = self._tool
-        if call.size < LARGE_CALL_BYTES:
-            binding = tool.bind(call, self._environment)
-        else:
-            binding = await in_thread(tool.bind, call, self._environment, True)
+        files: list[File] = []
+        bind = partial(tool.bind, call, context, self._environment.store, files)
+        arguments = bind() if call.size < tool.large_call_bytes else await in_thread(bind)
         for name in tool.signature.file_tables if tool.signature else ():
-            binding.arguments[name] = await load_pending(binding.arguments.get(name), name)
-            binding.context.parameters[name] = binding.arguments[name]
-        for file in binding.files if is_remote(tool) else ():
+            arguments[name] = await load_pending(arguments.get(name), name)
+            context.parameters[name] = arguments[name]
+        for file in files if is_remote(tool) else ():
             await make_portable(file)
-        return binding
+        return arguments
 
     async def _run_for_middleware(self, call: _core.Call, seen: ToolCall) -> Any:
         signature = self._tool.signature
@@ -186,6 +187,5 @@ class _ToolRunner:
         return call.id if encoded.files else encoded.json
 
 
-@dataclass
-class _Shares:
+class _Shares(NamedTuple):
     each: list[Any]

@@ -1,6 +1,7 @@
 """An HTTP endpoint for a container's probes."""
 
 import json
+import socket
 import threading
 from collections.abc import Callable
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -30,8 +31,11 @@ class HealthServer:
                 pass
 
         host, _, port = address.rpartition(":")
+        server_class = type(
+            "Server", (ThreadingHTTPServer,), {"address_family": socket.AF_INET6 if ":" in host else socket.AF_INET}
+        )
         try:
-            self._server = ThreadingHTTPServer((host or "127.0.0.1", int(port)), Probe)
+            self._server = server_class((host.strip("[]") or "127.0.0.1", int(port)), Probe)
         except (OSError, ValueError, OverflowError) as error:
             raise ConfigError(
                 f'Cannot listen on ATOMEMO_HEALTH_ADDRESS "{address}" (PORT or HOST:PORT): {error}'

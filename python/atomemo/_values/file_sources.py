@@ -5,7 +5,6 @@ import os
 import weakref
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from typing import Any
 
 from .._base.errors import ToolError
@@ -21,9 +20,9 @@ class Source(ABC):
     async def save(self, filename: str, path: str) -> None: ...
 
 
-@dataclass(repr=False)
 class InMemory(Source):
-    content: bytes
+    def __init__(self, content: bytes) -> None:
+        self.content = content
 
     async def read(self, filename: str, max_bytes: int | None) -> bytes:
         return self.content
@@ -72,10 +71,10 @@ def _remove(path: str, owner_process_id: int) -> None:
             os.remove(path)
 
 
-@dataclass(repr=False)
 class InStore(Source):
-    store: FileStore
-    key: str
+    def __init__(self, store: FileStore, key: str) -> None:
+        self.store = store
+        self.key = key
 
     async def read(self, filename: str, max_bytes: int | None) -> bytes:
         return await self.store.download(filename, self.key, None, max_bytes)
@@ -84,13 +83,13 @@ class InStore(Source):
         await self.store.download(filename, self.key, path, None)
 
 
-@dataclass(repr=False)
 class AtUrl(Source):
     """An address that the caller chose. It is fetched only if the tool's form has a file in that place."""
 
-    url: str
-    is_declared: bool
-    trusted_hosts: Sequence[str] = field(default=())
+    def __init__(self, url: str, is_declared: bool, trusted_hosts: Sequence[str]) -> None:
+        self.url = url
+        self.is_declared = is_declared
+        self.trusted_hosts = trusted_hosts
 
     async def read(self, filename: str, max_bytes: int | None) -> bytes:
         return await download_from(self._address, filename, None, max_bytes, self.trusted_hosts)

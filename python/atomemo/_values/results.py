@@ -23,8 +23,8 @@ _FILE_MARK = "\0file"
 
 class _Converter(NamedTuple):
     convert: Callable[[Any], object]
-    is_light: Callable[[Any], bool] = lambda value: True
-    """Whether the event loop may convert the value between two other calls."""
+    is_light: Callable[[Any], bool] | None = None
+    """Whether the event loop may convert the value between two other calls. `None` stands for always."""
 
 
 def _is_small(value: Any) -> bool:
@@ -77,7 +77,7 @@ def convert(value: Any) -> object:
 
 def convert_if_light(value: Any) -> object:
     converter = _converter_for(value.__class__)
-    if not converter.is_light(value):
+    if converter.is_light is not None and not converter.is_light(value):
         raise _core.TooHeavy
     return converter.convert(value)
 

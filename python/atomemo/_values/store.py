@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import Awaitable, Callable, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from .. import _core
 from .._base import http
@@ -14,8 +14,7 @@ FIRST_PAUSE_SECONDS = 0.2
 LONGEST_PAUSE_SECONDS = 60.0
 
 
-@dataclass(frozen=True)
-class Description:
+class Description(NamedTuple):
     """What is known of a file besides its content."""
 
     filename: str
@@ -53,7 +52,7 @@ class FileStore:
 def file_ref(description: Description, key: str | None, url: str | None = None) -> dict[str, object]:
     """The platform's tagged value for a stored file."""
     place = {"res_key": key, "remote_url": url, "content": None}
-    return {"__type__": "file_ref", "source": "oss", **vars(description), **place}
+    return {"__type__": "file_ref", "source": "oss", **description._asdict(), **place}
 
 
 def _unreachable() -> AtomemoError:
