@@ -23,6 +23,7 @@ class Sheets(OAuth2Credential):
     authorize_url = f"{SERVICE}/authorize"
     token_url = f"{SERVICE}/token"
     scopes = ("sheets",)
+    pkce = True
 
     def fetch(self, path: str, body: dict | None = None) -> bytes:
         request = Request(f"{SERVICE}/{path}", body and json.dumps(body).encode(), self.headers)

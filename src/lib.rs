@@ -2,6 +2,8 @@
 
 pub mod json;
 
+pub mod nearest;
+
 pub mod phoenix;
 
 pub mod mailbox;

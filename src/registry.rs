@@ -83,6 +83,10 @@ impl<Handle> Registry<Handle> {
             plugin[kind.plural()] =
                 self.features[kind as usize].values().map(|(definition, _)| definition.clone()).collect();
         }
+        // Ours is in seconds, and the platform would read it as milliseconds.
+        for tool in plugin["tools"].as_array_mut().into_iter().flatten().filter_map(Value::as_object_mut) {
+            tool.shift_remove("timeout");
+        }
         plugin
     }
 }

@@ -14,7 +14,7 @@ libfuzzer_sys::fuzz_target!(|text: &str| {
     if let Some(properties) = value["parameters"].as_array() {
         raise(properties);
     }
-    if let Ok(properties) = lower(&value, true) {
-        raise(&properties);
+    if let Ok(lowered) = lower(&value, true) {
+        raise(&lowered.properties);
     }
 });

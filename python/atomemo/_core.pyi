@@ -28,11 +28,14 @@ __all__ = [
     "Transfer",
     "Upload",
     "after_fork",
+    "check_values",
     "decode",
     "encode",
     "end_with_process",
     "form_names",
+    "form_values",
     "lower",
+    "mend_properties",
     "raise_properties",
     "version",
 ]
@@ -154,12 +157,31 @@ class Form:
     A table is decoded as `Rows` or `NotRows`.
     """
 
-    def __new__(cls, schema: Mapping[str, Any], scalars: Sequence[str] | None = None) -> Self: ...
+    def __new__(
+        cls,
+        schema: Mapping[str, Any],
+        scalars: Sequence[str] | None = None,
+        marked: Sequence[Mapping[str, Any]] | None = None,
+    ) -> Self: ...
     def read(self, json: str, partial: bool = False) -> dict[str, Any]: ...
 
 # The registry. A broken rule raises `ValueError`.
 
-def lower(schema: Mapping[str, Any], with_expressions: bool) -> list[dict[str, Any]]: ...
+@type_check_only
+class Lowered(TypedDict):
+    properties: list[Any]
+    marked: list[Any]
+    """The properties, with the marks that show which hold JSON text and which were renamed."""
+    warnings: list[str]
+
+def lower(schema: Mapping[str, Any], with_expressions: bool) -> Lowered: ...
+def mend_properties(properties: Sequence[Mapping[str, Any]]) -> Lowered: ...
+def check_values(properties: Sequence[Mapping[str, Any]], values: object) -> dict[str, Any]:
+    """The Hub's check. It returns what the Hub passes on, or raises `InvalidParameters`."""
+
+def form_values(marked: Sequence[Mapping[str, Any]], values: Mapping[str, Any]) -> dict[str, Any]:
+    """What a form would send for plain values."""
+
 def raise_properties(properties: Sequence[Mapping[str, Any]]) -> dict[str, Any]: ...
 def form_names(keys: Sequence[str]) -> list[str]: ...
 

@@ -30,6 +30,8 @@ class LocalHub:
         config: The plugin's configuration.
         mode: In "release" the plugin registers nothing and sends no tracebacks.
         url_lifetime: The seconds for which the file store's URLs are valid.
+        strict: Puts each tool's call through the Hub's check of values first, as the platform does. That check
+            converts nothing, and refuses a name that the form lacks.
     """
 
     def __init__(
@@ -41,7 +43,9 @@ class LocalHub:
         mode: Literal["debug", "release"] = "debug",
         organization_id: str | None = ORGANIZATION_ID,
         url_lifetime: float = URL_LIFETIME_SECONDS,
+        strict: bool = False,
     ) -> None:
+        self._is_strict = strict
         self._plugin, self._mode, self._organization_id = plugin, mode, organization_id
         self._configs = None if config is None else {plugin.name: config}
         self._service = HubService(blueprint_of(plugin).transporter.max_outbound_bytes)
@@ -87,6 +91,8 @@ class LocalHub:
 
     async def request(self, event: str, payload: Values) -> Any:
         """Sends any call, with `payload` as it is."""
+        if self._is_strict and event == "invoke_tool":
+            payload = await self._service.checked(self.definition, payload)
         return await self._service.request(self._topic, event, payload)
 
     async def invoke(self, tool: str, parameters: Values | None = None, credentials: Values | None = None) -> Any:

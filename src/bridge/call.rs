@@ -103,7 +103,11 @@ impl Call {
 
     #[pyo3(signature = (form, member = "parameters", partial = false))]
     fn read<'py>(&self, form: &Bound<'py, Form>, member: &str, partial: bool) -> PyResult<Bound<'py, PyDict>> {
-        form.get().read(form.py(), self.request().member(member), partial)
+        let json = self.request().member(member);
+        // Only the platform's form wraps values in JSON text. The other doors name themselves.
+        let json_texts = form.get().json_texts().filter(|_| self.request().member("door") == "null");
+        let json = json_texts.map_or(json.into(), |texts| texts.unwrapped(json));
+        form.get().read(form.py(), &json, partial)
     }
 
     fn read_credential<'py>(

@@ -44,7 +44,7 @@ mod core_module {
         link::Link,
         local_hub::HubServer,
         process::end_with_process,
-        registry::{Registry, form_names, lower, raise_properties},
+        registry::{Registry, check_values, form_names, form_values, lower, mend_properties, raise_properties},
         values::{decode, encode},
     };
     #[pymodule_export]

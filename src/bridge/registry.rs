@@ -2,11 +2,12 @@
 
 use pyo3::prelude::*;
 use pyo3::{PyTraverseError, PyVisit};
+use serde_json::{Map, Value, json};
 
 use super::invalid;
 use crate::definition::{self, Kind};
 use crate::registry;
-use crate::serializer::{from_value, to_value};
+use crate::serializer::{from_value, invalid_parameters, to_value};
 
 fn kind_of(name: &str) -> PyResult<Kind> {
     let unknown = || invalid(format!("\"{name}\" is not a kind of feature; use \"tool\", \"credential\" or \"model\""));
@@ -55,14 +56,53 @@ impl Registry {
 
 #[pyfunction]
 pub fn lower<'py>(schema: &Bound<'py, PyAny>, with_expressions: bool) -> PyResult<Bound<'py, PyAny>> {
-    let properties = definition::lower(&to_value(schema, "parameters")?, with_expressions).map_err(invalid)?;
-    from_value(schema.py(), &properties.into())
+    let lowered = definition::lower(&to_value(schema, "parameters")?, with_expressions).map_err(invalid)?;
+    from_value(schema.py(), &json!(lowered))
+}
+
+#[pyfunction]
+pub fn mend_properties<'py>(properties: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyAny>> {
+    let mut mended = list_of(properties)?;
+    let mut warnings = Vec::new();
+    for property in mended.iter_mut().filter(|property| property.is_object()) {
+        definition::mend_property(property, "parameters", &mut warnings);
+    }
+    from_value(properties.py(), &json!({"properties": mended, "marked": mended, "warnings": warnings}))
+}
+
+#[pyfunction]
+pub fn check_values<'py>(properties: &Bound<'py, PyAny>, values: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyAny>> {
+    match definition::check_values(&list_of(properties)?, &object_of(values)?) {
+        Ok(passed) => from_value(values.py(), &passed),
+        Err(violations) => {
+            let problems = violations.into_iter().map(|violation| (violation.path, violation.problem));
+            Err(invalid_parameters(values.py(), problems.collect(), None))
+        }
+    }
+}
+
+#[pyfunction]
+pub fn form_values<'py>(marked: &Bound<'py, PyAny>, values: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyAny>> {
+    from_value(values.py(), &definition::form_values(&list_of(marked)?, &object_of(values)?))
+}
+
+fn list_of(properties: &Bound<PyAny>) -> PyResult<Vec<Value>> {
+    match to_value(properties, "parameters")? {
+        Value::Array(properties) => Ok(properties),
+        _ => Err(invalid("parameters: must be a list of properties")),
+    }
+}
+
+fn object_of(values: &Bound<PyAny>) -> PyResult<Map<String, Value>> {
+    match to_value(values, "parameters")? {
+        Value::Object(values) => Ok(values),
+        _ => Err(invalid_parameters(values.py(), vec![("parameters".into(), "expected an object".into())], None)),
+    }
 }
 
 #[pyfunction]
 pub fn raise_properties<'py>(properties: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyAny>> {
-    let list = to_value(properties, "parameters")?;
-    from_value(properties.py(), &definition::raise(list.as_array().map_or(&[], Vec::as_slice)))
+    from_value(properties.py(), &definition::raise(&list_of(properties)?))
 }
 
 #[pyfunction]

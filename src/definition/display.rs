@@ -50,3 +50,17 @@ pub fn rename_siblings(filter: &Value, rename: &dyn Fn(&str) -> String) -> Value
     };
     Value::Object(conditions.iter().map(renamed).collect())
 }
+
+/// The names that a filter looks at, without any path into them.
+pub fn siblings_in(filter: &Value) -> Vec<&str> {
+    let mut siblings = Vec::new();
+    for (key, condition) in filter.as_object().into_iter().flatten() {
+        match condition {
+            Value::Array(filters) if JOINERS.contains(&key.as_str()) => {
+                siblings.extend(filters.iter().flat_map(siblings_in));
+            }
+            _ => siblings.extend(key.split('.').next()),
+        }
+    }
+    siblings
+}

@@ -1,32 +1,61 @@
-//! From JSON Schema to the Hub's properties.
+//! From JSON Schema to the Hub's properties. Each type gets a field that its values can pass.
 
-use serde_json::{Map, Value, json};
+use std::collections::HashSet;
 
-use super::display::rename_siblings;
+use serde_json::{Value, json};
+
+use super::defaults::copy_values;
+use super::display::{rename_siblings, siblings_in};
 use super::names::{form_names, title_of};
 use super::place::{Checked, Violation, join};
+use super::properties::components_of;
+use super::property::{KEY_MARK, TEXT_MARK, as_text, each_within, remove};
 use super::schema::{FORM_KEY, Node, PROPERTY_KEY, kind_of};
+use super::ui::{drop_unknown_keys, mend_property};
+use crate::nearest::did_you_mean;
 
 /// References are inlined, so a small schema can stand for an enormous form.
 const MAX_PROPERTIES: usize = 20_000;
 const MAX_NESTING: usize = 24;
 const SCALARS: [&str; 4] = ["string", "number", "integer", "boolean"];
 
+#[derive(Debug, serde::Serialize)]
+pub struct Lowered {
+    /// As they are published.
+    pub properties: Vec<Value>,
+    /// The same, with the marks that lead back to the schema.
+    pub marked: Vec<Value>,
+    pub warnings: Vec<String>,
+}
+
 /// The properties of an object schema. `with_expressions` lets a workflow feed them from earlier steps.
-pub fn lower(schema: &Value, with_expressions: bool) -> Checked<Vec<Value>> {
-    let mut lowering = Lowering { root: schema, open: vec!["#".into()], nesting: 0, count: 0 };
+pub fn lower(schema: &Value, with_expressions: bool) -> Checked<Lowered> {
+    let mut lowering = Lowering { root: schema, open: vec!["#".into()], nesting: 0, count: 0, warnings: Vec::new() };
     let node = lowering.node(schema, "parameters")?;
     if !matches!(node.kind(), None | Some("object")) || node.get("properties").is_some_and(|value| !value.is_object()) {
         return fail("parameters", r#"must be a list of properties or {"type": "object", "properties": {...}}"#);
     }
     lowering.open.extend(node.references.clone());
-    let mut properties = lowering.properties(&node, "parameters")?;
-    for property in properties.iter_mut().filter(|property| with_expressions && property["type"] != "credential_id") {
-        if property["ui"]["support_expression"].is_null() {
-            property["ui"]["support_expression"] = true.into();
+    let mut marked = lowering.properties(&node, "parameters")?;
+    let mut warnings = lowering.warnings;
+    for property in &mut marked {
+        mend_property(property, "parameters", &mut warnings);
+        if with_expressions {
+            each_within(property, &mut allow_expressions);
         }
     }
-    Ok(properties)
+    let mut properties = marked.clone();
+    for mark in [TEXT_MARK, KEY_MARK] {
+        properties.iter_mut().for_each(|property| each_within(property, &mut |each| remove(each, mark)));
+    }
+    Ok(Lowered { properties, marked, warnings })
+}
+
+fn allow_expressions(property: &mut Value) {
+    let is_fixed = property["type"] == "credential_id" || !property["constant"].is_null();
+    if !is_fixed && property["ui"].is_object() && property["ui"]["support_expression"].is_null() {
+        property["ui"]["support_expression"] = true.into();
+    }
 }
 
 fn fail<T>(path: &str, problem: impl Into<String>) -> Checked<T> {
@@ -39,6 +68,7 @@ struct Lowering<'a> {
     open: Vec<String>,
     nesting: usize,
     count: usize,
+    warnings: Vec<String>,
 }
 
 impl Lowering<'_> {
@@ -59,16 +89,33 @@ impl Lowering<'_> {
             let path = join(path, key);
             let node = self.node(schema, &path)?;
             let mut property = self.property(name, &node, &path, &rename)?;
+            if key != name {
+                property[KEY_MARK] = key.into();
+            }
             if property["display_name"].is_null() {
                 property["display_name"] = as_text(&title_of(key).into());
             }
             let admits_null = node.is_nullable && (node.kind().is_some() || node.get("anyOf").is_some());
-            if object.requires(key) && !admits_null {
+            if admits_null {
+                allow_blank(&mut property);
+            } else if object.requires(key) {
                 property["required"] = true.into();
             }
+            self.check_siblings(&property, &names, &path);
             properties.push(property);
         }
         Ok(properties)
+    }
+
+    fn check_siblings(&mut self, property: &Value, names: &[String], path: &str) {
+        for rule in ["show", "hide"] {
+            for sibling in siblings_in(&property["display"][rule]) {
+                if !names.iter().any(|name| name == sibling) {
+                    let nearest = did_you_mean(sibling, names.iter().map(String::as_str));
+                    self.warnings.push(format!("{path}: {rule} names \"{sibling}\", which is not beside it.{nearest}"));
+                }
+            }
+        }
     }
 
     fn property(&mut self, name: &str, node: &Node, path: &str, rename: &dyn Fn(&str) -> String) -> Checked<Value> {
@@ -76,7 +123,8 @@ impl Lowering<'_> {
         let open = self.open.len();
         self.open.extend(node.references.clone());
         self.nesting += 1;
-        let body = if is_recursive || self.nesting > MAX_NESTING { Ok(json_editor()) } else { self.body(node, path) };
+        let is_cut_off = is_recursive || self.nesting > MAX_NESTING;
+        let body = if is_cut_off { self.as_json(node, path) } else { self.body(node, path) };
         self.nesting -= 1;
         self.open.truncate(open);
 
@@ -94,56 +142,37 @@ impl Lowering<'_> {
         if let Some(Value::Array(names)) = property.get_mut("depends_on") {
             names.iter_mut().for_each(|name| *name = name.as_str().map_or(Value::Null, |name| rename(name).into()));
         }
-        if let Some(form) = node.get(FORM_KEY).and_then(Value::as_object) {
-            apply_form(form, &mut property, rename);
-        }
         if !property["ui"].is_object() {
             property["ui"] = json!({});
+        }
+        let form = node.get(FORM_KEY).unwrap_or(&Value::Null);
+        apply_form(form, &mut property, rename);
+        if let Some(ui) = property["ui"].as_object_mut() {
+            drop_unknown_keys(ui, form, path, &mut self.warnings);
         }
         Ok(property)
     }
 
     /// The type, its own keys and its component.
     fn body(&mut self, node: &Node, path: &str) -> Checked<Value> {
-        let with = |kind: &str, component: &str, renamed: &[(&str, &str)]| {
-            let mut body = json!({"type": kind, "ui": {"component": component}});
-            for (from, to) in renamed {
-                if let Some(value) = node.get(from) {
-                    body[*to] = value.clone();
-                }
-            }
-            body
-        };
         Ok(match node.kind() {
-            Some("string") if node.text("format") == Some("password") => {
-                with("encrypted_string", "encrypted-input", &[])
-            }
+            Some("string") if node.text("format") == Some("password") => field("encrypted_string", "encrypted-input"),
             Some("string") if node.get("enum").is_some() => select(node.list("enum")),
-            Some("string") => with("string", "input", &[("minLength", "min_length"), ("maxLength", "max_length")]),
-            Some(kind @ ("number" | "integer")) => {
-                with(kind, "number-input", &[("minimum", "minimum"), ("maximum", "maximum"), ("enum", "enum")])
+            Some("string") => {
+                with_keys(field("string", "input"), node, &[("minLength", "min_length"), ("maxLength", "max_length")])
             }
-            Some("boolean") => with("boolean", "switch", &[("enum", "enum")]),
-            Some("array") => {
-                let mut body = with("array", "array-section", &[("minItems", "min_items"), ("maxItems", "max_items")]);
-                let items = self.member("item", &node.items(), &format!("{path}[]"))?;
-                if items["type"] == "string" && items["enum"].is_array() {
-                    body["ui"] = json!({"component": "multi-select", "options": items["ui"]["options"]});
-                } else if items["type"] == "string" {
-                    body["ui"]["component"] = "tag-input".into();
-                }
-                body["items"] = items;
-                body
-            }
+            Some(kind @ ("number" | "integer")) => number(kind, node),
+            Some("boolean") => with_keys(field("boolean", "switch"), node, &[("enum", "enum")]),
+            Some("array") => self.array(node, path)?,
             Some("table") => {
-                let mut body = with("array", "array-section", &[]);
+                let mut body = field("array", "array-section");
                 body["items"] = self.member("row", &json!({"type": "object"}), path)?;
                 body
             }
             Some("object") => self.object(node, path)?,
-            Some("credential_id") => with("credential_id", "credential-select", &[]),
+            Some("credential_id") => field("credential_id", "credential-select"),
             Some(kind @ ("file_ref" | "resource_locator" | "resource_mapper" | "llm_config")) => json!({"type": kind}),
-            Some("json") => json_editor(),
+            Some("json") => self.as_json(node, path)?,
             Some(other) => {
                 let known = "string, number, integer, boolean, array or object";
                 return fail(&join(path, "type"), format!("\"{other}\" is not a JSON Schema type; use {known}"));
@@ -152,12 +181,32 @@ impl Lowering<'_> {
         })
     }
 
+    fn array(&mut self, node: &Node, path: &str) -> Checked<Value> {
+        let mut items = self.member("item", &node.items(), &format!("{path}[]"))?;
+        if (items.get(TEXT_MARK).is_some() || node.is_mixed_tuple()) && !asks_for("array", node) {
+            return self.as_json(node, path);
+        }
+        let bounds = [("minItems", "min_items"), ("maxItems", "max_items")];
+        let mut body = with_keys(field("array", "array-section"), node, &bounds);
+        if items.get(TEXT_MARK).is_some() {
+            items = json!({"name": "item"});
+            extend(&mut items, &json_object());
+            remove(&mut items, "decoder");
+        } else if items["type"] == "string" && items["enum"].is_array() {
+            body["ui"] = json!({"component": "multi-select", "options": items["ui"]["options"]});
+        } else if items["type"] == "string" {
+            body["ui"]["component"] = "tag-input".into();
+        }
+        body["items"] = items;
+        Ok(body)
+    }
+
     fn object(&mut self, node: &Node, path: &str) -> Checked<Value> {
         let properties = if node.get("const").is_some() { Vec::new() } else { self.properties(node, path)? };
         let rest = node.get("additionalProperties").map(|rest| self.member("value", rest, path)).transpose()?;
         let union = rest.filter(|rest| rest["type"] == "discriminated_union");
         if properties.is_empty() && union.is_none() {
-            return Ok(json_editor());
+            return Ok(json_object());
         }
         let mut body = json!({"type": "object", "properties": properties, "ui": {"component": "section"}});
         if let Some(union) = union {
@@ -172,8 +221,10 @@ impl Lowering<'_> {
         let members = self.members(&node, path)?;
         let is_open = |member: &Node| member.references.iter().any(|reference| self.open.contains(reference));
         let tag = discriminator(self.root, &members).filter(|_| !members.iter().any(is_open));
-        let Some(tag) = tag.filter(|_| self.nesting + 1 < MAX_NESTING) else {
-            return self.property(name, &node, path, &str::to_owned);
+        let Some(tag) = tag.filter(|_| self.nesting + 2 < MAX_NESTING) else {
+            let mut member = self.property(name, &node, path, &str::to_owned)?;
+            remove(&mut member, "decoder"); // An earlier step gives its items as objects, not as JSON text.
+            return Ok(member);
         };
         let labels: Vec<_> = members.iter().map(|member| member.type_title.as_deref().unwrap_or("variant")).collect();
         let mut variants = Vec::new();
@@ -198,18 +249,64 @@ impl Lowering<'_> {
 
     fn untagged_union(&mut self, node: &Node, path: &str) -> Checked<Value> {
         let members = self.members(node, path)?;
-        let is_scalar = |member: &Node| member.kind().is_some_and(|kind| SCALARS.contains(&kind));
-        if members.is_empty() || !members.iter().all(is_scalar) {
-            return Ok(json_editor());
+        let all_are = |kinds: &[&str]| members.iter().all(|each| each.kind().is_some_and(|kind| kinds.contains(&kind)));
+        if members.is_empty() || !all_are(&SCALARS) {
+            return self.as_json(node, path);
         }
-        let choices_of = |member: &Node| member.list("enum").iter().chain(member.get("const")).cloned().collect();
-        let choices: Vec<Vec<Value>> = members.iter().map(choices_of).collect();
-        if choices.iter().all(|choices| !choices.is_empty() && choices.iter().all(Value::is_string)) {
-            return Ok(select(&choices.concat()));
+        let choices = node.choices(self.root);
+        if all_are(&["number", "integer"]) && !asks_for("string", node) {
+            let mut body = number(if all_are(&["integer"]) { "integer" } else { "number" }, node);
+            if let Some(choices) = choices {
+                body["enum"] = choices.into();
+            }
+            return Ok(body);
+        }
+        if let Some(choices) = choices {
+            let as_string =
+                |choice: &Value| if choice.is_string() { choice.clone() } else { choice.to_string().into() };
+            return Ok(select(&choices.iter().map(as_string).collect::<Vec<_>>()));
         }
         let is_secret = members.iter().any(|member| member.text("format") == Some("password"));
-        let (kind, component) = if is_secret { ("encrypted_string", "encrypted-input") } else { ("string", "input") };
-        Ok(json!({"type": kind, "ui": {"component": component}}))
+        Ok(if is_secret { field("encrypted_string", "encrypted-input") } else { field("string", "input") })
+    }
+
+    /// An editor for JSON. The Hub decodes the text only if it is certain to be an object.
+    fn as_json(&mut self, node: &Node, path: &str) -> Checked<Value> {
+        let members = self.members(node, path)?;
+        let options = if members.is_empty() { std::slice::from_ref(node) } else { &members };
+        if options.iter().all(|option| option.kind() == Some("object")) || asks_for("object", node) {
+            return Ok(json_object());
+        }
+        let kinds: Option<Vec<_>> = options.iter().map(json_kind).collect();
+        let mut body = json!({"type": "string", "ui": {"component": "code-editor", "language": "json"}});
+        body[TEXT_MARK] = match kinds {
+            Some(kinds) => kinds.into_iter().chain(node.is_nullable.then_some("null")).collect(),
+            None => json!([]),
+        };
+        Ok(body)
+    }
+}
+
+/// `None` where it may be any.
+fn json_kind(node: &Node) -> Option<&str> {
+    Some(match node.kind()? {
+        "table" | "json" => "array",
+        "file_ref" | "llm_config" => "object",
+        kind => kind,
+    })
+}
+
+/// Whether the author chose a component that only this type has.
+fn asks_for(kind: &str, node: &Node) -> bool {
+    let component = node.get(FORM_KEY).and_then(|form| form["component"].as_str());
+    component.is_some_and(|component| component != "code-editor" && components_of(kind).contains(&component))
+}
+
+/// A form sends an optional section that was left empty as an object of nulls, which must pass.
+fn allow_blank(property: &mut Value) {
+    for member in property.get_mut("properties").and_then(Value::as_array_mut).into_iter().flatten() {
+        remove(member, "required");
+        allow_blank(member);
     }
 }
 
@@ -223,42 +320,43 @@ fn discriminator(root: &Value, members: &[Node]) -> Option<String> {
     };
     let names = form_names(first.properties().map(|(key, _)| key));
     let is_tag = |key: &str| {
-        let constants: Option<std::collections::HashSet<_>> =
-            members.iter().map(|member| constant(member, key)).collect();
+        let constants: Option<HashSet<_>> = members.iter().map(|member| constant(member, key)).collect();
         constants.is_some_and(|constants| constants.len() == members.len())
     };
     first.properties().zip(names).find(|((key, _), _)| is_tag(key)).map(|(_, name)| name)
 }
 
-/// Copies the constant and the default where the property's type can hold them.
-fn copy_values(node: &Node, property: &mut Value) {
-    for (key, value) in [("constant", node.constant()), ("default", node.get("default"))] {
-        let Some(value) = value else { continue };
-        match (property["type"].as_str().unwrap_or_default(), kind_of(value)) {
-            ("string", "integer" | "number" | "boolean") => property[key] = value.to_string().into(),
-            ("number", "integer") => property[key] = value.clone(),
-            (wanted, found) if wanted == found => property[key] = value.clone(),
-            _ => {}
+fn apply_form(form: &Value, property: &mut Value, rename: &dyn Fn(&str) -> String) {
+    for (key, value) in form.as_object().into_iter().flatten() {
+        match key.as_str() {
+            "label" => property["display_name"] = as_text(value),
+            "show" | "hide" => {
+                if !property["display"].is_object() {
+                    property["display"] = json!({});
+                }
+                property["display"][key] = rename_siblings(value, rename);
+            }
+            _ => property["ui"][key] = value.clone(),
         }
     }
 }
 
-fn apply_form(form: &Map<String, Value>, property: &mut Value, rename: &dyn Fn(&str) -> String) {
-    for (key, value) in form {
-        let (section, value) = match key.as_str() {
-            "label" => {
-                property["display_name"] = as_text(value);
-                continue;
-            }
-            "show" | "hide" => ("display", rename_siblings(value, rename)),
-            "hint" | "placeholder" => ("ui", as_text(value)),
-            _ => ("ui", value.clone()),
-        };
-        if !property[section].is_object() {
-            property[section] = json!({});
+fn field(kind: &str, component: &str) -> Value {
+    json!({"type": kind, "ui": {"component": component}})
+}
+
+/// Each pair is a key of the schema and its name in a property.
+fn with_keys(mut body: Value, node: &Node, renamed: &[(&str, &str)]) -> Value {
+    for (from, to) in renamed {
+        if let Some(value) = node.get(from) {
+            body[*to] = value.clone();
         }
-        property[section][key] = value;
     }
+    body
+}
+
+fn number(kind: &str, node: &Node) -> Value {
+    with_keys(field(kind, "number-input"), node, &[("minimum", "minimum"), ("maximum", "maximum"), ("enum", "enum")])
 }
 
 fn select(choices: &[Value]) -> Value {
@@ -266,12 +364,8 @@ fn select(choices: &[Value]) -> Value {
     json!({"type": "string", "enum": choices, "ui": {"component": "select", "options": options}})
 }
 
-fn json_editor() -> Value {
+fn json_object() -> Value {
     json!({"type": "object", "properties": [], "decoder": "json", "ui": {"component": "code-editor", "language": "json"}})
-}
-
-fn as_text(value: &Value) -> Value {
-    if value.is_string() { json!({"en_US": value}) } else { value.clone() }
 }
 
 fn extend(target: &mut Value, more: &Value) {

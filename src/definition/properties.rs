@@ -37,6 +37,10 @@ const TYPES: [(&str, &[&str]); 12] = [
     ("llm_config", &[]),
 ];
 
+pub fn components_of(kind: &str) -> &'static [&'static str] {
+    TYPES.iter().find(|(known, _)| *known == kind).map_or(&[], |(_, components)| components)
+}
+
 pub fn check_properties(properties: &Place) -> Checked {
     let mut names = HashSet::new();
     for property in properties.list()? {
@@ -55,8 +59,7 @@ fn check_property(property: &Place) -> Checked {
     let rule = "must have 1 to 64 letters, digits and _, start with a letter, and have no trailing or doubled _";
     name.ensure(is_property_name(name.string()?), rule)?;
     check_common_keys(property)?;
-    let components = TYPES.iter().find(|(known, _)| *known == kind).map_or(&[][..], |(_, components)| components);
-    property.optional(&["ui"], |ui| check_ui(ui, components))?;
+    property.optional(&["ui"], |ui| check_ui(ui, components_of(kind)))?;
     property.optional(&["depends_on"], |names| {
         names.ensure(kind.starts_with("resource_"), "is allowed only on locators and mappers; remove it")?;
         names.each(Place::string)

@@ -70,6 +70,22 @@ impl Node {
         if places.len() > 1 { json!({"anyOf": places}) } else { places.pop().unwrap_or(json!({})) }
     }
 
+    pub fn is_mixed_tuple(&self) -> bool {
+        self.list("prefixItems").windows(2).any(|pair| pair[0] != pair[1])
+    }
+
+    /// Every value that is allowed, if there is a list of them.
+    pub fn choices(&self, root: &Value) -> Option<Vec<Value>> {
+        let listed = |node: &Self| {
+            let choices: Vec<_> = node.list("enum").iter().chain(node.get("const")).cloned().collect();
+            (!choices.is_empty()).then_some(choices)
+        };
+        listed(self).or_else(|| {
+            let of_members = self.list("anyOf").iter().map(|member| listed(&Self::new(root, member).ok()?));
+            Some(of_members.collect::<Option<Vec<_>>>()?.concat()).filter(|choices| !choices.is_empty())
+        })
+    }
+
     /// Adds the keys that are not set yet: the outer schema wins.
     fn absorb(&mut self, root: &Value, schema: &Value) -> Result<(), String> {
         self.indirections += 1;

@@ -50,7 +50,7 @@ proptest! {
 
     #[test]
     fn whatever_is_lowered_passes_the_rules(schema in schemas()) {
-        let properties = lower(&json!({"properties": {"value": schema}}), true).unwrap();
+        let properties = lower(&json!({"properties": {"value": schema}}), true).unwrap().properties;
         prop_assert_eq!(check_feature(Kind::Tool, &tool(properties.into())), Ok(()));
     }
 }

@@ -147,7 +147,8 @@ impl<'a, 'py> Decoder<'a, 'py> {
                 (expected, *current) = (position + 1, Some(field));
                 let value = self.next(reader, json, field.shape)?;
                 // The Hub sends null for what was left empty.
-                if field.is_nullable || !value.is_none() {
+                let value = (!value.is_none() && !self.is_left_empty(field, &value)?).then_some(value);
+                if field.is_nullable || value.is_some() {
                     let before = dict.len();
                     dict.set_item(&field.key, value)?;
                     declared += dict.len() - before;
@@ -165,6 +166,47 @@ impl<'a, 'py> Decoder<'a, 'py> {
             self.fill_absent(&dict, object)?;
         }
         Ok(dict)
+    }
+
+    /// A form may send "" for an optional field, and an optional section with nothing but its defaults.
+    fn is_left_empty(&self, field: &Field, value: &Bound<'py, PyAny>) -> PyResult<bool> {
+        if let Ok(text) = value.cast_exact::<PyString>() {
+            return Ok(field.takes_blank_as_null && text.is_empty()?);
+        }
+        let (true, Shape::Object(object)) = (field.is_nullable, &self.shapes[field.shape]) else { return Ok(false) };
+        let Ok(section) = value.cast_exact::<PyDict>() else { return Ok(false) };
+        Ok(self.lacks_a_value(object, section)? && self.is_untouched(object, section)?)
+    }
+
+    fn lacks_a_value(&self, object: &Object, section: &Bound<'py, PyDict>) -> PyResult<bool> {
+        for field in object.fields.iter().filter(|field| field.is_needed()) {
+            let Some(value) = section.get_item(&field.key)? else { return Ok(true) };
+            if let (Shape::Object(inner), Ok(value)) = (&self.shapes[field.shape], value.cast_exact::<PyDict>())
+                && self.lacks_a_value(inner, value)?
+            {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    fn is_untouched(&self, object: &Object, section: &Bound<'py, PyDict>) -> PyResult<bool> {
+        let mut declared = 0;
+        for field in &object.fields {
+            let Some(value) = section.get_item(&field.key)? else { continue };
+            declared += 1;
+            let preset = field.default.as_ref().or(field.constant.as_ref());
+            let is_untouched = match (&self.shapes[field.shape], value.cast_exact::<PyDict>(), preset) {
+                _ if value.is_none() || value.len().is_ok_and(|length| length == 0) => true,
+                (_, _, Some(preset)) if value.eq(from_value(self.py, preset)?)? => true,
+                (Shape::Object(inner), Ok(value), _) => self.is_untouched(inner, value)?,
+                _ => false,
+            };
+            if !is_untouched {
+                return Ok(false);
+            }
+        }
+        Ok(declared == section.len())
     }
 
     fn fill_absent(&mut self, dict: &Bound<'py, PyDict>, object: &'a Object) -> PyResult<()> {
@@ -200,6 +242,11 @@ impl<'a, 'py> Decoder<'a, 'py> {
                 self.document(trimmed.as_bytes(), shape).ok()
             }
             Shape::Scalar(_) => None,
+            Shape::Choices(choices) if choices.iter().any(|choice| choice == text) => None,
+            Shape::Choices(choices) => {
+                let meant = serde_json::from_str::<Value>(trimmed).ok().filter(|meant| choices.contains(meant));
+                meant.map(|meant| from_value(self.py, &meant)).transpose()?
+            }
             Shape::Union(_) if trimmed.starts_with('"') => None,
             Shape::Union(members) if !trimmed.starts_with(['{', '[']) => {
                 let mut scalars = members.iter().filter(|&&member| matches!(self.shapes[member], Shape::Scalar(_)));
@@ -251,7 +298,6 @@ impl<'a, 'py> Decoder<'a, 'py> {
 
 /// Whether the object ahead has this variant's required keys and none against its constants.
 fn is_variant(variant: &Object, ahead: &[u8]) -> Result<bool, JiterError> {
-    let is_needed = |field: &Field| field.is_required && !field.is_nullable && field.default.is_none();
     let (mut reader, mut found) = (Jiter::new(ahead), 0);
     let mut next_key = reader.next_object()?;
     while let Some(key) = next_key {
@@ -264,8 +310,8 @@ fn is_variant(variant: &Object, ahead: &[u8]) -> Result<bool, JiterError> {
         {
             return Ok(false);
         }
-        found += usize::from(field.is_some_and(is_needed));
+        found += usize::from(field.is_some_and(Field::is_needed));
         next_key = reader.next_key()?;
     }
-    Ok(found >= variant.fields.iter().filter(|field| is_needed(field)).count())
+    Ok(found >= variant.fields.iter().filter(|field| field.is_needed()).count())
 }

@@ -11,6 +11,7 @@ use pyo3::types::{PyBool, PyDict, PyFloat, PyInt, PyList, PyString};
 use super::decode::{Decoded, Decoder, MAX_EXACT_INTEGER, from_value};
 use super::encode::to_value;
 use super::shape::{Field, Object, Scalar, Shape, ShapeId, compile};
+use crate::definition::JsonTexts;
 
 pyo3::create_exception!(
     _core,
@@ -28,6 +29,7 @@ pub struct Form {
     shapes: Vec<Shape>,
     root: ShapeId,
     check: Check,
+    json_texts: Option<JsonTexts>,
 }
 
 enum Check {
@@ -40,8 +42,8 @@ enum Check {
 #[pymethods]
 impl Form {
     #[new]
-    #[pyo3(signature = (schema, scalars = None))]
-    fn new(schema: &Bound<PyAny>, scalars: Option<Vec<String>>) -> PyResult<Self> {
+    #[pyo3(signature = (schema, scalars = None, marked = None))]
+    fn new(schema: &Bound<PyAny>, scalars: Option<Vec<String>>, marked: Option<&Bound<PyAny>>) -> PyResult<Self> {
         let (py, schema) = (schema.py(), to_value(schema, "parameters")?);
         let (shapes, root) = compile(py, &schema).map_err(PyValueError::new_err)?;
         let check = match (scalars, &shapes[root]) {
@@ -55,7 +57,9 @@ impl Form {
                 Check::Schema(jsonschema::options().should_validate_formats(true).build(&schema).map_err(invalid)?)
             }
         };
-        Ok(Self { shapes, root, check })
+        let marked = marked.map(|marked| to_value(marked, "parameters")).transpose()?;
+        let json_texts = marked.and_then(|marked| JsonTexts::of(marked.as_array()?));
+        Ok(Self { shapes, root, check, json_texts })
     }
 
     /// With `partial`, for a half-filled form, values are converted and nothing is checked.
@@ -94,7 +98,7 @@ impl Form {
     }
 }
 
-fn invalid_parameters(py: Python, problems: Problems, values: Option<Bound<PyDict>>) -> PyErr {
+pub fn invalid_parameters(py: Python, problems: Problems, values: Option<Bound<PyDict>>) -> PyErr {
     let error = InvalidParameters::new_err("the parameters do not fit the form");
     let exception = error.value(py);
     let described = exception.setattr("problems", problems).and_then(|()| exception.setattr("values", values));
@@ -117,6 +121,10 @@ fn decode_top<'a, 'py>(
 }
 
 impl Form {
+    pub fn json_texts(&self) -> Option<&JsonTexts> {
+        self.json_texts.as_ref()
+    }
+
     fn check_scalars<'a>(&self, values: &Bound<PyDict>, fields: impl Iterator<Item = &'a Field>) -> PyResult<Problems> {
         let mut problems = Vec::new();
         for field in fields {

@@ -13,6 +13,8 @@ pub type ShapeId = usize;
 pub const ANY: ShapeId = 0;
 /// Below this depth a schema's references are no longer followed here; the validator still follows them.
 const MAX_NESTING: usize = 64;
+const FORMATS_NEVER_BLANK: [&str; 10] =
+    ["date", "date-time", "time", "duration", "decimal", "uuid", "uri", "email", "ipv4", "ipv6"];
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Scalar {
@@ -32,6 +34,8 @@ pub enum Shape {
     Tuple(Vec<ShapeId>),
     Object(Object),
     Union(Vec<ShapeId>),
+    /// Choices of several types, which a form offers as strings.
+    Choices(Vec<Value>),
     Table,
 }
 
@@ -47,8 +51,16 @@ pub struct Field {
     pub shape: ShapeId,
     pub is_nullable: bool,
     pub is_required: bool,
+    /// It is optional, and "" is no value of its type.
+    pub takes_blank_as_null: bool,
     pub default: Option<Value>,
     pub constant: Option<Value>,
+}
+
+impl Field {
+    pub fn is_needed(&self) -> bool {
+        self.is_required && !self.is_nullable && self.default.is_none()
+    }
 }
 
 impl Object {
@@ -68,6 +80,10 @@ pub fn compile(py: Python, root: &Value) -> Result<(Vec<Shape>, ShapeId), String
     node.keys.insert("type".into(), "object".into());
     let id = compiler.shape(&node)?;
     Ok((compiler.shapes, id))
+}
+
+fn is_mixed(choices: &[Value]) -> bool {
+    choices.iter().any(Value::is_string) && !choices.iter().all(Value::is_string)
 }
 
 struct Compiler<'a> {
@@ -106,10 +122,28 @@ impl Compiler<'_> {
             Some("table") => Shape::Table,
             Some(_) => Shape::Json,
             None if node.list("anyOf").is_empty() => Shape::Any,
-            None => Shape::Union(self.each(node.list("anyOf"))?),
+            None => match node.choices(self.root).filter(|choices| is_mixed(choices)) {
+                Some(choices) => Shape::Choices(choices),
+                None => Shape::Union(self.each(node.list("anyOf"))?),
+            },
         };
         self.nesting -= 1;
         Ok(id)
+    }
+
+    fn admits_blank(&self, node: &Node) -> bool {
+        if let Some(choices) = node.choices(self.root) {
+            return choices.iter().any(|choice| choice == "");
+        }
+        let as_one_type = |node: &Node| match node.kind() {
+            Some("string") => !FORMATS_NEVER_BLANK.contains(&node.text("format").unwrap_or_default()),
+            Some("credential_id" | "resource_locator" | "resource_mapper") | None => true,
+            Some(_) => false,
+        };
+        match node.list("anyOf") {
+            [] => as_one_type(node),
+            members => members.iter().filter_map(|member| Node::new(self.root, member).ok()).any(|m| as_one_type(&m)),
+        }
     }
 
     fn each(&mut self, schemas: &[Value]) -> Result<Vec<ShapeId>, String> {
@@ -129,6 +163,7 @@ impl Compiler<'_> {
                 shape: self.shape(&node)?,
                 is_nullable: node.is_nullable,
                 is_required: object.requires(name),
+                takes_blank_as_null: (node.is_nullable || !object.requires(name)) && !self.admits_blank(&node),
                 default: node.get("default").cloned(),
                 constant: node.constant().cloned(),
             });

@@ -1,11 +1,13 @@
 import json
 import os
 from pathlib import Path
+from unittest.mock import ANY
 
 import pytest
 from support.processes import atomemo, write
 
 from atomemo import Plugin
+from atomemo._account.config import AccountFile
 
 TOKEN = "the-access-token"
 DEVICE = {"device_code": "device", "user_code": "ABCD", "verification_uri": "http://127.0.0.1/device", "interval": 0}
@@ -28,6 +30,8 @@ def test_a_login_polls_and_keeps_the_rest_of_the_file(account, web):
     waiting = [(400, {"error": "authorization_pending"}), (502, "restarting"), (400, {"error": "slow_down"})]
     web.on("/v1/auth/device/token", *waiting, (200, {"access_token": "new-token"}))
     expected = json.loads(account.read_text().replace(TOKEN, "new-token"))
+    expected["auth"]["staging"]["endpoint"] = ANY
+    expected["hub"]["staging"] = {"endpoint": ANY}
     done = atomemo("auth", "login")
     assert (done.returncode, "ABCD" in done.stderr, "new-token" in done.stderr) == (0, True, False)
     assert json.loads(account.read_text()) == expected
@@ -87,3 +91,11 @@ def test_a_damaged_file_is_named_and_left_alone(account):
 async def test_the_account_is_the_last_source_of_the_author(account, phoenix, monkeypatch):
     async with phoenix.serving(Plugin("test-plugin", author="Given"), monkeypatch):
         assert (phoenix.registrations[0]["author"], phoenix.registrations[0]["email"]) == ("Given", "user@example.com")
+
+
+def test_a_login_leaves_the_file_that_the_vendors_sdk_needs():
+    account = AccountFile("staging")
+    account.save_access_token("staging-login")
+    stored = json.loads(Path(account.path).read_text())
+    assert all(stored[service][name]["endpoint"] for service in ("auth", "hub") for name in ("production", "staging"))
+    assert AccountFile("staging").access_token == "staging-login"

@@ -24,6 +24,9 @@ async def test_the_whole_flow(web, monkeypatch):
         redirect = agree((await hub.oauth2_build_authorize_url("sheets", CLIENT, state="s"))["url"])
         assert redirect["state"] == "s"
         wrong = {**CLIENT, "client_secret": "wrong"}
+        assert "Connect again" in (await failure(hub.oauth2_get_token("sheets", wrong, redirect["code"]))).message
+        for overlapping in (wrong, CLIENT):
+            assert "code_challenge_method=S256" in (await hub.oauth2_build_authorize_url("sheets", overlapping))["url"]
         assert "401 invalid_client" in (await failure(hub.oauth2_get_token("sheets", wrong, redirect["code"]))).message
         first = CLIENT | (await hub.oauth2_get_token("sheets", CLIENT, redirect["code"]))["parameters_patch"]
         assert "invalid_grant" in (await failure(hub.oauth2_get_token("sheets", CLIENT, redirect["code"]))).message

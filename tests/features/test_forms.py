@@ -64,7 +64,7 @@ def property_of(hint):
         (Colour, {"enum": ["red", "blue"]}, "select"),
         (list[Colour], {"type": "array"}, "multi-select"),
         (dict, {"type": "object", "properties": [], "decoder": "json"}, "code-editor"),
-        (Any, {"type": "object", "properties": [], "decoder": "json"}, "code-editor"),
+        (Any, {"type": "string", "decoder": None}, "code-editor"),
         (int | str, {"type": "string"}, "input"),
     ],
 )

@@ -70,7 +70,7 @@ async def test_the_client_authenticates_by_header_and_then_by_body(hub, web):
         ({"access_token": "granted", "expires_in": 3600}, 3600),
         ({"access_token": "granted", "expires_in": "3600"}, 3600),
         ("access_token=granted&expires_in=3600", 3600),
-        ({"access_token": "granted"}, None),
+        ({"access_token": "granted"}, 3600),
     ],
 )
 async def test_a_refresh_keeps_the_old_token_and_reads_any_lifetime(hub, web, body, lifetime):
@@ -132,3 +132,16 @@ def test_a_missing_url_fails_at_the_decorator(plugin):
         @plugin.credential
         class Incomplete(OAuth2Credential):
             authorize_url = "https://example.com/authorize"
+
+
+async def test_a_refusal_that_names_no_cause_is_tried_with_the_secret_in_the_body(hub, web):
+    web.on("/token", (400, {"message": "client_secret is missing"}), (200, {"access_token": "granted"}))
+    assert (await hub.oauth2_get_token("drive", CLIENT, "code"))["parameters_patch"]["access_token"] == "granted"
+    assert form_in(web.requests[1])["client_secret"] == CLIENT["client_secret"]
+
+
+async def test_a_token_that_can_be_refreshed_gets_a_lifetime(hub, web):
+    web.on("/token", (200, {"access_token": "a", "refresh_token": "r"}), (200, {"access_token": "a"}))
+    refreshable, lasting = [(await hub.oauth2_get_token("drive", CLIENT, "code"))["parameters_patch"] for _ in "ab"]
+    assert refreshable["expires_at"] == pytest.approx(time.time() + 3600, abs=60)
+    assert lasting["expires_at"] is None

@@ -101,3 +101,13 @@ async def test_declared_pickers_take_the_context(plugin):
         assert hub.definition["tools"][0]["locator_list"] == {}
         assert (await hub.locator_list("declared", "search", filter="f"))["results"] == [{"label": "f", "value": "v"}]
         assert await hub.resource_mapping("declared", "columns") == {"fields": [{"id": "a", "type": "string"}]}
+
+
+@pytest.mark.parametrize(("url", "id"), [("open?id=TWO", "TWO"), ("drive/folders/ABC", "ABC"), ("d/ONE", "ONE")])
+async def test_the_id_in_a_pattern_with_alternatives_is_the_innermost_group(plugin, url, id):
+    pattern = {"type": "regex", "regex": r"\.com/(?:d/(\w+)|open\?id=(\w+)|(drive/folders/(\w+)))"}
+    locator = {"name": "file", "type": "resource_locator", "modes": [{"type": "url", "extract_value": pattern}]}
+    plugin.add_tool(name="open_file", parameters=[locator], invoke=lambda ctx: ctx.parameters["file"])
+    value = {"__type__": "resource_locator", "mode_name": "url", "value": f"https://example.com/{url}"}
+    async with LocalHub(plugin, strict=True) as hub:
+        assert await hub.invoke("open_file", {"file": value}) == id

@@ -55,9 +55,7 @@ async def test_a_nested_form_its_errors_its_history_and_its_test(inspect, page):
     await button(page, "Add").click()
     await page.get_by_label("Slices").fill("0")
     await button(page, "Run").click()
-    await expect(page.get_by_label("Slices")).to_have_accessible_description(
-        "Input should be greater than or equal to 1"
-    )
+    await expect(page.get_by_label("Slices")).to_have_accessible_description("is under its minimum of 1")
     await page.get_by_label("Slices").fill("2")
     await button(page, "Run").click()
     await expect(page.locator(".traceback")).to_contain_text("ZeroDivisionError")

@@ -1,6 +1,7 @@
 """The files in `stored` are as release 765b31c wrote or read them. They are never written anew."""
 
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -16,14 +17,19 @@ def stored_files(isolated, tmp_path):
     Path("dot-env").rename(".env")
 
 
-def test_a_definition_opens_whole():
+def test_a_definition_opens_whole_and_is_published_without_what_the_platform_misreads(caplog):
     stored = json.loads(Path("definition.json").read_text("utf-8"))
     kinds = ("tools", "credentials", "models")
     plugin = Plugin(**{key: value for key, value in stored.items() if key not in kinds})
     for kind in kinds:
         for feature in stored[kind]:
             plugin.registry.register(kind.removesuffix("s"), feature)
-    assert plugin.registry.serialize()["plugin"] == stored
+    migrated = json.loads(
+        re.sub(r',\s*"(timeout": 30|min_height": "5em")', "", Path("definition.json").read_text("utf-8"))
+    )
+    assert plugin.registry.serialize()["plugin"] == migrated != stored
+    assert plugin.registry.resolve("tool", stored["tools"][0]["name"]).timeout == 30
+    assert "min_height" in caplog.text
 
 
 def test_a_manifest_starts_its_plugin_and_the_definition_names_the_author():

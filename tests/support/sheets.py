@@ -11,7 +11,9 @@ CLIENT = {"client_id": "the-client", "client_secret": "the-client-secret"}
 
 class Grants(RequestValidator):
     def __init__(self):
-        self.codes, self.token = {}, {}
+        self.codes = {}
+        self.challenges = {}
+        self.token = {}
 
     def validate_client_id(self, client_id, *_):
         return client_id == CLIENT["client_id"]
@@ -37,6 +39,16 @@ class Grants(RequestValidator):
 
     def save_authorization_code(self, client_id, code, request):
         self.codes[code["code"]] = request.redirect_uri
+        self.challenges[code["code"]] = (request.code_challenge, request.code_challenge_method)
+
+    def is_pkce_required(self, *_):
+        return True
+
+    def get_code_challenge(self, code, request):
+        return self.challenges[code][0]
+
+    def get_code_challenge_method(self, code, request):
+        return self.challenges[code][1]
 
     def validate_code(self, client_id, code, *_):
         return code in self.codes

@@ -9,7 +9,10 @@ from .._base.secrets import remember
 from .._base.stored import read_json_object, read_text, write_atomically
 
 ENVIRONMENTS = ("production", "staging")
-_DEFAULT_ENDPOINTS = {"auth": "https://oneauth.atomemo.ai", "hub": "https://plugin-hub.atomemo.ai"}
+_DEFAULT_ENDPOINTS = {
+    "auth": {"production": "https://oneauth.atomemo.ai", "staging": "https://oneauth.choiceform.io"},
+    "hub": {"production": "https://plugin-hub.atomemo.ai", "staging": "https://automation-plugin-api.choiceform.io"},
+}
 
 
 class AccountFile:
@@ -23,9 +26,9 @@ class AccountFile:
         has_content = os.path.exists(self.path) and read_text(self.path)[0].strip()
         return read_json_object(self.path) if has_content else {}
 
-    def _section(self, service: str) -> dict[str, Any]:
+    def _section(self, service: str, environment: str | None = None) -> dict[str, Any]:
         section = self._content
-        for depth, key in enumerate(keys := (service, self._environment), 1):
+        for depth, key in enumerate(keys := (service, environment or self._environment), 1):
             if section.get(key) is None:
                 section[key] = {}
             section = section[key]
@@ -34,8 +37,7 @@ class AccountFile:
         return section
 
     def endpoint(self, service: str) -> str:
-        default = _DEFAULT_ENDPOINTS[service] if self._environment == "production" else None
-        endpoint = self._section(service).get("endpoint") or default
+        endpoint = self._section(service).get("endpoint") or _DEFAULT_ENDPOINTS[service][self._environment]
         if not isinstance(endpoint, str) or not endpoint.startswith(("http://", "https://")):
             raise ConfigError(f"{self.path}: {service}.{self._environment}.endpoint must be an http(s) address")
         return endpoint.rstrip("/")
@@ -50,7 +52,10 @@ class AccountFile:
 
     def save_access_token(self, token: str) -> None:
         self._content = self._read()  # A login takes minutes, in which the file may have changed.
-        self._section("auth").update(endpoint=self._section("auth").get("endpoint") or self.endpoint("auth"))
+        for service, endpoints in _DEFAULT_ENDPOINTS.items():  # The vendor's SDK refuses a file that lacks one.
+            for environment, endpoint in endpoints.items():
+                section = self._section(service, environment)
+                section["endpoint"] = section.get("endpoint") or endpoint
         self._section("auth")["access_token"] = token
         try:
             os.makedirs(os.path.dirname(self.path), mode=0o700, exist_ok=True)

@@ -9,6 +9,7 @@ from typing import Any
 
 import click
 
+from .. import _core
 from .._base.errors import did_you_mean
 from .._tables.options import FromFile, UnreadableTable
 from .._values.file import File
@@ -16,8 +17,9 @@ from .._values.file import File
 Definition = Mapping[str, Any]
 
 
-def parse_parameters(tool: Definition, assignments: Sequence[str], json_text: str | None) -> dict[str, Any]:
-    properties = {each["name"]: each for each in tool["parameters"]}
+def parse_parameters(marked: Sequence[Definition], assignments: Sequence[str], json_text: str | None) -> dict[str, Any]:
+    """What the form with these properties would send."""
+    properties = {each["name"]: each for each in marked}
     parameters = _json_object(json_text)
     given: dict[str, list[str]] = {}
     for assignment in assignments:
@@ -25,9 +27,18 @@ def parse_parameters(tool: Definition, assignments: Sequence[str], json_text: st
         if not has_value:
             raise click.UsageError(f'"{assignment}" is not of the form name=value.')
         given.setdefault(_known_name(name, properties), []).append(text)
-    for name in parameters:
-        _known_name(name, properties)
-    return parameters | {name: _value(properties[name], texts) for name, texts in given.items()}
+    parameters = {_known_name(name, properties): value for name, value in parameters.items()}
+    parameters |= {name: _value(properties[name], texts) for name, texts in given.items()}
+    return {name: _as_sent(properties[name], value) for name, value in parameters.items()}
+
+
+def _as_sent(item: Definition, value: object) -> object:
+    try:
+        return (
+            value if isinstance(value, _core.Rows) else _core.form_values([item], {item["name"]: value})[item["name"]]
+        )
+    except _core.EncodeError:  # It holds a file, which is in its final form once it is stored.
+        return value
 
 
 def _known_name(name: str, properties: Mapping[str, Any]) -> str:
@@ -49,8 +60,10 @@ def _json_object(text: str | None) -> dict[str, Any]:
 
 
 def _value(item: Definition, texts: Sequence[str]) -> Any:
-    """Text is left for the plugin to convert, as it is when a workflow's expression sends it."""
     text = texts[-1]
+    is_json_text = "x-atomemo-text" in item
+    if is_json_text and len(texts) > 1:
+        return [_json_or_text(each) for each in texts]
     if item["type"] == "array" and len(texts) == 1:
         if text.startswith("@") and item["items"]["type"] == "object":
             return _rows(text[1:])
@@ -62,10 +75,16 @@ def _value(item: Definition, texts: Sequence[str]) -> Any:
         raise click.UsageError(f'"{item["name"]}" is given {len(texts)} times, and takes one value.')
     if item["type"] == "file_ref" and not text.startswith(("@", "{")):
         raise click.UsageError(f'"{item["name"]}" is a file. Write {item["name"]}=@{text}')
-    if text.startswith("@") and item["type"] in ("file_ref", "object"):
+    if text.startswith("@") and (item["type"] in ("file_ref", "object") or is_json_text):
         return _file(text[1:])
+    if is_json_text and item["x-atomemo-text"] and not text.lstrip().startswith(("[", "{")):
+        return text if "string" in item["x-atomemo-text"] else _json_or_text(text)
+    return _json_or_text(text) if is_json_text else text
+
+
+def _json_or_text(text: str) -> Any:
     with contextlib.suppress(ValueError, RecursionError):
-        return json.loads(text) if item.get("decoder") == "json" else text
+        return json.loads(text)
     return text
 
 

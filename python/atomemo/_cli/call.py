@@ -60,7 +60,7 @@ def call(
     if tool not in tools:
         listed = ", ".join(itertools.islice(tools, 30)) or "none"
         raise click.UsageError(f'Feature "{tool}" not registered.{did_you_mean(tool, tools)} The tools are: {listed}.')
-    parameters = parse_parameters(tools[tool], assignments, json_text)
+    parameters = parse_parameters(plugin.registry.resolve("tool", tool).reader.marked, assignments, json_text)
     secrets = parse_credentials(definition, credentials)
     config = read_configs(config_file, [plugin.name])[plugin.name] if config_file else None
     show_logs()

@@ -17,6 +17,7 @@ from .._lifecycle.host import Source
 from .._lifecycle.manifest import read_manifest
 from .._serving.foreground import run_until_signal
 from .._serving.server import Server
+from .._transport import env_file
 from .targets import is_manifest, load_target
 from .terminal import reserve_standard_output
 
@@ -40,6 +41,7 @@ def run(targets: Sequence[str], config_file: str | None) -> None:
     """
     reserve_standard_output()
     show_logs()
+    env_file.load()
     sources: dict[str, Source] = {}
     names = []
     for target in dict.fromkeys(targets):
@@ -69,7 +71,7 @@ def run(targets: Sequence[str], config_file: str | None) -> None:
 
 def read_configs(path: str, names: Sequence[str]) -> Mapping[str, Mapping[str, Any]]:
     """For one plugin, the file may also hold its values directly."""
-    if path.endswith(".toml"):
+    if path.lower().endswith(".toml"):
         import tomllib
 
         try:

@@ -5,6 +5,7 @@ import os
 from .._lifecycle.blueprint import PluginBase
 from .._lifecycle.loader import load_plugin, split_target
 from .._lifecycle.manifest import read_manifest
+from .._transport import env_file
 
 
 def is_manifest(target: str) -> bool:
@@ -12,6 +13,7 @@ def is_manifest(target: str) -> bool:
 
 
 def load_target(target: str) -> PluginBase:
+    env_file.load()
     if not is_manifest(target):
         return load_plugin(target, os.getcwd())
     manifest = read_manifest(target, None)

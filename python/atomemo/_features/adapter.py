@@ -10,14 +10,16 @@ from pydantic import PydanticUserError, TypeAdapter, ValidationError
 from pydantic.errors import PydanticUndefinedAnnotation
 from pydantic.fields import FieldInfo
 from pydantic.json_schema import GenerateJsonSchema
-from pydantic_core import SchemaError, SchemaValidator, core_schema
+from pydantic_core import PydanticSerializationError, SchemaError, SchemaValidator, core_schema
 from typing_extensions import TypedDict
 
+from .. import _core
 from .._base.errors import DefinitionError, Problem, problems_in
 from .._tables.options import FromFile
 from .._tables.pending import PendingTable
 from .._values.arrays import array_dtype, to_array
 from .._values.file import File
+from .._values.results import convert_as_input, plain
 from .._values.rows import table_library, to_table
 from .hints import NO_DEFAULT, Parameter, annotated, is_union, union_of
 
@@ -32,6 +34,19 @@ class _Schemas(GenerateJsonSchema):
 
     def sort(self, value: Any, parent_key: str | None = None) -> Any:
         return value
+
+    def decimal_schema(self, schema: Any) -> dict[str, Any]:
+        described = super().decimal_schema(schema)
+        for member in described.get("anyOf", ()):
+            if member["type"] == "string":
+                member["format"] = "decimal"
+        return described
+
+    def encode_default(self, dft: Any) -> Any:
+        try:
+            return plain(dft, converter=convert_as_input)
+        except _core.EncodeError as error:
+            raise PydanticSerializationError(str(error)) from None
 
 
 class _Converted:

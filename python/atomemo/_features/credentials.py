@@ -73,10 +73,10 @@ class _FunctionCredential(Credential):
     def __init__(self, function: Callable[..., Any], definition: dict[str, Any], complete: Complete) -> None:
         signature = Signature(function, {})
         self._signature = signature
-        properties = lowered(signature.schema, with_expressions=False).properties
-        defaults = given(name=name_of(function), description=signature.docstring.description)
-        definition = complete({**defaults, **definition, "parameters": properties})
-        reader = Reader(signature.schema, properties, signature.typed_by_core)
+        definition = given(name=name_of(function), description=signature.docstring.description) | definition
+        form = lowered(signature.schema, definition["name"], with_expressions=False)
+        definition = complete({**definition, "parameters": form.properties})
+        reader = Reader(form, signature.typed_by_core)
         super().__init__(definition, {"authenticate": function}, reader, origin_of(function))
 
     def _bind(self, event: str, context: Context, values: dict[str, Any], problems: list[Problem]) -> Callable[[], Any]:
@@ -94,14 +94,14 @@ class ClassCredential(Credential):
         docstring = parse_docstring(schema.pop("description", None) if cls.__doc__ else None)
         for name, field in schema.get("properties", {}).items():
             field.update(given(description=field.get("description") or docstring.parameters.get(name)))
-        properties = lowered(schema, with_expressions=False).properties
+        form = lowered(schema, cls.__name__, with_expressions=False)
         callbacks = {"authenticate": getattr(cls, "authenticate", None)}
         defaults = given(name=snake_case(cls.__name__), description=docstring.description)
         if hasattr(cls, "_atomemo_oauth2"):
             defaults |= cls._atomemo_oauth2()
             callbacks |= {event: getattr(cls, method) for event, method in _OAUTH2_METHODS.items()}
-        definition = complete({**defaults, **definition, "parameters": properties})
-        super().__init__(definition, callbacks, Reader(schema, properties, []), origin_of(cls))
+        definition = complete({**defaults, **definition, "parameters": form.properties})
+        super().__init__(definition, callbacks, Reader(form, []), origin_of(cls))
 
     def build(self, call: _core.Call, instance_id: str | None, problems: list[Problem], path: str) -> Any:
         """An instance from the values that the call brought, or `NotImplemented` if it brought none."""
@@ -140,10 +140,10 @@ def declared_credential(keys: Mapping[str, Any], complete: Complete) -> Credenti
             "properties": {**_OAUTH2_SCHEMA["properties"], **own.get("properties", {})},
             "required": required,
         }
-    schema, properties = lowered(declared, with_expressions=False)
-    definition = complete({**definition, "parameters": properties})
+    form = lowered(declared, definition.get("name"), with_expressions=False)
+    definition = complete({**definition, "parameters": form.properties})
     origin = origin_of(next(filter(None, callbacks.values()), None))
-    return Credential(definition, callbacks, Reader(schema, properties), origin)
+    return Credential(definition, callbacks, Reader(form), origin)
 
 
 def _authorize_url(result: object) -> object:

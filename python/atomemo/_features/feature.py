@@ -5,6 +5,7 @@ from typing import Any, ClassVar, NamedTuple
 
 from .. import _core
 from .._base.errors import DefinitionError, ToolError
+from .._base.log import logger
 
 Complete = Callable[[dict[str, Any]], dict[str, Any]]
 """Fills in a definition's defaults and checks it."""
@@ -67,15 +68,25 @@ class Lowered(NamedTuple):
 
     schema: Mapping[str, Any]
     properties: list[Any]
+    marked: list[Any]
+    """The properties, with the marks that lead back to the schema."""
 
 
-def lowered(declared: Mapping[str, Any] | Sequence[Mapping[str, Any]] | None, *, with_expressions: bool) -> Lowered:
-    """From a JSON Schema or from a list of properties."""
+def lowered(
+    declared: Mapping[str, Any] | Sequence[Mapping[str, Any]] | None, owner: object, *, with_expressions: bool
+) -> Lowered:
+    """From a JSON Schema or from a list of properties. `owner` is the feature's name, for warnings."""
+    if not isinstance(declared, Mapping | list | tuple | None):
+        raise DefinitionError("parameters: must be a JSON Schema object or a list of properties")
     try:
         if isinstance(declared, Mapping):
-            return Lowered(declared, _core.lower(declared, with_expressions))
-        if not isinstance(declared, list | tuple | None):
-            raise ValueError("parameters: must be a JSON Schema object or a list of properties")
-        return Lowered(_core.raise_properties(declared or []), list(declared or []))
+            form = _core.lower(declared, with_expressions)
+            schema = declared
+        else:
+            form = _core.mend_properties(declared or [])
+            schema = _core.raise_properties(form["properties"])
     except ValueError as error:
         raise DefinitionError(str(error)) from None
+    for warning in form["warnings"]:
+        logger.warning("%s: %s", owner, warning)
+    return Lowered(schema, form["properties"], form["marked"])

@@ -3,7 +3,8 @@
 import base64
 import math
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Awaitable, Callable, Mapping, Sequence
+from functools import partial
 from typing import Annotated, Any, ClassVar, Literal
 from urllib.parse import parse_qsl, quote, quote_plus, urlencode, urlsplit
 
@@ -14,6 +15,7 @@ from .._base import http
 from .._base.errors import DefinitionError, ToolError
 from .._base.secrets import mask, remember
 from .._base.threads import block_on
+from . import pkce
 from .markers import Form
 
 MAX_ANSWER_BYTES = 1 << 20
@@ -34,6 +36,11 @@ class OAuth2Credential(BaseModel):
     client_authentication: ClassVar[Literal["auto", "basic", "body"]] = "auto"
     """Where the client's secret goes. "auto" tries the Basic header, and the body if the client is refused."""
 
+    pkce: ClassVar[bool] = False
+    """Whether a login uses PKCE, with S256. Both of its steps must then reach the same process."""
+    default_lifetime: ClassVar[float | None] = 3600
+    """The seconds that a token is taken to last if it can be refreshed and its answer does not say."""
+
     client_id: str = Field(title="Client ID")
     client_secret: SecretStr
     access_token: Annotated[SecretStr | None, _FilledByTheFlow] = None
@@ -52,6 +59,8 @@ class OAuth2Credential(BaseModel):
             raise ToolError("The client-credentials flow has no authorize step.", "sdk:method_not_supported")
         query = {"response_type": "code", "client_id": self.client_id, "redirect_uri": redirect_uri, "state": state}
         query |= {"scope": " ".join(self.scopes), **self.authorize_params}
+        if self.pkce:
+            query |= {"code_challenge": pkce.new_challenge(self._client(redirect_uri)), "code_challenge_method": "S256"}
         parts = urlsplit(self.authorize_url)
         added = urlencode({key: value for key, value in query.items() if value}, quote_via=quote)
         return parts._replace(query=f"{parts.query}&{added}".lstrip("&")).geturl()
@@ -62,7 +71,28 @@ class OAuth2Credential(BaseModel):
             return await self.request_token(grant_type="client_credentials", scope=" ".join(self.scopes))
         if not code:
             raise ToolError("The authorization code is missing.", "sdk:invalid_parameter")
-        return await self.request_token(grant_type="authorization_code", code=code, redirect_uri=redirect_uri)
+        request = partial(self.request_token, grant_type="authorization_code", code=code, redirect_uri=redirect_uri)
+        return await (self._with_verifier(request, redirect_uri) if self.pkce else request())
+
+    async def _with_verifier(
+        self, request: Callable[..., Awaitable[dict[str, Any]]], redirect_uri: str | None
+    ) -> dict[str, Any]:
+        """Logins of one client may overlap, and only the provider knows which one a code is from."""
+        failure = ToolError("This login took too long, or the plugin was restarted during it. Connect again.")
+        for verifier in pkce.verifiers_of(self._client(redirect_uri)):
+            try:
+                tokens = await request(code_verifier=verifier)
+            except ToolError as error:
+                if "invalid_grant" not in error.message:
+                    raise
+                failure = error
+            else:
+                pkce.forget(verifier)
+                return tokens
+        raise failure
+
+    def _client(self, redirect_uri: str | None) -> str:
+        return repr((self.token_url, self._basic(), redirect_uri))
 
     async def refresh(self) -> dict[str, Any]:
         """Returns the fields to store. Without a new refresh token, the old one is kept."""
@@ -80,7 +110,8 @@ class OAuth2Credential(BaseModel):
         secrets = [self.client_secret.get_secret_value(), self._basic(), *(fields.get(k, "") for k in _SECRET_FIELDS)]
         response = await self._post(fields, in_body=self.client_authentication == "body")
         answer = _parsed(response)
-        is_client_refused = response.status == 401 or answer.get("error") in _CLIENT_ERRORS
+        is_vague_refusal = response.status == 400 and answer.get("error") != "invalid_grant"
+        is_client_refused = response.status == 401 or answer.get("error") in _CLIENT_ERRORS or is_vague_refusal
         if self.client_authentication == "auto" and is_client_refused:
             response = await self._post(fields, in_body=True)
             answer = _parsed(response)
@@ -90,7 +121,9 @@ class OAuth2Credential(BaseModel):
             remember(str(answer.get(name) or ""))
         own = type(self).model_fields.keys() - OAuth2Credential.model_fields.keys()
         tokens = {"access_token": answer["access_token"], "refresh_token": answer.get("refresh_token") or None}
-        return {**{key: answer[key] for key in own if key in answer}, **tokens, "expires_at": _expiry(answer)}
+        can_refresh = bool(tokens["refresh_token"] or fields.get("refresh_token"))
+        expires_at = _expiry(answer.get("expires_in")) or _expiry(self.default_lifetime if can_refresh else None)
+        return {**{key: answer[key] for key in own if key in answer}, **tokens, "expires_at": expires_at}
 
     def request_token_sync(self, **form: str | None) -> dict[str, Any]:
         return block_on(self.request_token(**form))
@@ -133,7 +166,7 @@ class OAuth2Credential(BaseModel):
         return {"oauth2": True, "oauth2_grant_type": cls.grant_type}
 
 
-_SECRET_FIELDS = ("code", "refresh_token")
+_SECRET_FIELDS = ("code", "code_verifier", "refresh_token")
 # What servers that know only the other way answer.
 _CLIENT_ERRORS = ("invalid_client", "unauthorized_client", "invalid_request", "incorrect_client_credentials")
 
@@ -150,8 +183,8 @@ def _reason(response: http.Response, answer: Mapping[str, Any], secrets: Sequenc
     return f"HTTP {response.status}, but no access_token" if response.is_success else response.reason(*secrets)
 
 
-def _expiry(answer: Mapping[str, Any]) -> int | None:
+def _expiry(seconds: Any) -> int | None:
     try:
-        return math.floor(time.time() + float(answer["expires_in"]))
-    except (KeyError, TypeError, ValueError, OverflowError):
+        return math.floor(time.time() + float(seconds))
+    except (TypeError, ValueError, OverflowError):
         return None

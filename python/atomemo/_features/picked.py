@@ -61,12 +61,14 @@ def _located_id(item: Property, value: object, mode: str | None) -> str | None:
     match = re.search(re.sub(r"\(\?<(?=\w)", "(?P<", patterns[0]), text[:MAX_URL_CHARACTERS])
     if match is None:
         raise ValueError(f"expected a URL that matches {patterns[0]}")
-    return _first_innermost_group(match)
+    return _id_in(match)
 
 
-def _first_innermost_group(match: re.Match[str]) -> str:
-    """Patterns with alternatives leave some groups unmatched, and wrap the id's group in others."""
+def _id_in(match: re.Match[str]) -> str:
+    """The first group that matched. A pattern with alternatives may wrap them in one, which is then passed over."""
     matched = [number for number in range(1, match.re.groups + 1) if match[number]]
+    if "|" not in match.re.pattern:
+        return match[matched[0] if matched else 0]
     chosen = 0
     for number in matched:
         is_inside_chosen = match.start(chosen) <= match.start(number) and match.end(number) <= match.end(chosen)

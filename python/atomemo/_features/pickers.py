@@ -32,6 +32,18 @@ Pickers = dict[str, dict[str, DeclaredPicker]]
 """By event, and then by the method's name."""
 
 
+def picker_named(pickers: Mapping[str, DeclaredPicker], method: object) -> DeclaredPicker | None:
+    """A name that the Hub refuses is published as a legal one, and answers to both."""
+    if not isinstance(method, str):
+        return None
+    by_legal_name = {_legal(name): picker for name, picker in pickers.items()}
+    return pickers.get(method) or by_legal_name.get(method)
+
+
+def _legal(method: str) -> str:
+    return _core.form_names([method])[0]
+
+
 class TypedPicker(DeclaredPicker):
     def __init__(self, marker: Locator | Mapper, tool: Signature, classes: CredentialClasses) -> None:
         assert marker.function is not None
@@ -108,17 +120,19 @@ def add_pickers(signature: Signature, classes: CredentialClasses) -> Pickers:
         own: dict[str, Any] = {"modes": []} if isinstance(marker, Locator) else {}
         if marker.function is not None:
             picker, method = TypedPicker(marker, signature, classes), name_of(marker.function)
-            if method in methods[picker.event] and methods[picker.event][method].function != marker.function:
+            namesake = picker_named(methods[picker.event], _legal(method))
+            if namesake is not None and namesake.function != marker.function:
                 method = f"{method}_{name}"
             methods[picker.event][method] = picker
             own |= given(depends_on=[key for key in picker.depends_on if key != signature.keys[name]] or None)
             if isinstance(marker, Mapper):
-                own["mapping_method"] = method
+                own["mapping_method"] = _legal(method)
             else:
                 own["modes"].append({"type": "list", "search_list_method": method, "searchable": picker.is_searchable})
         if isinstance(marker, Locator):
             if marker.url_pattern is not None:
-                own["modes"].append({"type": "url", "extract_value": {"type": "regex", "regex": marker.url_pattern}})
+                in_javascript = marker.url_pattern.replace("(?P<", "(?<")
+                own["modes"].append({"type": "url", "extract_value": {"type": "regex", "regex": in_javascript}})
             own["modes"].append({"type": "id"})
         properties, key = signature.schema["properties"], signature.keys[name]
         kept = {
@@ -127,7 +141,7 @@ def add_pickers(signature: Signature, classes: CredentialClasses) -> Pickers:
             if word in properties[key]
         }
         kind = {"x-atomemo-type": "resource_locator" if isinstance(marker, Locator) else "resource_mapper"}
-        properties[key] = {**kept, **kind, "x-atomemo-property": own}
+        properties[key] = {**kept, **kind, "x-atomemo-property": properties[key].get("x-atomemo-property", {}) | own}
         if name in signature.nullable and key in signature.schema["required"]:
             properties[key] = {"anyOf": [properties[key], {"type": "null"}]}
     return methods

@@ -7,26 +7,23 @@ from .. import _core
 from .._base.errors import DefinitionError, Problem, invalid_parameters
 from .._values.file import File
 from .._values.store import FileStore
+from .feature import Lowered
 from .file_places import FileFinder
 from .picked import PICKER_TYPES, unpick_members
 from .properties import Property, has_secret, has_type, secrets_in
 
 
 class Reader:
-    def __init__(
-        self,
-        schema: Mapping[str, Any],
-        properties: Sequence[Property],
-        scalars: Sequence[str] | None = None,
-    ) -> None:
-        """`properties` are the Hub's form of `schema`, in the same order. `scalars` is as for the core's `Decoder`."""
+    def __init__(self, form: Lowered, scalars: Sequence[str] | None = None) -> None:
+        """`scalars` is as for the core's `Form`."""
+        schema, properties, self.marked = form
         self.schema = schema
         self.properties = dict(zip(_keys_of(schema, properties), properties, strict=True))
         # A credential may arrive under its name, with no id in the parameters; it is looked for later.
         selectors = {key for key, item in self.properties.items() if item["type"] == "credential_id"}
         required = [key for key in schema.get("required") or () if key not in selectors]
         try:
-            self.form = _core.Form({**schema, "required": required}, scalars)
+            self.form = _core.Form({**schema, "required": required}, scalars, self.marked)
         except ValueError as error:
             raise DefinitionError(str(error)) from None
         self.has_secrets = any(map(has_secret, properties))

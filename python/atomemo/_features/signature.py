@@ -9,11 +9,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 from .. import _core
 from .._base.errors import DefinitionError, Problem
-from .._base.functions import innermost
+from .._base.functions import innermost, name_of
+from .._base.log import logger
 from .._tables.options import FromFile
-from .._values.results import plain
+from .._values.results import convert_as_input, plain
 from .context import Context
 from .defaults import Defaults
+from .display import is_shown
 from .docstrings import parse_docstring
 from .hints import NO_DEFAULT, Parameter, annotated, parameters_of, parts_of, return_hint_of, union_of
 from .markers import Form, Locator, Mapper
@@ -90,6 +92,9 @@ class Signature:
         self._is_picker = is_picker
         self._is_batched = is_batched
         self._defaults: dict[str, Any] = {}
+        self._needed_if_shown: dict[str, Mapping[str, Any]] = {}
+        """The `Form` keys of each required parameter that the form may hide."""
+        self._function_name = name_of(function)
 
         parameters = parameters_of(function)
         self.supplied = {parameter.name: parameter for parameter in parameters if parameter.name in supplied}
@@ -118,6 +123,9 @@ class Signature:
         for name in self.pickers:  # An empty one is null only once its tag is taken off.
             if name not in self.nullable and values.get(self.keys[name]) is None:
                 values.pop(self.keys[name], None)
+        for name, form_keys in self._needed_if_shown.items():
+            if values.get(self.keys[name]) is None and is_shown(form_keys, self._with_defaults(values)):
+                problems.append(Problem(self.keys[name], "is required"))
         arguments: dict[str, Any] = {}
         if self._adapter is not None:
             arguments = self._adapter.validate(values, problems, "", is_large) or arguments
@@ -128,12 +136,17 @@ class Signature:
             self.defaults.fill_in(arguments)
         return arguments
 
+    def _with_defaults(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        return {key: values.get(key, schema.get("default")) for key, schema in self.schema["properties"].items()}
+
     def _classify(self, parameter: Parameter, classes: CredentialClasses) -> dict[str, Any] | None:
         """Returns the parameter's schema, unless pydantic makes it or it is no part of the form."""
         parts = parts_of(parameter.hint)
         if parts.core is Context:
             self.contexts.append(parameter.name)
             return None
+        if parameter.hint is Any and parameter.name in ("ctx", "context"):
+            self._warn(f'"{parameter.name}" has no type, so it is a field of the form. Did you mean the hint Context?')
         if isinstance(parts.core, type) and parts.core in classes:
             return self._add_credential(parameter, classes[parts.core])
         if isinstance(parts.core, type) and hasattr(parts.core, "_atomemo_oauth2"):
@@ -143,16 +156,26 @@ class Signature:
             self.batched.append(parameter.name)
             item_hint = (typing.get_args(parts.core) or (Any,))[0]
             parameter = Parameter(parameter.name, annotated(item_hint, *parts.metadata), NO_DEFAULT)
-        return self._add_field(parameter)
+        return self._add_field(self._optional_while_hidden(parameter))
 
     def _add_credential(self, parameter: Parameter, credential: CredentialClass) -> dict[str, Any]:
         parts = parts_of(parameter.hint)
         is_required = parameter.default is NO_DEFAULT and not parts.is_nullable
         self.credentials.append(CredentialParameter(parameter.name, credential, is_required, parameter.default))
-        form_keys: dict[str, Any] = {}
-        for marker in parts.metadata:
-            form_keys |= marker.keys if isinstance(marker, Form) else {}
-        return {**selector_schema(credential.name), "x-atomemo-form": form_keys}
+        return {**selector_schema(credential.name), "x-atomemo-form": _form_keys(parts.metadata)}
+
+    def _warn(self, problem: str) -> None:
+        logger.warning("%s: %s", self._function_name, problem)
+
+    def _optional_while_hidden(self, parameter: Parameter) -> Parameter:
+        parts = parts_of(parameter.hint)
+        form_keys = _form_keys(parts.metadata)
+        is_required = parameter.default is NO_DEFAULT and not parts.is_nullable
+        if not is_required or parameter.name in self.batched or form_keys.keys().isdisjoint({"show", "hide"}):
+            return parameter
+        self._warn(f'the form may hide "{parameter.name}", which is then None. Give it a default, or allow None.')
+        self._needed_if_shown[parameter.name] = form_keys
+        return parameter._replace(default=None)
 
     def _add_field(self, parameter: Parameter) -> dict[str, Any] | None:
         name = parameter.name
@@ -195,7 +218,9 @@ class Signature:
                 schema.setdefault("description", self.docstring.parameters[name])
             if self._defaults.get(name) is not None:
                 with contextlib.suppress(_core.EncodeError):  # The function's own default still applies.
-                    schema["default"] = plain(self._defaults[name])
+                    schema["default"] = plain(self._defaults[name], converter=convert_as_input)
+            if name in self._needed_if_shown:
+                schema["x-atomemo-property"] = {"required": True}
             self.keys[name] = key
             properties[key] = schema
         return {"type": "object", "properties": properties, "required": required, "$defs": rich_schema.get("$defs", {})}
@@ -209,6 +234,10 @@ class Signature:
         if len(self._adapter.schema["properties"]) != len(self._rich):
             raise DefinitionError("two parameters have the same alias, or one has no JSON Schema")
         return self._adapter.schema
+
+
+def _form_keys(markers: Sequence[object]) -> dict[str, Any]:
+    return {key: value for marker in markers if isinstance(marker, Form) for key, value in marker.keys.items()}
 
 
 def _is_field(default: object) -> bool:

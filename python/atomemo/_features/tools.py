@@ -1,5 +1,7 @@
 """Tools, from a signature or from a declaration."""
 
+import inspect
+import typing
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
@@ -11,11 +13,15 @@ from .._values.file import File
 from .._values.llm import LLMConfig
 from .._values.store import FileStore
 from .context import Context, Environment
-from .feature import Complete, Feature, Invocation, given, lowered, not_supported
+from .docstrings import Docstring, parse_docstring
+from .feature import Complete, Feature, Invocation, Lowered, given, lowered, not_supported
+from .hints import return_hint_of
 from .markers import Batch
-from .pickers import LOCATOR, MAPPER, DeclaredPicker, Pickers, add_pickers
+from .output_schema import Schema, output_schema
+from .pickers import LOCATOR, MAPPER, DeclaredPicker, Pickers, add_pickers, picker_named
 from .reader import Reader
 from .signature import CredentialClasses, Signature, selector_schema
+from .skill import write_skill
 
 LARGE_WITH_MODELS = 128 << 10
 LARGE_WITHOUT_MODELS = 1 << 20
@@ -48,6 +54,7 @@ class Tool(Feature):
         signature: Signature | None,
         pickers: Pickers,
         placement: Placement,
+        output: Schema,
     ) -> None:
         callbacks: dict[str, Any] = {"invoke": source}
         for event, by_method in pickers.items():
@@ -59,6 +66,7 @@ class Tool(Feature):
         self.reader = reader
         self.signature = signature
         self.placement = placement
+        self.output_schema = output
         self.selectors = {
             key: str(item["credential_name"])
             for key, item in reader.properties.items()
@@ -107,7 +115,7 @@ class Tool(Feature):
     async def pick(self, call: _core.Call, environment: Environment) -> Invocation:
         """A picker is asked while the form is half filled, so what is wrong in the rest of it does not count."""
         method = call.member("method")
-        picker = self._pickers.get(call.event, {}).get(method) if isinstance(method, str) else None
+        picker = picker_named(self._pickers.get(call.event, {}), method)
         if picker is None:
             raise not_supported(f'Tool "{self.name}" has no {call.event} method "{method}"')
         values = self.reader.read(call, environment.store, [], [], is_partial=True)
@@ -146,13 +154,27 @@ def typed_tool(
     taken |= {each.key: each.credential.name for each in signature.credentials}
     signature.schema["properties"] |= _selector_schemas(credentials, taken)
     pickers = add_pickers(signature, classes)
-    properties = lowered(signature.schema, with_expressions=True).properties
     definition = given(name=name_of(function), description=signature.docstring.description) | definition
-    definition["parameters"] = properties
+    form = lowered(signature.schema, definition["name"], with_expressions=True)
+    definition["parameters"] = form.properties
     definition |= {event: {} for event in pickers if pickers[event]}
     definition = complete(definition)
-    reader = Reader(signature.schema, definition["parameters"], signature.typed_by_core)
-    return Tool(definition, function, reader, signature, pickers, placement)
+    output = output_schema(_hint_of_one_result(signature))
+    _add_skill(definition, signature.docstring, form, output)
+    return Tool(definition, function, Reader(form, signature.typed_by_core), signature, pickers, placement, output)
+
+
+def _hint_of_one_result(signature: Signature) -> Any:
+    hint = signature.return_hint
+    if not signature.batched:
+        return hint
+    return typing.get_args(hint)[0] if typing.get_origin(hint) in (list, Sequence) else Any
+
+
+def _add_skill(definition: dict[str, Any], docstring: Docstring, form: Lowered, output: Schema) -> None:
+    if definition.get("skill") is None:
+        described = docstring._replace(description=definition["description"]["en_US"])
+        definition["skill"] = write_skill(definition["name"], described, form.marked, output)
 
 
 def declared_tool(keys: Mapping[str, Any], complete: Complete) -> Tool:
@@ -172,11 +194,18 @@ def declared_tool(keys: Mapping[str, Any], complete: Complete) -> Tool:
         if isinstance(methods := definition.get(event), Mapping):
             pickers[event] = {name: DeclaredPicker(event, function) for name, function in methods.items()}
             definition[event] = {}
-    form = lowered(definition.get("parameters"), with_expressions=True)
-    schema = form.schema
+    is_json_schema = isinstance(definition.get("parameters"), Mapping)
+    form = lowered(definition.get("parameters"), definition.get("name"), with_expressions=True)
     definition = complete({**definition, "parameters": form.properties})
     taken = {item["name"]: item.get("credential_name") for item in form.properties}
     if added := _selector_schemas(credentials, taken):
-        schema = {**schema, "properties": {**(schema.get("properties") or {}), **added}}
-        definition["parameters"] += _core.lower({"properties": added}, True)
-    return Tool(definition, invoke, Reader(schema, definition["parameters"]), None, pickers, placement)
+        selectors = _core.lower({"properties": added}, True)["properties"]
+        schema = {**form.schema, "properties": {**(form.schema.get("properties") or {}), **added}}
+        form = Lowered(schema, form.properties + selectors, form.marked + selectors)
+        definition["parameters"] += selectors
+    output = output_schema(return_hint_of(invoke)) if inspect.isfunction(invoke) else {}
+    if is_json_schema:  # A property list is the platform's own format, and is published as it is given.
+        _add_skill(
+            definition, parse_docstring(inspect.getdoc(invoke) if inspect.isfunction(invoke) else None), form, output
+        )
+    return Tool(definition, invoke, Reader(form), None, pickers, placement, output)

@@ -86,6 +86,8 @@ class Workbench:
             if "tool_name" in payload:
                 values = (payload["tool_name"], payload.get("parameters"), payload.get("credentials"))
                 payload |= tool_payload(self.hub.definitions[self._topic], *values)
+            if request["event"] == "invoke_tool":
+                payload = await self.hub.checked(self.hub.definitions[self._topic], payload)
             payload["context"] = {"organization_id": ORGANIZATION_ID}
             outcome = {"data": await self.hub.request(self._topic, request["event"], payload)}
         except ToolError as error:

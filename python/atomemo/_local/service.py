@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from .. import _core
-from .._base.errors import HubError, ToolError, TransportError, describe
+from .._base.errors import HubError, ToolError, TransportError, describe, invalid_parameters
 from .._base.tasks import Tasks, resolved
 from .._base.threads import settle
 from .._base.wake import WakeListener
@@ -59,6 +59,18 @@ class HubService:
     def abandon_calls(self, reason: str) -> None:
         for answer in self._answers.values():
             settle(answer, ("error", {"error": {"code": "sdk:crash", "message": reason}}))
+
+    async def checked(self, definition: Mapping[str, Any], payload: Mapping[str, Any]) -> dict[str, Any]:
+        """A tool's call after the Hub's check of values. Raises `ToolError` where the Hub would not call."""
+        tool = next((tool for tool in definition["tools"] if tool["name"] == payload.get("tool_name")), None)
+        if tool is None:
+            return dict(payload)
+        encoded = _core.encode(payload.get("parameters") or {}, convert_revealing, "parameters")
+        try:
+            parameters = _core.check_values(tool["parameters"], await with_files_stored(encoded, self.store))
+        except _core.InvalidParameters as error:
+            raise invalid_parameters(error.problems) from None
+        return {**payload, "parameters": parameters}
 
     async def request(self, topic: str, event: str, payload: Mapping[str, Any]) -> Any:
         """Returns the answer's data, or raises `ToolError`. Files in `payload` are put in the store."""

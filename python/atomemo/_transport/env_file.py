@@ -22,20 +22,35 @@ def _bindings(text: str) -> "Iterator[Binding]":
     return parse_stream(io.StringIO(text.lstrip("\ufeff"), newline=""))
 
 
-def read(names: tuple[str, ...]) -> dict[str, str]:
-    """The values of `names`. Other programs share the file, so only a fault in one of our lines is an error."""
+def read(needed: tuple[str, ...] = ()) -> dict[str, str]:
+    """Every variable. Other programs share the file, so only a fault in a line that is `needed` is an error."""
     if not os.path.isfile(PATH):
         return {}
-    values = {}
+    values: dict[str, str] = {}
     for binding in _bindings(read_text(PATH, fallback=_ANY_CODE_PAGE)[0]):
         line = binding.original.string.strip().removeprefix("export").lstrip()
-        if binding.key in names and binding.value is not None:
-            values[binding.key] = binding.value
+        if binding.key is not None and binding.value is not None:
+            is_literal = line.partition("=")[2].lstrip().startswith("'")
+            values[binding.key] = binding.value if is_literal else _expanded(binding.value, values)
         elif binding.error or (binding.key and binding.value is None):
-            for name in names:
+            for name in needed:
                 if line.startswith(name) and not line.removeprefix(name)[:1].isidentifier():
                     raise ConfigError(f"Cannot read {name} in {PATH}: write it as {name}=value, with quotes closed")
     return values
+
+
+def _expanded(value: str, earlier: Mapping[str, str]) -> str:
+    from dotenv.variables import parse_variables
+
+    known = {**earlier, **os.environ}
+    return "".join(part.resolve(known) for part in parse_variables(value))
+
+
+def load() -> None:
+    """Gives the author's own code the variables. One that is set already stays as it is."""
+    for name, value in read().items():
+        if "\0" not in name + value and "=" not in name:
+            os.environ.setdefault(name, value)
 
 
 def update(changes: Mapping[str, str]) -> None:

@@ -26,8 +26,8 @@ REFRESH_HINT = "The debug API key is missing or has expired. Run `atomemo plugin
 
 
 def environment() -> dict[str, str]:
-    values = env_file.read(_NAMES) | {name: os.environ[name] for name in _NAMES if name in os.environ}
-    return {name: value.strip() for name, value in values.items() if value.strip()}
+    values = {**env_file.read(_NAMES), **os.environ}
+    return {name: value.strip() for name, value in values.items() if name.startswith(_NAMES) and value.strip()}
 
 
 class Settings(NamedTuple):

@@ -19,10 +19,24 @@ def python_values_of(model: Any) -> object:
     return model.model_dump() if hasattr(model, "model_dump") else model.__pydantic_serializer__.to_python(model)
 
 
-def dumper_for(cls: Any) -> Callable[[Any], object]:
+def input_values_of(model: Any) -> object:
+    """The fields under the keys by which they are validated."""
+    if getattr(model, "__pydantic_root_model__", False):
+        return model.root
+    values = {}
+    for name, field in type(model).__pydantic_fields__.items():
+        aliases = getattr(field.validation_alias, "choices", [field.validation_alias])
+        values[next((alias for alias in aliases if isinstance(alias, str)), name)] = getattr(model, name, None)
+    return values | (getattr(model, "__pydantic_extra__", None) or {})
+
+
+def has_own_dump(cls: type) -> bool:
     base_model = getattr(sys.modules.get("pydantic.main"), "BaseModel", None)
-    has_own_dump = getattr(cls, "model_dump", None) not in (None, getattr(base_model, "model_dump", None))
-    if has_own_dump or not getattr(cls, "__pydantic_complete__", True):
+    return getattr(cls, "model_dump", None) not in (None, getattr(base_model, "model_dump", None))
+
+
+def dumper_for(cls: Any) -> Callable[[Any], object]:
+    if has_own_dump(cls) or not getattr(cls, "__pydantic_complete__", True):
         return python_values_of
     if any(map(_is_json_rule, schema_parts(cls.__pydantic_core_schema__))):
         return partial(_json_values_of, cls.__pydantic_serializer__)

@@ -25,6 +25,8 @@ class _Converter(NamedTuple):
     convert: Callable[[Any], object]
     is_light: Callable[[Any], bool] | None = None
     """Whether the event loop may convert the value between two other calls. `None` stands for always."""
+    family: str | None = None
+    """What it becomes: "file", "table", "series", "list" or "text"."""
 
 
 def _is_small(value: Any) -> bool:
@@ -51,7 +53,7 @@ def _converter_for(cls: type[Any]) -> _Converter:
     modules = {base.__module__ for base in cls.__mro__}
     packages = {module.partition(".")[0] for module in modules}
     if issubclass(cls, File):
-        return _Converter(_core.Upload)
+        return _Converter(_core.Upload, family="file")
     if issubclass(cls, LLMConfig):
         return _Converter(LLMConfig.to_wire)
     if models.is_model(cls):
@@ -59,16 +61,22 @@ def _converter_for(cls: type[Any]) -> _Converter:
     if issubclass(cls, Set | ValuesView):
         return _Converter(list)
     if library := next((name for name in _LIBRARIES if name in packages), None):
-        return _Converter(functools.partial(_LIBRARIES[library], sys.modules[library]), _is_small)
+        families = {"DataFrame": "table", "Table": "table", "Series": "series", "ndarray": "list"}
+        convert_with = functools.partial(_LIBRARIES[library], sys.modules[library])
+        return _Converter(convert_with, _is_small, families.get(cls.__name__))
     if "matplotlib" in packages:
-        return _Converter(figures.from_matplotlib, _never)
+        return _Converter(figures.from_matplotlib, _never, "file")
     if "PIL.Image" in modules:
-        return _Converter(figures.from_pillow, _never)
+        return _Converter(figures.from_pillow, _never, "file")
     # Secrets print as stars. URLs and IP addresses are what models commonly hold.
     is_secret = "pydantic.types" in modules and hasattr(cls, "get_secret_value")
     if is_secret or not modules.isdisjoint({"pydantic.networks", "ipaddress"}):
-        return _Converter(str)
+        return _Converter(str, family="text")
     return _Converter(lambda value: NotImplemented)
+
+
+def family_of(cls: type) -> str | None:
+    return _converter_for(cls).family
 
 
 def convert(value: Any) -> object:
@@ -88,6 +96,11 @@ def convert_revealing(value: Any) -> object:
         return models.python_values_of(value)
     reveal = getattr(value, "get_secret_value", None)
     return convert(value) if reveal is None else reveal()
+
+
+def convert_as_input(value: Any) -> object:
+    """For a default, which must be written as a caller would send it."""
+    return models.input_values_of(value) if models.is_model(type(value)) else convert(value)
 
 
 def plain(value: object, root: str = "result", converter: Callable[[Any], object] = convert) -> Any:

@@ -82,6 +82,7 @@ const isFreeObject = (property) => property.type === "object" && !property.prope
 
 function object(property, value, env) {
   if (isFreeObject(property)) return inputs.json(property, value);
+  if (property.decoder === "json") return inputs.json(property, value);
   const named = group(property.properties, isObject(value) ? value : {}, env);
   const isNamed = (key) => property.properties.some((each) => each.name === key);
   const others = Object.entries(isObject(value) ? value : {}).filter(([key]) => !isNamed(key));

@@ -64,12 +64,13 @@ export function boolean(property, value) {
   return { element, get: () => (isSet ? element.checked : undefined) };
 }
 
-// Text that is not JSON goes to the plugin as it is, whose error then shows beside the field.
+// Text that is not JSON is sent as it is, so that the refusal shows beside the field.
 export function json(property, value, example = "JSON") {
   const shown = value === undefined ? "" : typeof value === "string" ? value : pretty(value);
   const placeholder = text(property.ui?.placeholder) || example;
   const element = el("textarea.code", { rows: 4, spellcheck: false, ...common(property), placeholder, value: shown });
   const get = () => {
+    if (property.decoder === "json") return element.value.trim() || undefined;
     try {
       return parseJson(element.value);
     } catch {
