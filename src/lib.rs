@@ -20,6 +20,8 @@ pub mod registry;
 
 pub mod local_hub;
 
+pub mod tables;
+
 pub mod serializer;
 
 mod bridge;

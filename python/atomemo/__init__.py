@@ -9,6 +9,7 @@ from ._base.errors import (
     DefinitionError,
     FeatureNotRegistered,
     HubError,
+    TableError,
     ToolError,
     TransportError,
 )
@@ -17,6 +18,7 @@ from ._features.markers import Batch, Choice, Form, Locator, MappedField, Mapper
 from ._lifecycle.events import Event
 from ._pipeline.middleware import ToolCall
 from ._plugin import Plugin
+from ._tables.function import read_table
 from ._tables.options import FromFile
 from ._transport.options import TransporterOptions
 from ._transport.transporter import Transporter
@@ -45,11 +47,13 @@ __all__ = [
     "OAuth2Credential",
     "Page",
     "Plugin",
+    "TableError",
     "ToolCall",
     "ToolError",
     "TransportError",
     "Transporter",
     "TransporterOptions",
+    "read_table",
 ]
 
 if TYPE_CHECKING:

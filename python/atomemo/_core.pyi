@@ -26,6 +26,7 @@ __all__ = [
     "Tensor",
     "TooHeavy",
     "Transfer",
+    "Unreadable",
     "Upload",
     "after_fork",
     "check_values",
@@ -37,6 +38,7 @@ __all__ = [
     "lower",
     "mend_properties",
     "raise_properties",
+    "read_table",
     "version",
 ]
 
@@ -112,7 +114,12 @@ class Column:
     @staticmethod
     def from_arrow(table: object) -> Column | None: ...
     @property
-    def dtype(self) -> Literal["bool", "int64", "float64", "str"]: ...
+    def dtype(self) -> str:
+        """NumPy's name, or else "str", "date", "time", "decimal" or "null"."""
+
+    @property
+    def is_utc(self) -> bool: ...
+    def __len__(self) -> int: ...
     def values(self) -> bytearray: ...
     def missing(self) -> bytearray | None: ...
     def texts(self) -> list[str | None]: ...
@@ -164,6 +171,23 @@ class Form:
         marked: Sequence[Mapping[str, Any]] | None = None,
     ) -> Self: ...
     def read(self, json: str, partial: bool = False) -> dict[str, Any]: ...
+
+# Tables
+
+class Unreadable(ValueError):
+    """The message goes on from the file's name."""
+
+@type_check_only
+class Reading(TypedDict, total=False):
+    """It has one of `rows`, `columnar` and `undecoded`. The last two are the content after any decompression."""
+
+    found: str
+    rows: Rows
+    columnar: bytes
+    undecoded: bytes
+
+def read_table(content: bytes, options: Mapping[str, Any]) -> Reading:
+    """The options are those of `src/tables/options.rs`. It does not hold the GIL."""
 
 # The registry. A broken rule raises `ValueError`.
 

@@ -8,6 +8,7 @@ mod link;
 mod local_hub;
 mod process;
 mod registry;
+mod tables;
 mod values;
 
 use std::time::Duration;
@@ -45,6 +46,7 @@ mod core_module {
         local_hub::HubServer,
         process::end_with_process,
         registry::{Registry, check_values, form_names, form_values, lower, mend_properties, raise_properties},
+        tables::{Unreadable, read_table},
         values::{decode, encode},
     };
     #[pymodule_export]

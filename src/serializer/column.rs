@@ -5,7 +5,6 @@ use std::sync::Arc;
 
 use arrow_array::cast::AsArray;
 use arrow_array::ffi_stream::{FFI_ArrowArrayStream, RecordBatchStreamReader};
-use arrow_array::types::{Float64Type, Int64Type};
 use arrow_array::{Array, ArrayRef, BooleanArray, RecordBatchReader, ffi, make_array};
 use arrow_buffer::{BooleanBuffer, MutableBuffer, NullBuffer};
 use arrow_data::ArrayData;
@@ -28,7 +27,7 @@ fn invalid(error: impl ToString) -> PyErr {
 }
 
 impl Column {
-    pub(super) fn new(array: ArrayRef) -> Self {
+    pub fn new(array: ArrayRef) -> Self {
         Self { field: Field::new("", array.data_type().clone(), true), chunks: vec![array] }
     }
 
@@ -54,7 +53,7 @@ impl Column {
         is_supported.then_some(self)
     }
 
-    pub(super) fn only_chunk(&self) -> PyResult<&ArrayRef> {
+    pub fn only_chunk(&self) -> PyResult<&ArrayRef> {
         if let [chunk] = &self.chunks[..] { Ok(chunk) } else { Err(invalid("the column has several chunks")) }
     }
 }
@@ -114,6 +113,13 @@ impl Column {
             DataType::Boolean => "bool",
             DataType::Int64 => "int64",
             DataType::Float64 => "float64",
+            DataType::Null => "null",
+            DataType::Date32 => "date",
+            DataType::Timestamp(TimeUnit::Nanosecond, _) => "datetime64[ns]",
+            DataType::Timestamp(..) => "datetime64[us]",
+            DataType::Duration(_) => "timedelta64[us]",
+            DataType::Time64(_) => "time",
+            DataType::Decimal128(..) => "decimal",
             _ => "str",
         }
     }
@@ -123,9 +129,18 @@ impl Column {
         if let Some(flags) = array.as_boolean_opt() {
             return Ok(PyByteArray::new(py, &flags.values().iter().map(u8::from).collect::<Vec<_>>()));
         }
-        let integers = array.as_primitive_opt::<Int64Type>().map(|array| array.values().inner());
-        let bytes = integers.or(array.as_primitive_opt::<Float64Type>().map(|array| array.values().inner()));
-        Ok(PyByteArray::new(py, bytes.ok_or_else(|| invalid("the column holds no numbers"))?))
+        let data = array.to_data();
+        let width = data.data_type().primitive_width().ok_or_else(|| invalid("the column holds no numbers"))?;
+        Ok(PyByteArray::new(py, &data.buffers()[0][data.offset() * width..][..data.len() * width]))
+    }
+
+    #[getter]
+    fn is_utc(&self) -> bool {
+        matches!(self.field.data_type(), DataType::Timestamp(_, Some(_)))
+    }
+
+    fn __len__(&self) -> usize {
+        self.len()
     }
 
     fn missing<'py>(&self, py: Python<'py>) -> PyResult<Option<Bound<'py, PyByteArray>>> {

@@ -17,4 +17,4 @@ pub use decode::{decode, from_value};
 pub use encode::{EncodeError, Encoded, Encoder, SizeLimit, TooHeavy, Upload, to_json, to_value};
 pub use form::{Form, InvalidParameters, invalid_parameters};
 pub use grid::{Keyed, Rows, Tensor};
-pub use rows::NotRows;
+pub use rows::{NotRows, rows_of};

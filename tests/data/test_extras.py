@@ -1,6 +1,7 @@
 import json
 
-import openpyxl
+import pandas as pd
+import polars as pl
 from support.processes import atomemo, python, write, write_plugin
 
 HEAVY = ["numpy", "pandas", "polars", "pyarrow", "matplotlib", "PIL", "distributed", "opentelemetry", "torch"]
@@ -39,6 +40,14 @@ def test_pandas_works_without_pyarrow():
 
 
 def test_a_missing_extra_is_named():
+    plugin_without("pyarrow")
+    pl.DataFrame({"a": [1]}).write_parquet("table.parquet")
+    assert 'pip install "atomemo[arrow]"' in atomemo("call", "main.py", "echo_file", "table=@table.parquet").stderr
+
+
+def test_a_workbook_needs_no_extra_and_what_was_detected_is_shown():
     plugin_without("python_calamine")
-    openpyxl.Workbook().save("book.xlsx")
-    assert 'pip install "atomemo[excel]"' in atomemo("call", "main.py", "echo_file", "table=@book.xlsx").stderr
+    pd.DataFrame({"a": [1]}).to_excel("book.xlsx", index=False, startrow=2)
+    done = atomemo("call", "main.py", "echo_file", "table=@book.xlsx")
+    assert json.loads(done.stdout) == [{"a": 1}]
+    assert "header in row 3, 2 rows skipped" in done.stderr

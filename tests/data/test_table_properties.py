@@ -4,7 +4,7 @@ import contextlib
 import csv
 import io
 
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from support.values import as_json
 
@@ -28,13 +28,16 @@ SPELLINGS = [{}, {",": ""}, {",": ".", ".": ","}, {",": "\xa0", ".": ","}, {",":
     st.lists(ROW, min_size=1, max_size=5),
     st.sampled_from(",;\t|"),
     st.sampled_from(SPELLINGS).map(str.maketrans),
-    st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le"]),
+    st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-32", "gb18030"]),
+    st.sampled_from(["\n", "\r\n"]),
+    st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]),
 )
-def test_a_saved_table_reads_back(rows, separator, spelling, encoding):
-    writer = csv.DictWriter(text := io.StringIO(), rows[0], delimiter=separator)
+@settings(max_examples=500)
+def test_a_saved_table_reads_back(rows, separator, spelling, encoding, line_end, quoting):
+    writer = csv.DictWriter(text := io.StringIO(), rows[0], delimiter=separator, lineterminator=line_end, quoting=quoting)
     writer.writeheader()
     writer.writerows({**row, "price": f"{row['price']:,.2f}".translate(spelling)} for row in rows)
-    assert as_json(read_table(text.getvalue().encode(encoding), FromFile(), None)) == rows
+    assert as_json(read_table(text.getvalue().encode(encoding), FromFile(encoding="gb18030"), None)) == rows
 
 
 @given(st.lists(st.binary(max_size=40) | st.text('a1,;."\n[]{}:-( ', max_size=40).map(str.encode), min_size=30))

@@ -28,6 +28,12 @@ class ConfigError(AtomemoError):
     __module__ = "atomemo"
 
 
+class TableError(AtomemoError, ValueError):
+    """A file cannot be read as a table. The message names the cause and the remedy."""
+
+    __module__ = "atomemo"
+
+
 class TransportError(AtomemoError):
     """The Hub cannot be reached or joined, or the connection was lost."""
 

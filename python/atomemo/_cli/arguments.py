@@ -12,6 +12,7 @@ import click
 from .. import _core
 from .._base.errors import did_you_mean
 from .._tables.options import FromFile, UnreadableTable
+from .._tables.read import read_table
 from .._values.file import File
 
 Definition = Mapping[str, Any]
@@ -97,11 +98,9 @@ def _file(path: str) -> File:
 
 
 def _rows(path: str) -> object:
-    from .._tables.read import read_table
-
     options = FromFile()
     try:
-        return read_table(_file(path).read_sync(max_bytes=options.max_bytes), options, None)
+        return read_table(_file(path).read_sync(max_bytes=options.max_bytes), options, None, path)
     except UnreadableTable as error:
         raise click.ClickException(f"{path} {error}") from None
 

@@ -60,12 +60,13 @@ def call(
     if tool not in tools:
         listed = ", ".join(itertools.islice(tools, 30)) or "none"
         raise click.UsageError(f'Feature "{tool}" not registered.{did_you_mean(tool, tools)} The tools are: {listed}.')
+    show_logs()
+    logging.getLogger("atomemo.calls").disabled = True  # The failure is printed in full below.
+    logging.getLogger("atomemo.tables").setLevel(logging.INFO)
+    logger.setLevel(logging.WARNING)
     parameters = parse_parameters(plugin.registry.resolve("tool", tool).reader.marked, assignments, json_text)
     secrets = parse_credentials(definition, credentials)
     config = read_configs(config_file, [plugin.name])[plugin.name] if config_file else None
-    show_logs()
-    logging.getLogger("atomemo.calls").disabled = True  # The failure is printed in full below.
-    logger.setLevel(logging.WARNING)
     try:
         data = run_to_end(new_loop(), _call(plugin, tool, parameters, secrets, config, output), is_interruptible=True)
     except ToolError as error:

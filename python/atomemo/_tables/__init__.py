@@ -1,1 +1,1 @@
-"""Reading the tables that people save: CSV, TSV, JSON, JSON Lines, Parquet and Excel."""
+"""Tables from files, and typed tables. The core does the reading and the typing."""

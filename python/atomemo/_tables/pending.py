@@ -7,6 +7,7 @@ from .._base.errors import invalid_parameters
 from .._base.threads import in_thread
 from .._values.file import File
 from .options import FromFile, UnreadableTable, too_large
+from .read import read_table
 
 
 @dataclass(frozen=True)
@@ -18,13 +19,11 @@ class PendingTable:
     library: str
 
     async def load(self, path: str) -> Any:
-        from .read import read_table
-
         try:
             if (self.file.size or 0) > self.options.max_bytes:
                 raise too_large(f"has {self.file.size} bytes", self.options)
             content = await self.file.read(max_bytes=self.options.max_bytes)
-            return await in_thread(read_table, content, self.options, self.library)
+            return await in_thread(read_table, content, self.options, self.library, self.file.filename)
         except UnreadableTable as error:
             raise invalid_parameters([(path, f"{self.file.filename} {error}")]) from None
 

@@ -1,78 +1,56 @@
-"""Telling a file's format by its content, since its name may be wrong or missing."""
+"""From a file's content to a table of the wanted library."""
 
-import bz2
-import csv
-import gzip
-import io
-import lzma
-import re
-import zipfile
-import zlib
-from collections.abc import Callable
-from typing import IO, Any
+import logging
+from collections.abc import Sequence
+from typing import Any
 
+from .. import _core
 from .._values.rows import build_table
-from .delimited import read_delimited
-from .encodings import decode_text
-from .excel import is_workbook, read_workbook
-from .json_rows import read_json
-from .options import FromFile, UnreadableTable, too_large
-from .parquet import read_parquet
+from .options import FromFile, UnreadableTable
 
-_COMPRESSIONS: dict[bytes, Callable[[IO[bytes]], Any]] = {
-    b"\x1f\x8b": gzip.open,
-    b"\xfd7zXZ\0": lzma.open,
-    **{b"BZh%d1AY" % level: bz2.open for level in range(1, 10)},
-}
-_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
-_NOT_TABLES = {b"%PDF": "a PDF", b"\x89PNG": "an image", b"\xff\xd8\xff": "an image", b"GIF8": "an image"}
-_FORMATS = "Save it as CSV, TSV, JSON, JSON Lines, Parquet or Excel."
+_logger = logging.getLogger("atomemo.tables")
 
 
-def read_table(content: bytes, options: FromFile, library: str | None) -> Any:
-    """Raises `UnreadableTable`. With no library, the result is for the encoder only."""
+def read_table(
+    content: bytes, options: FromFile, library: str | None, filename: str = "", text_columns: Sequence[str] = ()
+) -> Any:
+    """Raises `UnreadableTable`. With no library, the result is the core's `Rows`, or else an Arrow table."""
+    settings = _for_the_core(options) | {"filename": filename, "text_columns": text_columns}
+    reading = _core.read_table(content, settings)
+    del content  # If nobody else holds it, it is freed before the table is built.
+    if "undecoded" in reading:
+        text = _decoded(reading["undecoded"], str(options.encoding))
+        reading = _core.read_table(text.encode(errors="replace"), settings | {"has_encoding": False})
+        reading["found"] = reading["found"].replace("encoding utf-8", f"encoding {options.encoding}", 1)
+    if "columnar" in reading:
+        from .columnar import read_columnar
+
+        table = read_columnar(reading["columnar"], reading["found"], options, library)
+    else:
+        table = build_table(library, reading["rows"])
+    _logger.info("%r is read as %s.", filename or "A table", reading["found"])
+    return table
+
+
+def _for_the_core(options: FromFile) -> dict[str, Any]:
+    header: object = "detected" if options.header is None else "absent"
+    if options.header:
+        header = {"rows": [options.header] if isinstance(options.header, int) else sorted(set(options.header))}
+    sheet = {"name" if isinstance(options.sheet, str) else "index": options.sheet}
+    return {
+        "sheet": None if options.sheet is None else sheet,
+        "header": header,
+        "dayfirst": None if options.dayfirst is None else bool(options.dayfirst),
+        "decimal": options.decimal,
+        "separator": options.separator,
+        "has_encoding": options.encoding is not None,
+        "max_bytes": int(max(0, min(options.max_bytes, 1 << 60))),
+    }
+
+
+def _decoded(content: bytes, encoding: str) -> str:
     try:
-        content = _unpacked(content, options)
-    except (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error, lzma.LZMAError) as error:
-        raise UnreadableTable(f"is a damaged or encrypted archive ({error}). Save it again.") from None
-    if content.startswith(b"PAR1"):
-        return read_parquet(content, options, library)
-    if content.startswith((b"PK\x03\x04", _OLD_EXCEL)):
-        return build_table(library, *read_workbook(content, options))
-    for mark, what in _NOT_TABLES.items():
-        if content.startswith(mark):
-            raise UnreadableTable(f"is {what}, not a table. {_FORMATS}")
-    text = decode_text(content, options.encoding)
-    if "\0" in text:
-        raise UnreadableTable(f"is binary data of an unknown kind. {_FORMATS}")
-    if re.match(r"\s*<(!doctype|html|\?xml|table)", text, re.IGNORECASE):
-        raise UnreadableTable(f"is a web page or XML, not a table. {_FORMATS}")
-    if fenced := re.fullmatch(r"\s*```\w*\r?\n(.*)```\s*", text, re.DOTALL):  # As copied from a chat.
-        text = fenced[1]
-    if re.match(r'(?:\s*//[^\r\n]*+)*+\s*(\{\s*["}]|\[\s*[\[\]{"\d-])', text):
-        return build_table(library, *read_json(text, options))
-    try:
-        return build_table(library, *read_delimited(text, options))
-    except csv.Error as error:
-        raise UnreadableTable(f"is not valid CSV ({error}). Look for a quote that is not closed.") from None
-
-
-def _unpacked(content: bytes, options: FromFile) -> bytes:
-    """One layer only: an archive in an archive is nobody's table."""
-    for mark, opener in _COMPRESSIONS.items():
-        if content.startswith(mark):
-            return _read_within_limit(opener(io.BytesIO(content)), options)
-    if not content.startswith(b"PK\x03\x04") or is_workbook(archive := zipfile.ZipFile(io.BytesIO(content))):
-        return content
-    names = [name for name in archive.namelist() if not name.endswith("/") and not name.startswith("__MACOSX")]
-    if len(names) != 1:
-        raise UnreadableTable(f"is an archive of {len(names)} files, and no workbook. {_FORMATS}")
-    return _read_within_limit(archive.open(names[0]), options)
-
-
-def _read_within_limit(stream: IO[bytes], options: FromFile) -> bytes:
-    with stream:
-        content = stream.read(options.max_bytes + 1)
-    if len(content) > options.max_bytes:
-        raise too_large("is too large after decompression", options)
-    return content
+        return content.decode(encoding)
+    except UnicodeError as error:
+        problem = f"is not valid {encoding} at byte {getattr(error, 'start', 0)}"
+        raise UnreadableTable(f"{problem}. Save it as UTF-8, or give its true encoding with encoding=.") from None

@@ -213,6 +213,11 @@ def describe_file(file: File) -> Description:
     return Description(file.filename, file.extension, file.mime_type, file.size)
 
 
+def content_at_hand(file: File) -> bytes | None:
+    """`None` if it would have to be downloaded."""
+    return file._source.content if isinstance(file._source, InMemory | OnDisk) else None
+
+
 def file_on_disk(source: OnDisk, filename: str, mime_type: str | None = None) -> File:
     """Unlike `File.from_path` it makes no copy, so it is for a file that nobody will change."""
     file = File(filename, mime_type, os.path.getsize(source.path))

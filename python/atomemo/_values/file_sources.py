@@ -49,20 +49,21 @@ class OnDisk(Source):
         return source
 
     async def read(self, filename: str, max_bytes: int | None) -> bytes:
-        return await in_thread(self._content)
+        return await in_thread(lambda: self.content)
 
     async def save(self, filename: str, path: str) -> None:
         import shutil
 
         await in_thread(shutil.copyfile, self.path, path)
 
-    def _content(self) -> bytes:
+    @property
+    def content(self) -> bytes:
         with open(self.path, "rb") as file:
             return file.read()
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A worker may be on another machine, so the file crosses as its content."""
-        return InMemory, (self._content(),)
+        return InMemory, (self.content,)
 
 
 def _remove(path: str, owner_process_id: int) -> None:

@@ -24,17 +24,17 @@ def table_library(hint: object) -> str | None:
 def to_table(library: str, value: object) -> Any:
     """From what the core decoded for a table. Raises `ValueError` for anything else."""
     if isinstance(value, _core.Rows):
-        return build_table(library, value.height, dict(zip(value.names, value.columns, strict=True)))
+        return build_table(library, value)
     if isinstance(value, _core.NotRows):
         raise ValueError(f"expected a list of row objects, but item {value.index} is not an object")
     raise ValueError('expected a list of row objects, such as [{"name": "a", "count": 1}]')
 
 
-def build_table(library: str | None, height: int, columns: Columns) -> Any:
-    """With no library, a value that is encoded as a list of rows."""
+def build_table(library: str | None, rows: _core.Rows) -> Any:
+    """With no library, the rows as they are."""
     if library is None:
-        return _core.Rows(list(columns), list(columns.values()), height)
-    return _BUILDERS[library](sys.modules[library], height, columns)
+        return rows
+    return _BUILDERS[library](sys.modules[library], rows.height, dict(zip(rows.names, rows.columns, strict=True)))
 
 
 def _pandas_table(pd: Any, height: int, columns: Columns) -> Any:
@@ -51,6 +51,10 @@ def _pandas_column(pd: Any, cells: Cells, index: Any) -> Any:
         if kinds in ({str}, {datetime}, {timedelta}):
             return pd.Series(cells, index)
         return pd.Series(np.fromiter(cells, dtype=object, count=len(cells)), index, dtype=object)
+    if cells.dtype == "null":
+        return pd.Series(np.full(len(cells), None), index, dtype=object)
+    if cells.dtype == "date" or cells.dtype.startswith(("datetime64", "timedelta64")):
+        return _pandas_times(pd, cells)
     if cells.dtype == "str":
         text = pd.api.types.pandas_dtype("str")
         if getattr(text, "storage", None) == "pyarrow":
@@ -61,6 +65,17 @@ def _pandas_column(pd: Any, cells: Cells, index: Any) -> Any:
         return values
     masked = pd.arrays.IntegerArray if cells.dtype == "int64" else pd.arrays.BooleanArray
     return masked(values, np.frombuffer(missing, bool))
+
+
+def _pandas_times(pd: Any, cells: _core.Column) -> Any:
+    np = sys.modules["numpy"]
+    if cells.dtype == "date":
+        times = np.frombuffer(cells.values(), "int32").astype("M8[D]").astype("M8[us]")
+    else:
+        times = np.frombuffer(cells.values(), cells.dtype)
+    if (missing := cells.missing()) is not None:
+        times.view("int64")[np.frombuffer(missing, bool)] = np.iinfo("int64").min  # NaT
+    return pd.DatetimeIndex(times).tz_localize("UTC").array if cells.is_utc else times
 
 
 def _polars_table(pl: Any, height: int, columns: Columns) -> Any:

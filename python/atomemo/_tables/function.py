@@ -1,0 +1,71 @@
+"""`atomemo.read_table`."""
+
+import os
+from typing import Any, Literal, Unpack
+
+from .._base.errors import DefinitionError, TableError
+from .._base.extras import require
+from .._values.file import File, content_at_hand
+from . import read
+from .options import FromFile, ReaderOptions, UnreadableTable, too_large
+
+_MODULES = {"pandas": "pandas", "polars": "polars", "arrow": "pyarrow"}
+
+
+def read_table(
+    source: str | os.PathLike[str] | bytes | File,
+    library: Literal["pandas", "polars", "arrow"] = "pandas",
+    **options: Unpack[ReaderOptions],
+) -> Any:
+    """Reads a table as `FromFile` does: the format, encoding, separator, header and types are all detected.
+
+    It raises `TableError`, with the cause and the remedy, for a file that has no certain reading.
+
+    Args:
+        source: A path, a file's bytes, or a `File`.
+        library: Whose table it returns: "pandas", "polars" or "arrow".
+        options: Those of `FromFile`: `sheet`, `header`, `dayfirst`, `encoding`, `decimal`, `separator`, `max_bytes`.
+    """
+    if library not in _MODULES:
+        raise TableError(f'library must be "pandas", "polars" or "arrow", not {library!r}.')
+    require(_MODULES[library], library, "read_table")
+    try:
+        settings = FromFile(**options)
+    except DefinitionError as error:
+        raise TableError(str(error).removeprefix("FromFile: ")) from None
+    name = _name_of(source)
+    try:
+        return read.read_table(_content_of(source, settings), settings, _MODULES[library], name)
+    except UnreadableTable as error:
+        raise TableError(f"{name or 'The table'} {error}") from None
+
+
+def _name_of(source: object) -> str:
+    if isinstance(source, File):
+        return source.filename
+    return os.path.basename(source) if isinstance(source, str | os.PathLike) else ""
+
+
+def _content_of(source: object, options: FromFile) -> bytes:
+    if isinstance(source, File):
+        _check_size(source.size or 0, options)
+        return content_at_hand(source) or source.read_sync(max_bytes=options.max_bytes)
+    if isinstance(source, bytes | bytearray | memoryview):
+        _check_size(len(source), options)
+        return bytes(source)
+    if not isinstance(source, str | os.PathLike):
+        raise TypeError(f"read_table takes a path, bytes or a File, not {type(source).__name__}")
+    try:
+        with open(os.path.expanduser(source), "rb") as file:
+            size = os.fstat(file.fileno()).st_size
+            _check_size(size, options)
+            content = file.read(size or options.max_bytes + 1)  # A pipe has no size.
+    except OSError as error:
+        raise UnreadableTable(f"cannot be read: {error.strerror}.") from error
+    _check_size(len(content), options)
+    return content
+
+
+def _check_size(size: int, options: FromFile) -> None:
+    if size > options.max_bytes:
+        raise too_large(f"has {size} bytes", options)

@@ -1,0 +1,262 @@
+//! Dates and times as people write them.
+
+const MICROS_IN_A_SECOND: i64 = 1_000_000;
+const MONTHS: [&str; 12] = [
+    "january",
+    "february",
+    "march",
+    "april",
+    "may",
+    "june",
+    "july",
+    "august",
+    "september",
+    "october",
+    "november",
+    "december",
+];
+/// Each with the year before its first.
+const JAPANESE_ERAS: [(&str, i64); 3] = [("令和", 2018), ("平成", 1988), ("昭和", 1925)];
+
+/// How 03/04/2026 is meant. No other spelling depends on it.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Order {
+    DayFirst,
+    MonthFirst,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Moment {
+    /// Since 1970; in UTC if it has an offset.
+    pub micros: i64,
+    pub extra_nanos: u16,
+    pub has_time: bool,
+    pub has_offset: bool,
+    pub depends_on_order: bool,
+}
+
+impl Moment {
+    pub const MICROS_IN_A_DAY: i64 = 86_400 * MICROS_IN_A_SECOND;
+    const CALENDAR: std::ops::Range<i64> = -719_162 * Self::MICROS_IN_A_DAY..2_932_897 * Self::MICROS_IN_A_DAY;
+
+    pub fn of_day(year: i64, month: i64, day: i64) -> Option<Self> {
+        let is_leap = year % 4 == 0 && (year % 100 != 0 || year % 400 == 0);
+        let length = match month {
+            2 => 28 + i64::from(is_leap),
+            4 | 6 | 9 | 11 => 30,
+            _ => 31,
+        };
+        if !(1..=9999).contains(&year) || !(1..=12).contains(&month) || !(1..=length).contains(&day) {
+            return None;
+        }
+        // Counted from March, the leap day is the last of its year.
+        let (year, month) = if month > 2 { (year, month - 3) } else { (year - 1, month + 9) };
+        let days = year * 365 + year / 4 - year / 100 + year / 400 + (153 * month + 2) / 5 + day - 719_469;
+        Some(Self { micros: days * Self::MICROS_IN_A_DAY, ..Self::default() })
+    }
+}
+
+#[inline]
+pub fn parse_moment(text: &str, order: Order) -> Option<Moment> {
+    let mut scan = Scan(text.as_bytes());
+    let mut moment = scan.iso_day().or_else(|| scan.spelled_day(order))?;
+    if scan.0.is_empty() {
+        return Some(moment);
+    }
+    let has_divider = scan.skip("T") || scan.skip(", ") || scan.skip(" ") || !text.is_ascii();
+    scan.skip_spaces();
+    let nanos = scan.clock().filter(|_| has_divider)?;
+    moment.micros += nanos / 1000;
+    moment.extra_nanos = (nanos % 1000) as u16;
+    moment.has_time = true;
+    if !scan.0.is_empty() {
+        moment.micros -= scan.offset()? * MICROS_IN_A_SECOND;
+        moment.has_offset = true;
+    }
+    (scan.0.is_empty() && Moment::CALENDAR.contains(&moment.micros)).then_some(moment)
+}
+
+/// A time of day, in microseconds.
+pub fn parse_clock(text: &str) -> Option<i64> {
+    let mut scan = Scan(text.as_bytes());
+    scan.clock().filter(|_| scan.0.is_empty()).map(|nanos| nanos / 1000)
+}
+
+/// What is still to be read.
+struct Scan<'a>(&'a [u8]);
+
+impl Scan<'_> {
+    #[inline]
+    fn skip(&mut self, expected: &str) -> bool {
+        self.0.strip_prefix(expected.as_bytes()).map(|rest| self.0 = rest).is_some()
+    }
+
+    fn skip_any(&mut self, choices: &[&str]) -> bool {
+        choices.iter().any(|choice| self.skip(choice))
+    }
+
+    fn skip_spaces(&mut self) {
+        self.0 = self.0.trim_ascii_start();
+    }
+
+    /// A run of digits of one of these lengths.
+    #[inline]
+    fn number(&mut self, lengths: std::ops::RangeInclusive<usize>) -> Option<i64> {
+        let length = self.0.iter().take(10).take_while(|byte| byte.is_ascii_digit()).count();
+        let (digits, rest) = lengths.contains(&length).then(|| self.0.split_at(length))?;
+        self.0 = rest;
+        Some(digits.iter().fold(0, |value, digit| value * 10 + i64::from(digit - b'0')))
+    }
+
+    #[inline]
+    fn iso_day(&mut self) -> Option<Moment> {
+        let [a, b, c, d, b'-', e, f, b'-', g, h, rest @ ..] = self.0 else { return None };
+        let moment = Moment::of_day(pair(a, b)? * 100 + pair(c, d)?, pair(e, f)?, pair(g, h)?)?;
+        self.0 = rest;
+        Some(moment)
+    }
+
+    fn spelled_day(&mut self, order: Order) -> Option<Moment> {
+        if let Some((_, before)) = JAPANESE_ERAS.iter().find(|(era, _)| self.skip(era)) {
+            let year = if self.skip("元") { 1 } else { self.number(1..=2)? };
+            return self.after_year(before + year);
+        }
+        if let Some(year) = self.number(4..=4) {
+            return self.after_year(year);
+        }
+        if let Some(month) = self.month_name() {
+            let day = self.skip(" ").then(|| self.number(1..=2))??;
+            let year = self.skip_any(&[", ", " "]).then(|| self.number(4..=4))??;
+            return Moment::of_day(year, month, day);
+        }
+        let first = self.number(1..=2)?;
+        let divider = ["-", "/", ".", " "].into_iter().find(|divider| self.skip(divider))?;
+        if let Some(month) = self.month_name() {
+            // As POSIX reads a year of two digits.
+            let short_year = |year| if year < 69 { 2000 + year } else { 1900 + year };
+            let year = self.skip(divider).then(|| self.number(4..=4).or_else(|| self.number(2..=2).map(short_year)))??;
+            return Moment::of_day(year, month, first);
+        }
+        let second = self.number(1..=2).filter(|_| divider != " ")?;
+        let year = self.skip(divider).then(|| self.number(4..=4))??;
+        let (day, month) = if order == Order::DayFirst { (first, second) } else { (second, first) };
+        Some(Moment { depends_on_order: day != month, ..Moment::of_day(year, month, day)? })
+    }
+
+    fn after_year(&mut self, year: i64) -> Option<Moment> {
+        if self.skip_any(&["年", "년 ", "년"]) {
+            let month = self.number(1..=2)?;
+            let day = self.skip_any(&["月", "월 ", "월"]).then(|| self.number(1..=2))??;
+            return self.skip_any(&["日", "号", "일"]).then(|| Moment::of_day(year, month, day))?;
+        }
+        let divider = ["-", "/", "."].into_iter().find(|divider| self.skip(divider))?;
+        let month = self.number(1..=2)?;
+        let day = self.skip(divider).then(|| self.number(1..=2))??;
+        Moment::of_day(year, month, day)
+    }
+
+    fn month_name(&mut self) -> Option<i64> {
+        let (word, rest) = self.0.split_at(self.0.iter().take_while(|byte| byte.is_ascii_alphabetic()).count());
+        let is_meant = |name: &&str| [*name, &name[..3]].iter().any(|name| word.eq_ignore_ascii_case(name.as_bytes()));
+        let index = MONTHS.iter().position(is_meant)?;
+        self.0 = rest;
+        Some(index as i64 + 1)
+    }
+
+    /// In nanoseconds.
+    #[inline]
+    fn clock(&mut self) -> Option<i64> {
+        if let [a, b, b':', c, d, b':', e, f, rest @ ..] = self.0
+            && !matches!(rest.last(), Some(b'M' | b'm'))
+        {
+            self.0 = rest;
+            let nanos = if self.skip(".") { self.fraction()? } else { 0 };
+            return Some(seconds_of(pair(a, b)?, pair(c, d)?, pair(e, f)?)? * 1_000_000_000 + nanos);
+        }
+        self.spelled_clock()
+    }
+
+    fn spelled_clock(&mut self) -> Option<i64> {
+        let mut is_afternoon = self.half_of_day(&["上午", "午前"], &["下午", "午後"]);
+        self.skip_spaces();
+        let hour = self.number(1..=2)?;
+        let mut second = 0;
+        let mut nanos = 0;
+        let minute = if self.skip(":") {
+            let minute = self.number(2..=2)?;
+            if self.skip(":") {
+                second = self.number(2..=2)?;
+                nanos = if self.skip(".") { self.fraction()? } else { 0 };
+            }
+            minute
+        } else {
+            let minute = self.skip_any(&["時", "时", "点"]).then(|| self.number(1..=2))??;
+            if self.skip("分").then(|| self.0.is_empty()) == Some(false) {
+                second = self.number(1..=2).filter(|_| self.skip("秒"))?;
+            }
+            minute
+        };
+        if !self.0.is_empty() && is_afternoon.is_none() {
+            is_afternoon = self.half_of_day(&[" AM", " am", "AM", "am", "\u{202f}AM"], &[" PM", " pm", "PM", "pm", "\u{202f}PM"]);
+        }
+        let hour = match is_afternoon {
+            Some(_) if hour > 12 => return None,
+            Some(is_afternoon) => hour % 12 + 12 * i64::from(is_afternoon),
+            None => hour,
+        };
+        Some(seconds_of(hour, minute, second)? * 1_000_000_000 + nanos)
+    }
+
+    fn half_of_day(&mut self, morning: &[&str], afternoon: &[&str]) -> Option<bool> {
+        self.skip_any(morning).then_some(false).or_else(|| self.skip_any(afternoon).then_some(true))
+    }
+
+    fn fraction(&mut self) -> Option<i64> {
+        let before = self.0.len();
+        let digits = self.number(1..=9)?;
+        Some(digits * 10i64.pow(9 - (before - self.0.len()) as u32))
+    }
+
+    /// In seconds east of UTC.
+    fn offset(&mut self) -> Option<i64> {
+        if self.skip_any(&["Z", " UTC", " GMT"]) {
+            return Some(0);
+        }
+        self.skip(" ");
+        let sign = if self.skip("-") { -1 } else { self.skip("+").then_some(1)? };
+        let (hours, minutes) = match self.number(4..=4) {
+            Some(both) => (both / 100, both % 100),
+            None => (self.number(2..=2)?, if self.skip(":") { self.number(2..=2)? } else { 0 }),
+        };
+        Some(sign * seconds_of(hours, minutes, 0)?)
+    }
+}
+
+#[inline]
+fn pair(tens: &u8, ones: &u8) -> Option<i64> {
+    (tens.is_ascii_digit() && ones.is_ascii_digit()).then(|| i64::from((tens - b'0') * 10 + (ones - b'0')))
+}
+
+#[inline]
+fn seconds_of(hour: i64, minute: i64, second: i64) -> Option<i64> {
+    (hour < 24 && minute < 60 && second < 60).then_some(hour * 3600 + minute * 60 + second)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use proptest::prelude::*;
+
+    proptest! {
+        #![proptest_config(crate::seeded())]
+
+        #[test]
+        fn a_moment_is_the_one_that_jiff_wrote(seconds in -30_000_000_000i64..250_000_000_000) {
+            let written = jiff::Timestamp::from_second(seconds).unwrap();
+            for layout in ["%Y-%m-%d %H:%M:%S", "%-d/%-m/%Y %-I:%M:%S %p", "%Y年%-m月%-d日 %H時%M分%S秒", "%b %-d, %Y %T%:z"] {
+                let read = parse_moment(&written.strftime(layout).to_string(), Order::DayFirst);
+                prop_assert_eq!(read.map(|moment| moment.micros), Some(seconds * MICROS_IN_A_SECOND), "{}", layout);
+            }
+        }
+    }
+}

@@ -1,0 +1,171 @@
+//! Numbers as people write them. A leading zero, a plus sign or a bare exponent makes a code, not a number.
+
+const MAX_LENGTH: usize = 400;
+const MAX_EXACT_DIGITS: usize = 15;
+const POWERS_OF_TEN: [f64; 16] = [1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15];
+const SPACES: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '’'];
+
+/// The decimal mark. The other of the two groups thousands.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Mark {
+    Point,
+    Comma,
+}
+
+impl Mark {
+    pub fn of(character: char) -> Self {
+        if character == ',' { Self::Comma } else { Self::Point }
+    }
+
+    fn decimal(self) -> u8 {
+        if self == Self::Point { b'.' } else { b',' }
+    }
+
+    fn grouping(self) -> char {
+        if self == Self::Point { ',' } else { '.' }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Number {
+    Integer(i64),
+    Float(f64),
+}
+
+#[inline]
+pub fn parse_number(text: &str, mark: Mark) -> Option<Number> {
+    parse_simple(text.as_bytes(), mark).or_else(|| parse_spelled(text, mark))
+}
+
+/// Digits, perhaps with a sign and a fraction: nearly every number in a large file.
+#[inline]
+fn parse_simple(text: &[u8], mark: Mark) -> Option<Number> {
+    let digits = text.strip_prefix(b"-").unwrap_or(text);
+    let mut mantissa = 0u64;
+    let mut take_digits = |from: usize| {
+        let mut at = from;
+        while let Some(digit) = digits.get(at).map(|byte| byte.wrapping_sub(b'0')).filter(|digit| *digit < 10) {
+            mantissa = mantissa.wrapping_mul(10).wrapping_add(digit.into());
+            at += 1;
+        }
+        at
+    };
+    let whole = take_digits(0);
+    if whole == 0 || whole > 18 || (whole > 1 && digits[0] == b'0') {
+        return None;
+    }
+    let sign = if digits.len() < text.len() { -1 } else { 1 };
+    if whole == digits.len() {
+        return Some(Number::Integer(sign * mantissa as i64));
+    }
+    let places = digits.len() - whole - 1;
+    if digits[whole] != mark.decimal() || places == 0 || take_digits(whole + 1) < digits.len() {
+        return None;
+    }
+    if whole + places <= MAX_EXACT_DIGITS {
+        return Some(Number::Float(sign as f64 * (mantissa as f64 / POWERS_OF_TEN[places])));
+    }
+    let mut room = [0; 40];
+    let with_point = room.get_mut(..digits.len())?;
+    with_point.copy_from_slice(digits);
+    with_point[whole] = b'.';
+    fast_float2::parse(with_point).ok().map(|value: f64| Number::Float(sign as f64 * value))
+}
+
+#[cold]
+fn parse_spelled(text: &str, mark: Mark) -> Option<Number> {
+    match text {
+        "inf" | "Inf" => return Some(Number::Float(f64::INFINITY)),
+        "-inf" | "-Inf" => return Some(Number::Float(f64::NEG_INFINITY)),
+        _ => {}
+    }
+    let plain = plain_digits(text, mark)?;
+    if !plain.contains(['.', 'e']) {
+        return plain.parse().ok().map(Number::Integer);
+    }
+    fast_float2::parse(plain).ok().filter(|value: &f64| value.is_finite()).map(Number::Float)
+}
+
+/// The number as a program would write it: without groups, with a point, and with its sign in front.
+pub fn plain_digits(text: &str, mark: Mark) -> Option<String> {
+    let is_possible = |first: char| first.is_numeric() || "-−－(.,．".contains(first);
+    if text.len() > MAX_LENGTH || !text.starts_with(is_possible) {
+        return None;
+    }
+    let text: String = text.chars().map(|each| narrow(each, mark)).collect();
+    let in_brackets = text.strip_prefix('(').and_then(|rest| rest.strip_suffix(')'));
+    let negated = in_brackets.or(text.strip_prefix('-')).or(text.strip_suffix('-'));
+    let unsigned = negated.unwrap_or(&text);
+    let (significand, exponent) = unsigned.split_once(['e', 'E']).map_or((unsigned, None), |(left, right)| (left, Some(right)));
+    let (whole, fraction) =
+        significand.split_once(char::from(mark.decimal())).map_or((significand, None), |(left, right)| (left, Some(right)));
+
+    let mut plain = String::from(if negated.is_some() { "-" } else { "" });
+    if whole.is_empty() && fraction.is_some() {
+        plain.push('0');
+    } else {
+        plain.push_str(&ungrouped(whole, mark)?);
+    }
+    if let Some(fraction) = fraction {
+        plain.push('.');
+        plain.push_str(is_digits(fraction).then_some(fraction)?);
+    }
+    if let Some(exponent) = exponent {
+        let digits = exponent.strip_prefix(['-', '+']).or(fraction.and(Some(exponent)))?;
+        plain.push('e');
+        plain.push_str((is_digits(digits) && digits.len() <= 3).then_some(exponent)?);
+    }
+    Some(plain)
+}
+
+/// A full-width comma may group thousands, but is never a decimal mark: between digits it makes a list.
+fn narrow(character: char, mark: Mark) -> char {
+    match character {
+        '０'..='９' => char::from(b'0' + (u32::from(character) - u32::from('０')) as u8),
+        '．' => '.',
+        '，' if mark == Mark::Point => ',',
+        '－' | '−' => '-',
+        _ => character,
+    }
+}
+
+fn is_digits(text: &str) -> bool {
+    !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit())
+}
+
+fn ungrouped(whole: &str, mark: Mark) -> Option<String> {
+    let groups: Vec<_> = whole.split(|each| each == mark.grouping() || SPACES.contains(&each)).collect();
+    let is_sound = match groups[..] {
+        _ if !groups.iter().all(|group| is_digits(group)) => false,
+        [only] => only == "0" || !only.starts_with('0'),
+        [first, ref middle @ .., last] => {
+            let are_thousands = first.len() <= 3 && middle.iter().all(|group| group.len() == 3);
+            let are_lakhs = first.len() <= 2 && middle.iter().all(|group| group.len() == 2) && !whole.contains(SPACES);
+            !first.starts_with('0') && last.len() == 3 && (are_thousands || are_lakhs)
+        }
+        [] => false,
+    };
+    is_sound.then(|| groups.concat())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use proptest::prelude::*;
+
+    proptest! {
+        #![proptest_config(crate::seeded())]
+
+        #[test]
+        fn a_fraction_is_the_float_that_rust_reads(text in r"-?(0|[1-9][0-9]{0,19})\.[0-9]{1,25}") {
+            let expected = Some(Number::Float(text.parse().unwrap()));
+            prop_assert_eq!(parse_number(&text, Mark::Point), expected);
+            prop_assert_eq!(parse_number(&text.replace('.', ","), Mark::Comma), expected);
+        }
+
+        #[test]
+        fn an_integer_is_exact(value: i64) {
+            prop_assert_eq!(parse_number(&value.to_string(), Mark::Comma), Some(Number::Integer(value)));
+        }
+    }
+}

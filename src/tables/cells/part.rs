@@ -1,0 +1,334 @@
+//! One stretch of a column, with every reading that fits it. Stretches are read side by side, and joined later.
+
+use std::mem::discriminant;
+
+use arrow_buffer::NullBufferBuilder;
+
+use super::moment::{Order, parse_moment};
+use super::number::{Mark, Number, parse_number};
+use super::{Column, is_gap, parse_flag, trimmed};
+
+const MAX_EXACT_INTEGER: u64 = 999_999_999_999_999;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Reading {
+    Numbers(Mark),
+    Flags,
+    Moments(Order),
+}
+
+pub enum Values {
+    Integers(Vec<i64>),
+    Floats(Vec<f64>),
+    Flags(Vec<bool>),
+    /// `extra_nanos` has a row and what it has beyond its microseconds.
+    Moments { micros: Vec<i64>, extra_nanos: Vec<(usize, u16)> },
+}
+
+impl Values {
+    /// `rows` is how many it is expected to hold in the end.
+    fn append(&mut self, more: Self, rows: usize) {
+        match (self, more) {
+            (Self::Integers(own), Self::Integers(more)) => append(own, &more, rows),
+            (Self::Floats(own), Self::Floats(more)) => append(own, &more, rows),
+            (Self::Flags(own), Self::Flags(more)) => append(own, &more, rows),
+            (Self::Moments { micros, extra_nanos }, Self::Moments { micros: more, extra_nanos: more_nanos }) => {
+                extra_nanos.extend(more_nanos.iter().map(|(row, nanos)| (micros.len() + row, *nanos)));
+                append(micros, &more, rows);
+            }
+            _ => {}
+        }
+    }
+}
+
+/// Room for the whole column is taken at once, so that it is not copied again and again as it grows.
+fn append<T: Copy>(own: &mut Vec<T>, more: &[T], expected_len: usize) {
+    if own.capacity() < own.len() + more.len() {
+        own.reserve((expected_len + expected_len / 8).saturating_sub(own.len()));
+    }
+    own.extend_from_slice(more);
+}
+
+/// Values, and the readings that all give them.
+pub struct Fit {
+    pub readings: Vec<Reading>,
+    pub values: Values,
+}
+
+/// What was met in a stretch. Each holds for a column if it holds for any of its stretches.
+#[derive(Clone, Copy, Default)]
+pub struct Met(u16);
+
+impl Met {
+    pub const CONTENT: Self = Self(1);
+    /// Content other than a word for "missing".
+    pub const VALUE: Self = Self(1 << 1);
+    /// A finite number that is not negated by brackets or by a sign behind it.
+    pub const PLAIN_NUMBER: Self = Self(1 << 2);
+    pub const LONG_INTEGER: Self = Self(1 << 3);
+    pub const COMMA: Self = Self(1 << 4);
+    pub const TWO_MEANINGS: Self = Self(1 << 5);
+    /// A number such as 1,2 that could be a list of choices.
+    pub const SHORT_LIST: Self = Self(1 << 6);
+    pub const NO_LIST: Self = Self(1 << 7);
+    pub const TIME: Self = Self(1 << 8);
+    pub const OFFSET: Self = Self(1 << 9);
+    pub const NO_OFFSET: Self = Self(1 << 10);
+
+    pub fn has(self, other: Self) -> bool {
+        self.0 & other.0 != 0
+    }
+
+    pub fn add(&mut self, other: Self) {
+        self.0 |= other.0;
+    }
+
+    #[inline]
+    fn add_if(&mut self, holds: bool, other: Self) {
+        self.0 |= if holds { other.0 } else { 0 };
+    }
+}
+
+pub struct Texts {
+    /// Where each text starts, and where the last one ends.
+    pub offsets: Vec<i64>,
+    pub bytes: Vec<u8>,
+}
+
+impl Texts {
+    /// An empty one stands for a missing value.
+    pub fn of<'a>(cells: impl Column<'a>) -> Self {
+        let mut offsets = Vec::with_capacity(cells.len() + 1);
+        offsets.push(0);
+        let mut bytes = Vec::new();
+        for cell in cells {
+            let mut text = cell.as_bytes();
+            while let [b' ' | b'\t', rest @ ..] | [rest @ .., b' ' | b'\t'] = text {
+                text = rest;
+            }
+            bytes.extend_from_slice(text);
+            offsets.push(bytes.len() as i64);
+        }
+        Self { offsets, bytes }
+    }
+
+    pub fn append(&mut self, mut more: Self, rows: usize) {
+        let start = self.bytes.len() as i64;
+        more.offsets.iter_mut().for_each(|offset| *offset += start);
+        append(&mut self.offsets, &more.offsets[1..], rows + 1);
+        let expected_bytes = (self.bytes.len() + more.bytes.len()).saturating_mul(rows) / self.offsets.len();
+        append(&mut self.bytes, &more.bytes, expected_bytes);
+    }
+}
+
+pub struct Part {
+    pub len: usize,
+    pub(super) met: Met,
+    pub(super) fits: Vec<Fit>,
+    pub(super) present: NullBufferBuilder,
+    /// It is made at once only if nothing else fits.
+    pub texts: Option<Texts>,
+}
+
+impl Part {
+    pub fn read<'a>(cells: impl Column<'a>) -> Self {
+        let mut part = Self::begin(cells.clone());
+        if !part.met.has(Met::VALUE) {
+            return part;
+        }
+        part.try_numbers(cells.clone());
+        if part.fits.is_empty() {
+            part.try_flags(cells.clone());
+        }
+        if part.fits.is_empty() {
+            part.try_moments(cells.clone());
+        }
+        if part.fits.is_empty() {
+            part.texts = Some(Texts::of(cells));
+        }
+        part
+    }
+
+    /// For a format that has numbers and flags of its own, but no dates.
+    pub fn read_moments<'a>(cells: impl Column<'a>) -> Self {
+        let mut part = Self::begin(cells.clone());
+        part.try_moments(cells);
+        part
+    }
+
+    pub fn read_text<'a>(cells: impl Column<'a>) -> Self {
+        Self { texts: Some(Texts::of(cells.clone())), ..Self::begin(cells) }
+    }
+
+    /// Adds it to the end of a column, as part of the last stretch if that was read alike.
+    pub fn add_to(mut self, column: &mut Vec<Self>, expected_rows: usize) {
+        let is_like = |(own, other): (&Fit, &Fit)| own.readings == other.readings && discriminant(&own.values) == discriminant(&other.values);
+        let is_alike = |last: &&mut Self| {
+            last.fits.len() == self.fits.len()
+                && last.fits.iter().zip(&self.fits).all(is_like)
+                && last.texts.is_some() == self.texts.is_some()
+                && last.met.has(Met::VALUE) == self.met.has(Met::VALUE)
+        };
+        // Only the first stretch is likely to become the whole column.
+        let expected_rows = if column.len() == 1 { expected_rows } else { 0 };
+        let Some(last) = column.last_mut().filter(is_alike) else { return column.push(self) };
+        match self.present.finish() {
+            Some(present) => last.present.append_buffer(&present),
+            None => last.present.append_n_non_nulls(self.len),
+        }
+        last.len += self.len;
+        last.met.add(self.met);
+        last.fits.iter_mut().zip(self.fits).for_each(|(own, more)| own.values.append(more.values, expected_rows));
+        if let (Some(own), Some(more)) = (&mut last.texts, self.texts) {
+            own.append(more, expected_rows);
+        }
+    }
+
+    pub fn is_blank(&self) -> bool {
+        !self.met.has(Met::CONTENT)
+    }
+
+    fn begin<'a>(cells: impl Column<'a>) -> Self {
+        let mut part = Self { len: cells.len(), met: Met::default(), fits: Vec::new(), present: NullBufferBuilder::new(0), texts: None };
+        for cell in cells {
+            let text = trimmed(&cell);
+            part.met.add_if(!text.is_empty(), Met::CONTENT);
+            if !text.is_empty() && !is_gap(text) {
+                part.met.add(Met::VALUE);
+                break;
+            }
+        }
+        part
+    }
+
+    /// Gives `take` each cell's text, or `None` for a gap. It ends at the first that `take` cannot read.
+    #[inline]
+    fn each<'a>(&mut self, cells: impl Column<'a>, mut take: impl FnMut(Option<&str>) -> Option<()>) -> Option<()> {
+        let mut present = NullBufferBuilder::new(self.len);
+        for cell in cells {
+            let text = trimmed(&cell);
+            if !text.is_empty() && take(Some(text)).is_some() {
+                present.append_non_null();
+            } else if text.is_empty() || is_gap(text) {
+                take(None);
+                present.append_null();
+            } else {
+                return None;
+            }
+        }
+        self.present = present;
+        Some(())
+    }
+
+    fn try_numbers<'a>(&mut self, cells: impl Column<'a>) {
+        for mark in [Mark::Point, Mark::Comma] {
+            let Some((values, has_marks)) = self.numbers(cells.clone(), mark) else { continue };
+            if !has_marks {
+                return self.fits.push(Fit { readings: [Mark::Point, Mark::Comma].map(Reading::Numbers).into(), values });
+            }
+            self.fits.push(Fit { readings: vec![Reading::Numbers(mark)], values });
+            self.met.add(Met::TWO_MEANINGS);
+        }
+    }
+
+    /// The values, and whether any has a point or a comma.
+    fn numbers<'a>(&mut self, cells: impl Column<'a>, mark: Mark) -> Option<(Values, bool)> {
+        let mut integers = Vec::new();
+        let mut floats: Option<Vec<f64>> = None;
+        let mut met = self.met;
+        let mut has_marks = false;
+        let len = self.len;
+        self.each(cells, |text| {
+            let number = match text {
+                Some(text) => {
+                    let number = parse_number(text, mark)?;
+                    has_marks |= note_spelling(text, number, &mut met);
+                    Some(number)
+                }
+                None => None,
+            };
+            match (number, &mut floats) {
+                (Some(Number::Float(value)), Some(floats)) => floats.push(value),
+                (Some(Number::Integer(value)), Some(floats)) => floats.push(value as f64),
+                (None, Some(floats)) => floats.push(f64::NAN),
+                (Some(Number::Float(value)), None) => {
+                    let floats = floats.insert(Vec::with_capacity(len));
+                    floats.extend(integers.iter().map(|integer| *integer as f64).chain([value]));
+                }
+                (number, None) => {
+                    integers.reserve_exact(len - integers.len());
+                    integers.push(if let Some(Number::Integer(value)) = number { value } else { 0 });
+                }
+            }
+            Some(())
+        })?;
+        self.met = met;
+        Some((floats.map_or(Values::Integers(integers), Values::Floats), has_marks))
+    }
+
+    fn try_flags<'a>(&mut self, cells: impl Column<'a>) {
+        let mut flags = Vec::new();
+        if self.each(cells, |text| text.map_or(Some(false), parse_flag).map(|flag| flags.push(flag))).is_some() {
+            self.fits.push(Fit { readings: vec![Reading::Flags], values: Values::Flags(flags) });
+        }
+    }
+
+    fn try_moments<'a>(&mut self, cells: impl Column<'a>) {
+        for order in [Order::DayFirst, Order::MonthFirst] {
+            let mut micros = Vec::new();
+            let mut extra_nanos = Vec::new();
+            let mut met = self.met;
+            let len = self.len;
+            let read = self.each(cells.clone(), |text| {
+                let Some(text) = text else {
+                    micros.push(0);
+                    return Some(());
+                };
+                let moment = parse_moment(text, order)?;
+                met.add_if(moment.has_time, Met::TIME);
+                met.add_if(moment.depends_on_order, Met::TWO_MEANINGS);
+                met.add(if moment.has_offset { Met::OFFSET } else { Met::NO_OFFSET });
+                if moment.extra_nanos > 0 {
+                    extra_nanos.push((micros.len(), moment.extra_nanos));
+                }
+                micros.reserve_exact(len - micros.len());
+                micros.push(moment.micros);
+                Some(())
+            });
+            if read.is_none() {
+                continue;
+            }
+            self.met = met;
+            let values = Values::Moments { micros, extra_nanos };
+            if !met.has(Met::TWO_MEANINGS) {
+                return self.fits.push(Fit { readings: [Order::DayFirst, Order::MonthFirst].map(Reading::Moments).into(), values });
+            }
+            self.fits.push(Fit { readings: vec![Reading::Moments(order)], values });
+        }
+    }
+}
+
+/// Returns whether the number has a point or a comma. Most of this is settled by a column's first few cells.
+#[inline]
+fn note_spelling(text: &str, number: Number, met: &mut Met) -> bool {
+    if !met.has(Met::PLAIN_NUMBER) {
+        met.add_if(text.ends_with(char::is_numeric), Met::PLAIN_NUMBER);
+    }
+    match number {
+        Number::Integer(value) => {
+            met.add_if(value.unsigned_abs() > MAX_EXACT_INTEGER, Met::LONG_INTEGER);
+            let has_marks = value.unsigned_abs() >= 1000 && !text.bytes().all(|byte| byte.is_ascii_digit()) && text.contains(['.', ',', '．', '，']);
+            met.add_if(has_marks && text.contains([',', '，']), Met::COMMA);
+            has_marks
+        }
+        Number::Float(_) if met.has(Met::NO_LIST) => true,
+        Number::Float(_) => {
+            let pair = text.split_once([',', '.']).filter(|(_, right)| !right.starts_with('0'));
+            let choices = pair.and_then(|(left, right)| Some((left.parse::<u8>().ok()?, right.parse::<u8>().ok()?)));
+            let choices = choices.filter(|(left, right)| 0 < *left && left < right && *right < 100);
+            met.add_if(choices.is_some_and(|(_, right)| right < 10), Met::SHORT_LIST);
+            met.add_if(choices.is_none(), Met::NO_LIST);
+            text.contains(['.', ',', '．'])
+        }
+    }
+}

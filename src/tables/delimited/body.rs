@@ -1,0 +1,215 @@
+//! The records below the header, read in pieces on every core.
+
+use std::ops::Range;
+
+use super::lines::{count_line_ends, is_row_count, is_rule};
+use super::records::{Dialect, OpenQuote, Quoting, Record, Records, Separator, Span};
+use crate::tables::cells::{Conventions, Mark, Part, join_parts, join_texts, proven_mark, settle};
+use crate::tables::encoding::Page;
+use crate::tables::layout::{Kind, Layout, distinct_names};
+use crate::tables::options::Options;
+use crate::tables::parallel;
+use crate::tables::table::{Cells, MAX_CELLS, Table, Unreadable, check_size, loosely};
+
+/// A piece and the places of its cells stay in a core's cache while its columns are read.
+const PIECE_BYTES: usize = 128 << 10;
+const PIECE_BYTES_FOR_A_COLUMN: usize = 1024;
+const PIECES_IN_A_ROUND: usize = 48;
+
+/// Each line is counted from the body's start.
+pub enum Fault {
+    OpenQuote { line: usize },
+    Uneven { line: usize, cells: usize },
+    AnotherTable { line: usize },
+    TooLarge(Unreadable),
+}
+
+#[derive(Clone, Copy)]
+pub struct Body<'a> {
+    pub text: &'a [u8],
+    pub page: Page,
+    pub dialect: Dialect,
+    pub separator: Option<char>,
+    pub layout: &'a Layout,
+    pub has_rules: bool,
+    pub has_comments: bool,
+    pub options: &'a Options,
+}
+
+/// The cells of a piece, row by row.
+struct Grid<'a> {
+    text: &'a str,
+    spans: Vec<Span>,
+    width: usize,
+    dialect: Dialect,
+}
+
+impl Grid<'_> {
+    fn column(&self, column: usize) -> impl crate::tables::cells::Column<'_> {
+        self.spans.chunks_exact(self.width).map(move |row| row[column].text(self.text, self.dialect))
+    }
+}
+
+impl Body<'_> {
+    pub fn read(&self) -> Result<Table, Fault> {
+        let width = self.layout.titles.len();
+        if width == 0 {
+            return Ok(Table::default());
+        }
+        self.check_size()?;
+        let size = PIECE_BYTES.max(width * PIECE_BYTES_FOR_A_COLUMN);
+        let pieces = Records::new(self.text, self.dialect).pieces(size).map_err(|quote| self.open_quote(quote))?;
+        let is_large = pieces.len() > 1;
+
+        let is_text: Vec<_> = self.layout.titles.iter().map(|title| self.options.text_columns.contains(&loosely(title))).collect();
+        let read_part = |grid: &Grid, column| match is_text[column] {
+            true => Part::read_text(grid.column(column)),
+            false => Part::read(grid.column(column)),
+        };
+        let read_piece = |piece| self.with_grid(piece, |grid| (0..width).map(|column| read_part(grid, column)).collect());
+        let mut columns: Vec<Vec<Part>> = (0..width).map(|_| Vec::new()).collect();
+        let mut height = 0;
+        // In rounds, so that the memory of the pieces is used again while the columns grow.
+        for round in pieces.chunks(PIECES_IN_A_ROUND) {
+            let mut fresh: Vec<Vec<Part>> = (0..width).map(|_| Vec::with_capacity(round.len())).collect();
+            for parts in parallel::map(round.to_vec(), is_large, read_piece) {
+                let parts: Vec<Part> = parts?;
+                height += parts[0].len;
+                fresh.iter_mut().zip(parts).for_each(|(column, part)| column.push(part));
+            }
+            let expected_rows = (height * self.text.len() / round[round.len() - 1].end).min(MAX_CELLS / width);
+            parallel::map(columns.iter_mut().zip(fresh).collect(), is_large, |(column, parts)| {
+                parts.into_iter().for_each(|part| part.add_to(column, expected_rows));
+            });
+        }
+
+        let conventions = Conventions {
+            given_mark: self.options.decimal.map(Mark::of),
+            proven_mark: proven_mark(&columns, self.separator),
+            dayfirst: self.options.dayfirst,
+            separator: self.separator,
+        };
+        let readings: Vec<_> = columns.iter().map(|parts| settle(parts, conventions)).collect();
+        let text_columns: Vec<_> = (0..width).filter(|column| readings[*column].is_none()).collect();
+        self.add_missing_texts(&pieces, &mut columns, &text_columns)?;
+
+        let mut titles = Vec::new();
+        let mut kept = Vec::new();
+        for (place, (parts, reading)) in columns.into_iter().zip(readings).enumerate() {
+            if !self.layout.titles[place].is_empty() || !parts.iter().all(Part::is_blank) {
+                titles.push((place, self.layout.titles[place].as_str()));
+                kept.push((parts, reading));
+            }
+        }
+        let columns = parallel::map(kept, is_large, |(parts, reading)| {
+            Cells::Typed(match reading {
+                Some(reading) => join_parts(parts, reading),
+                None => join_texts(parts.into_iter().filter_map(|part| part.texts).collect()),
+            })
+        });
+        Ok(Table { height, names: distinct_names(&titles), columns, findings: Vec::new() })
+    }
+
+    /// A column may turn out to be text only after its earlier pieces were read as something else.
+    fn add_missing_texts(&self, pieces: &[Range<usize>], columns: &mut [Vec<Part>], wanted: &[usize]) -> Result<(), Fault> {
+        let lacks_texts = |column: &usize| columns[*column].iter().any(|part| part.texts.is_none());
+        let lacking: Vec<_> = wanted.iter().copied().filter(lacks_texts).collect();
+        if lacking.is_empty() {
+            return Ok(());
+        }
+        lacking.iter().for_each(|column| columns[*column].clear());
+        let texts_of = |grid: &Grid| lacking.iter().map(|column| Part::read_text(grid.column(*column))).collect();
+        for round in pieces.chunks(PIECES_IN_A_ROUND) {
+            for parts in parallel::map(round.to_vec(), true, |piece| self.with_grid::<Vec<_>>(piece, texts_of)) {
+                lacking.iter().zip(parts?).for_each(|(column, part)| part.add_to(&mut columns[*column], 0));
+            }
+        }
+        Ok(())
+    }
+
+    /// Lines bound the rows from above. Only a file that may be over the limit has its records counted first.
+    fn check_size(&self) -> Result<(), Fault> {
+        let width = self.layout.titles.len();
+        if check_size(self.text.len() / 2, width).is_ok() || check_size(count_line_ends(self.text) + 1, width).is_ok() {
+            return Ok(());
+        }
+        let mut records = Records::new(self.text, self.dialect);
+        let mut spans = Vec::new();
+        let mut height = 0;
+        while records.next(&mut spans).map_err(|quote| self.open_quote(quote))?.is_some() {
+            height += usize::from(!is_blank(&spans, self.text));
+            spans.clear();
+            check_size(height, width).map_err(Fault::TooLarge)?;
+        }
+        check_size(height, width).map_err(Fault::TooLarge)
+    }
+
+    fn open_quote(&self, OpenQuote(at): OpenQuote) -> Fault {
+        Fault::OpenQuote { line: count_line_ends(&self.text[..at]) }
+    }
+
+    fn with_grid<T>(&self, piece: Range<usize>, use_grid: impl FnOnce(&Grid) -> T) -> Result<T, Fault> {
+        let text = self.page.decode(&self.text[piece.clone()]);
+        let bytes = text.as_bytes();
+        let line_at = |at: usize| count_line_ends(&self.text[..piece.start]) + count_line_ends(&bytes[..at]);
+        let width = self.layout.titles.len();
+        let kinds_of = |spans: &[Span]| -> Vec<_> { spans.iter().map(|span| Kind::of(span.text(&text, self.dialect).trim())).collect() };
+        let mut records = Records::new(bytes, self.dialect);
+        let mut spans = Vec::with_capacity(bytes.len().min(PIECE_BYTES) / 8);
+        let mut is_set_apart = false;
+        let mut possible_header: Option<(usize, Vec<Kind>)> = None;
+        let mut uneven = None;
+        loop {
+            let row_start = spans.len();
+            let next = records.next(&mut spans).map_err(|OpenQuote(at)| Fault::OpenQuote { line: line_at(at) })?;
+            let Some(record) = next else { break };
+            let row = &spans[row_start..];
+            let is_blank = is_blank(row, bytes);
+            is_set_apart |= record.follows_blank || is_blank;
+            if is_blank || self.is_no_record(&record, row, &text) {
+                spans.truncate(row_start);
+                continue;
+            }
+            if let Some((at, kinds)) = possible_header.take()
+                && self.layout.starts_another_table(&kinds, &kinds_of(row))
+            {
+                return Err(Fault::AnotherTable { line: line_at(at) });
+            }
+            if uneven.is_some() {
+                break;
+            }
+            if is_set_apart {
+                possible_header = Some((record.start, kinds_of(row)));
+                is_set_apart = self::is_blank(&row[1..], bytes) && width > 1; // A title may stand between.
+            }
+            if row.len() != width {
+                // Among spaces an empty cell leaves no trace, so a short row cannot be placed.
+                let is_lost = matches!(self.dialect.separator, Separator::Spaces(_)) && row.len() < width;
+                if is_lost || !self::is_blank(row.get(width..).unwrap_or_default(), bytes) {
+                    uneven = Some(Fault::Uneven { line: line_at(record.start), cells: row.len() });
+                }
+                spans.resize(row_start + width, Span::default());
+            }
+        }
+        uneven.map_or_else(|| Ok(use_grid(&Grid { text: &text, spans, width, dialect: self.dialect })), Err)
+    }
+
+    /// A rule, a comment, or the header again where files were joined.
+    #[inline]
+    fn is_no_record(&self, record: &Record, row: &[Span], text: &str) -> bool {
+        let line = &text.as_bytes()[record.start..record.end];
+        let width = self.layout.titles.len();
+        if line[0] == b'#' && row[0].quoting == Quoting::Bare && width > 1 && row.len() != width {
+            return self.has_comments || line.starts_with(b"# ") || line.len() == 1;
+        }
+        let header = &self.layout.written;
+        let is_same = |(span, title): (&Span, &String)| span.bytes(text.as_bytes()).trim_ascii() == title.as_bytes();
+        (self.has_rules && (is_rule(line) || is_row_count(line)))
+            || (width > 1 && row.len() == header.len() && row.iter().zip(header).all(is_same))
+    }
+}
+
+#[inline]
+fn is_blank(cells: &[Span], text: &[u8]) -> bool {
+    cells.iter().all(|span| span.bytes(text).trim_ascii().is_empty())
+}

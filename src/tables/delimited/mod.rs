@@ -1,0 +1,108 @@
+//! CSV, TSV and their relatives.
+
+mod body;
+mod lines;
+mod records;
+mod sniff;
+
+use body::{Body, Fault};
+use lines::{count_line_ends, end_of_line};
+use records::{Dialect, Separator, is_line_end};
+use sniff::Head;
+
+use super::encoding::Page;
+use super::layout;
+use super::options::{Header, Options};
+use super::table::{MAX_CELLS, MAX_COLUMNS, Read, Table, check_size, refuse};
+
+const HEAD_BYTES: usize = 48 << 10;
+const HEAD_LINES: usize = 6;
+const MAX_HEAD_BYTES: usize = 32 << 20;
+
+pub fn read(text: &[u8], page: Page, options: &Options) -> Read<Table> {
+    let declared = declared_separator(text);
+    let lines_above = (options.header.first_row() - 1).max(declared.is_some().into());
+    let mut start = end_of_line(text, lines_above);
+    start += text[start..].iter().take_while(|byte| is_line_end(**byte)).count();
+    let head = head_of(&text[start..])?;
+    let is_whole_file = start + head.len() == text.len();
+    let head = page.decode(head);
+    let head = Head::new(&head, 1 + count_line_ends(&text[..start]), is_whole_file);
+    let trial = head.best_dialect(options.separator.or(declared), !matches!(options.header, Header::Detected));
+    let dialect = trial.dialect;
+    let separator = match dialect.separator {
+        Separator::Mark(mark) => Some(mark),
+        _ => None,
+    };
+    if page != Page::Utf8 && separator.is_some_and(|mark| !mark.is_ascii()) {
+        return read(page.decode(text).as_bytes(), Page::Utf8, options);
+    }
+    let has_quoted_cells = trial.sample.rows.iter().flat_map(|row| &row.cells).any(|cell| cell.is_quoted);
+    let has_comments = trial.sample.rows.first().is_some_and(layout::Row::is_comment);
+    if trial.sample.rows.is_empty() && head.text.contains('"') && is_whole_file && options.header.first_row() == 1 {
+        return open_quote(head.first_line);
+    }
+    let layout = layout::find(trial.sample, &options.header)?;
+    let body_start = end_of_line(text, layout.last_header_row.max(lines_above));
+    let body = Body { text: &text[body_start..], page, dialect, separator, layout: &layout, has_rules: head.has_rules, has_comments, options };
+
+    // Quotes may first show their ways far below the sample.
+    let mut outcome = body.read();
+    let with_backslashes = Dialect { escapes_with_backslash: true, ..dialect };
+    let unquoted = (separator == Some('\t') && !has_quoted_cells).then_some(Dialect { quote: None, ..dialect });
+    for dialect in [Some(with_backslashes), unquoted].into_iter().flatten() {
+        if matches!(outcome, Err(Fault::OpenQuote { .. })) {
+            outcome = Body { dialect, ..body }.read().or(outcome);
+        }
+    }
+    let row = |lines_into_body: usize| 1 + count_line_ends(&text[..body_start]) + lines_into_body;
+    match outcome {
+        Ok(mut table) => {
+            table.findings = vec!["delimited text".into(), described(dialect.separator)];
+            table.findings.extend(layout.findings);
+            Ok(table)
+        }
+        Err(Fault::TooLarge(refusal)) => Err(refusal),
+        Err(Fault::OpenQuote { line }) => open_quote(row(line)),
+        Err(Fault::AnotherTable { line }) => layout::several_tables(row(line)),
+        Err(Fault::Uneven { line, cells }) => refuse(format!(
+            "has {cells} cells in row {} and {} in its header. Put quotes around values that hold the separator, \
+             or name the separator or the header's row with separator= or header=.",
+            row(line),
+            layout.titles.len()
+        )),
+    }
+}
+
+fn open_quote<T>(row: usize) -> Read<T> {
+    refuse(format!("has a quote in row {row} that is not closed. Close it, and write each quote inside a value twice."))
+}
+
+/// Excel's own convention: a first line such as `sep=;`.
+fn declared_separator(text: &[u8]) -> Option<char> {
+    match text.strip_prefix(b"\"").unwrap_or(text).strip_prefix(b"sep=")? {
+        [mark, b'\r' | b'\n', ..] | [mark, b'"', b'\r' | b'\n', ..] if mark.is_ascii() => Some(char::from(*mark)),
+        _ => None,
+    }
+}
+
+/// Whole lines: a few at least, however long they are.
+fn head_of(text: &[u8]) -> Read<&[u8]> {
+    let rest = text.get(HEAD_BYTES..).unwrap_or_default();
+    let by_size = memchr::memchr2(b'\n', b'\r', rest).map_or(text.len(), |end| HEAD_BYTES + end);
+    let head = &text[..by_size.max(end_of_line(text, HEAD_LINES)).min(MAX_HEAD_BYTES)];
+    if head.len() > MAX_COLUMNS {
+        let first_line = &text[..end_of_line(text, 1)];
+        let most_cells = b",;\t|".iter().map(|mark| memchr::memchr_iter(*mark, first_line).count()).max().unwrap_or(0);
+        check_size(usize::from(most_cells > MAX_CELLS), most_cells)?;
+    }
+    Ok(head)
+}
+
+fn described(separator: Separator) -> String {
+    match separator {
+        Separator::Mark(mark) => format!("separator {mark:?}"),
+        Separator::Spaces(_) => "separator spaces".into(),
+        Separator::None => "no separator".into(),
+    }
+}

@@ -1,0 +1,183 @@
+//! JSON values, sorted into named columns.
+
+use arrow_array::{Array, ArrayRef, Float64Array, cast::AsArray, new_null_array, types::Int64Type};
+use arrow_schema::DataType;
+use indexmap::IndexMap;
+use jiter::{Jiter, JiterError, Peek};
+
+use super::builder::{Builder, is_exact};
+use crate::tables::parallel;
+use crate::tables::table::{Cells, MAX_COLUMNS, Table};
+
+type ByName<T> = IndexMap<String, T, foldhash::fast::RandomState>;
+
+pub enum Fault {
+    Json(JiterError),
+    NotRows { index: usize },
+    Shape(String),
+    TooManyCells,
+}
+
+impl From<JiterError> for Fault {
+    fn from(error: JiterError) -> Self {
+        Self::Json(error)
+    }
+}
+
+impl Fault {
+    /// For a fault in a slice that starts at this place of the whole text.
+    pub fn moved_by(mut self, offset: usize) -> Self {
+        if let Self::Json(error) = &mut self {
+            error.index += offset;
+        }
+        self
+    }
+}
+
+/// One stretch of a table's rows.
+pub struct Columns {
+    builders: ByName<Builder>,
+    pub(super) height: usize,
+    max_cells: usize,
+    /// On the second reading, only the columns that are there already are kept.
+    is_closed: bool,
+}
+
+impl Columns {
+    pub fn new(max_cells: usize) -> Self {
+        Self { builders: ByName::default(), height: 0, max_cells, is_closed: false }
+    }
+
+    pub fn width(&self) -> usize {
+        self.builders.len()
+    }
+
+    pub fn cells(&self) -> usize {
+        self.height * self.width()
+    }
+
+    /// The reader is at an array. It is read to its end even if an item is no object.
+    pub fn read_rows(&mut self, reader: &mut Jiter) -> Result<(), Fault> {
+        let mut stray = None;
+        let mut item = reader.next_array()?;
+        while let Some(peek) = item {
+            if peek == Peek::Object && stray.is_none() {
+                self.read_row(reader)?;
+            } else {
+                stray.get_or_insert(self.height);
+                reader.known_skip(peek)?;
+            }
+            item = reader.array_step()?;
+        }
+        stray.map_or(Ok(()), |index| Err(Fault::NotRows { index }))
+    }
+
+    pub fn read_row(&mut self, reader: &mut Jiter) -> Result<(), Fault> {
+        if reader.peek()? != Peek::Object {
+            return Err(Fault::NotRows { index: self.height });
+        }
+        let row = self.height;
+        let mut expected = 0;
+        let mut next_key = reader.known_object()?;
+        while let Some(key) = next_key {
+            // Rows nearly always repeat the first one's keys in order.
+            let is_expected = self.builders.get_index(expected).is_some_and(|(name, _)| name == key);
+            let column = if is_expected { Some(expected) } else { self.column_named(key) };
+            expected = column.map_or(expected, |column| column + 1);
+            self.read_cell(column, row, reader)?;
+            next_key = reader.next_key()?;
+        }
+        self.height = row + 1;
+        self.check_size()
+    }
+
+    pub(super) fn column_named(&mut self, name: &str) -> Option<usize> {
+        let known = self.builders.get_index_of(name);
+        known.or_else(|| (!self.is_closed).then(|| self.builders.insert_full(name.into(), Builder::typed()).0))
+    }
+
+    /// A column's rows must come in ascending order.
+    #[inline]
+    pub(super) fn read_cell(&mut self, column: Option<usize>, row: usize, reader: &mut Jiter) -> Result<(), Fault> {
+        self.height = self.height.max(row + 1);
+        self.check_size()?;
+        match column {
+            Some(column) => Ok(self.builders[column].read(reader, row)?),
+            None => Ok(reader.next_skip()?),
+        }
+    }
+
+    #[inline]
+    fn check_size(&self) -> Result<(), Fault> {
+        if self.cells() > self.max_cells || self.width() > MAX_COLUMNS { Err(Fault::TooManyCells) } else { Ok(()) }
+    }
+}
+
+/// `reread` reads the stretch with this index again, for the columns that no one type holds.
+pub fn join(parts: Vec<Columns>, reread: impl Fn(usize, &mut Columns) -> Result<(), Fault> + Sync) -> Result<Table, Fault> {
+    let heights: Vec<_> = parts.iter().map(|part| part.height).collect();
+    let height = heights.iter().sum();
+    let max_cells = parts.first().map_or(0, |part| part.max_cells);
+    let is_large = parts.len() > 1;
+    let mut stretches: ByName<Vec<(usize, Builder)>> = ByName::default();
+    for (index, part) in parts.into_iter().enumerate() {
+        for (name, builder) in part.builders {
+            stretches.entry(name).or_default().push((index, builder));
+        }
+    }
+    if stretches.len() * height > max_cells {
+        return Err(Fault::TooManyCells);
+    }
+    let (names, stretches): (Vec<_>, Vec<_>) = stretches.into_iter().unzip();
+    let typed = parallel::map(stretches, is_large, |stretches| as_one_type(stretches, &heights));
+
+    let mixed = || names.iter().zip(&typed).filter(|(_, array)| array.is_none()).map(|(name, _)| name);
+    let read_as_text = |index| {
+        let builders = mixed().map(|name| (name.clone(), Builder::raw())).collect();
+        let mut columns = Columns { builders, height: 0, max_cells, is_closed: true };
+        reread(index, &mut columns).map(|()| columns)
+    };
+    let indices = if mixed().next().is_some() { (0..heights.len()).collect() } else { Vec::new() };
+    let mut raw = parallel::map(indices, is_large, read_as_text).into_iter().collect::<Result<Vec<_>, _>>()?;
+    let mut as_json = |name: &String| {
+        let mut json = vec![b'['];
+        for (part, height) in raw.iter_mut().zip(&heights) {
+            json.extend(part.builders[name].take_json(*height));
+        }
+        json.pop_if(|last| *last == b',');
+        json.push(b']');
+        Cells::Json(json)
+    };
+    let columns = names.iter().zip(typed).map(|(name, array)| array.map_or_else(|| as_json(name), Cells::Typed)).collect();
+    Ok(Table { height, names, columns, findings: Vec::new() })
+}
+
+fn as_one_type(stretches: Vec<(usize, Builder)>, heights: &[usize]) -> Option<ArrayRef> {
+    let mut arrays: Vec<_> = heights.iter().map(|height| new_null_array(&DataType::Null, *height)).collect();
+    for (index, builder) in stretches {
+        arrays[index] = builder.finish(heights[index])?;
+    }
+    if arrays.len() == 1 {
+        return arrays.pop();
+    }
+    let kinds = || arrays.iter().map(|array| array.data_type());
+    let kind = kinds().find(|kind| kind.is_floating()).or(kinds().find(|kind| !kind.is_null())).unwrap_or(&DataType::Null);
+    let converted = |array: &ArrayRef| -> Option<ArrayRef> {
+        match (array.data_type(), kind) {
+            (own, _) if own == kind => Some(array.clone()),
+            (DataType::Null, DataType::Float64) => Some(std::sync::Arc::new(Float64Array::new(
+                vec![f64::NAN; array.len()].into(),
+                array.logical_nulls(),
+            ))),
+            (DataType::Null, _) => Some(new_null_array(kind, array.len())),
+            (DataType::Int64, DataType::Float64) => {
+                let as_float = |value: Option<i64>| value.map_or(Some(f64::NAN), |value| is_exact(value).then_some(value as f64));
+                let floats: Vec<_> = array.as_primitive::<Int64Type>().iter().map(as_float).collect::<Option<_>>()?;
+                Some(std::sync::Arc::new(Float64Array::new(floats.into(), array.nulls().cloned())))
+            }
+            _ => None,
+        }
+    };
+    let arrays: Vec<_> = arrays.iter().map(converted).collect::<Option<_>>()?;
+    arrow_select::concat::concat(&arrays.iter().map(AsRef::as_ref).collect::<Vec<_>>()).ok()
+}

@@ -1,0 +1,149 @@
+//! JSON and JSON Lines.
+
+mod builder;
+mod columns;
+mod shapes;
+
+use std::borrow::Cow;
+
+use arrow_array::cast::AsArray;
+use jiter::{Jiter, JiterError};
+use memchr::{memchr, memchr_iter, memmem};
+
+pub use columns::{Columns, Fault, join};
+
+use super::cells::moments_in;
+use super::options::Options;
+use super::parallel;
+use super::table::{Cells, MAX_CELLS, Read, Table, Unreadable, check_size, loosely};
+
+const PIECE_BYTES: usize = 1 << 20;
+/// Rows that all have different keys are small as JSON and quadratic as columns, so cells are bounded by bytes.
+const CELLS_FOR_A_BYTE: usize = 4;
+const CELLS_ALWAYS_ALLOWED: usize = 1_000_000;
+const SHAPES: &str = r#"It must be a list of row objects, such as [{"name": "a"}], or one object on each line."#;
+
+pub fn most_cells(json_bytes: usize, limit: usize) -> usize {
+    (CELLS_FOR_A_BYTE * json_bytes).clamp(CELLS_ALWAYS_ALLOWED, limit)
+}
+
+/// A CSV may also start with a bracket, as in `[1] name,[2] qty`.
+pub fn looks_like_json(mut head: &[u8]) -> bool {
+    while head.starts_with(b"//") {
+        head = head[memchr(b'\n', head).unwrap_or(head.len())..].trim_ascii_start();
+    }
+    let Some((first, rest)) = head.split_first() else { return false };
+    match (first, rest.trim_ascii_start().first()) {
+        (b'{', Some(b'"' | b'}' | b'\'')) | (b'[', Some(b'{' | b'[')) => true,
+        (b'[', Some(b']' | b'"' | b'-' | b'0'..=b'9')) => {
+            let after = &rest[memchr(b']', rest).map_or(rest.len(), |end| end + 1)..];
+            after.trim_ascii().is_empty() || after.starts_with(b"\n[") || after.starts_with(b"\r\n[")
+        }
+        _ => false,
+    }
+}
+
+pub fn read(text: &[u8], is_named_as_lines: bool, options: &Options) -> Read<Table> {
+    let text = without_non_finite(text);
+    let first_line = text.trim_ascii_start().split(|byte| matches!(byte, b'\n' | b'\r')).next().unwrap_or_default();
+    let has_more_lines = first_line.trim_ascii().len() < text.trim_ascii().len();
+    let is_lines = (has_more_lines || (is_named_as_lines && first_line.starts_with(b"{"))) && is_one_value(first_line);
+    let max_cells = most_cells(text.len(), MAX_CELLS);
+    let read = if is_lines { read_lines(&text, max_cells) } else { shapes::read_document(&text, max_cells) };
+    let mut table = read.map_err(|fault| refusal(fault, &text, max_cells))?;
+    for (name, cells) in table.names.iter().zip(&mut table.columns) {
+        if let Cells::Typed(array) = cells
+            && !options.text_columns.contains(&loosely(name))
+            && let Some(dates) = array.as_string_opt().and_then(|texts| moments_in(texts, options.dayfirst))
+        {
+            *array = dates;
+        }
+    }
+    table.findings.insert(0, if is_lines { "JSON Lines" } else { "JSON" }.into());
+    Ok(table)
+}
+
+fn is_one_value(line: &[u8]) -> bool {
+    let mut reader = Jiter::new(line);
+    reader.next_skip().and_then(|()| reader.finish()).is_ok()
+}
+
+fn read_lines(text: &[u8], max_cells: usize) -> Result<Table, Fault> {
+    let line_end = if memchr(b'\n', text).is_some() { b'\n' } else { b'\r' };
+    let mut pieces = Vec::new();
+    let mut start = 0;
+    while start < text.len() {
+        let rest = text.get(start + PIECE_BYTES..).unwrap_or_default();
+        let end = memchr(line_end, rest).map_or(text.len(), |end| start + PIECE_BYTES + end + 1);
+        pieces.push(start..end);
+        start = end;
+    }
+    let walk = |index: usize, columns: &mut Columns| {
+        let piece = &text[pieces[index].clone()];
+        let mut start = 0;
+        for end in memchr_iter(line_end, piece).chain([piece.len()]) {
+            let line = &piece[start..end];
+            if !line.trim_ascii().is_empty() {
+                let mut reader = Jiter::new(line);
+                let read = columns.read_row(&mut reader).and_then(|()| Ok(reader.finish()?));
+                read.map_err(|fault| fault.moved_by(pieces[index].start + start))?;
+            }
+            start = end + 1;
+        }
+        Ok(())
+    };
+    let read_piece = |index| {
+        let mut columns = Columns::new(max_cells);
+        walk(index, &mut columns).map(|()| columns)
+    };
+    let mut parts = vec![read_piece(0)?];
+    // The limit is met before the rest takes any memory.
+    let width = parts[0].width();
+    if text.len() > MAX_CELLS && check_size(memchr_iter(line_end, text).count() + 1, width).is_err() {
+        let height = text.split(|byte| *byte == line_end).filter(|line| !line.trim_ascii().is_empty()).count();
+        check_size(height, width).map_err(|_| Fault::TooManyCells)?;
+    }
+    for batch in (1..pieces.len()).collect::<Vec<_>>().chunks(32) {
+        parts.extend(parallel::map(batch.to_vec(), true, read_piece).into_iter().collect::<Result<Vec<_>, _>>()?);
+        if parts.iter().map(Columns::cells).sum::<usize>() > max_cells {
+            return Err(Fault::TooManyCells);
+        }
+    }
+    join(parts, walk)
+}
+
+fn refusal(fault: Fault, text: &[u8], max_cells: usize) -> Unreadable {
+    Unreadable(match fault {
+        Fault::Json(JiterError { error_type, index }) => {
+            let place = jiter::LinePosition::find(text, index);
+            format!("is not valid JSON at line {}, column {}: {error_type}", place.line, place.column)
+        }
+        Fault::NotRows { index } => format!("has an item that is not an object, at index {index}. {SHAPES}"),
+        Fault::Shape(problem) => format!("{problem}. {SHAPES}"),
+        Fault::TooManyCells if max_cells == MAX_CELLS => "has over 20,000,000 cells, which is the limit. Split it.".into(),
+        Fault::TooManyCells => format!("would have over {max_cells} cells, nearly all empty. Give the rows the same keys."),
+    })
+}
+
+/// Python writes NaN and Infinity, which JSON lacks.
+fn without_non_finite(text: &[u8]) -> Cow<'_, [u8]> {
+    const WORDS: [&[u8]; 3] = [b"NaN", b"-Infinity", b"Infinity"];
+    if memmem::find(text, WORDS[0]).is_none() && memmem::find(text, WORDS[2]).is_none() {
+        return text.into();
+    }
+    let mut out = Vec::with_capacity(text.len());
+    let mut is_in_string = false;
+    let mut at = 0;
+    while at < text.len() {
+        if !is_in_string && let Some(word) = WORDS.iter().find(|word| word[0] == text[at] && text[at..].starts_with(word)) {
+            out.extend_from_slice(b"null");
+            at += word.len();
+            continue;
+        }
+        let step = if is_in_string && text[at] == b'\\' { 2 } else { 1 };
+        is_in_string ^= text[at] == b'"';
+        out.extend_from_slice(&text[at..text.len().min(at + step)]);
+        at += step;
+    }
+    out.into()
+}

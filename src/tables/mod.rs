@@ -1,0 +1,20 @@
+//! Reading the tables that people save into Arrow columns. Nothing here knows Python.
+//!
+//! The format, the encoding, the dialect and the header are judged from a sample. A column's type is not: it
+//! converts whole, to its last row, or stays text.
+
+pub mod cells;
+mod delimited;
+mod encoding;
+mod formats;
+pub mod json;
+mod layout;
+mod options;
+mod parallel;
+mod table;
+mod unpack;
+mod workbook;
+
+pub use formats::{Reading, read};
+pub use options::{Header, Options, Sheet};
+pub use table::{Cell, Cells, MAX_CELLS, Table, Unreadable, loosely};
