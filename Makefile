@@ -22,7 +22,7 @@ demo: .venv/has-demo
 	$(BIN)/atomemo call examples/penguins.py compare_groups "table=@$(PENGUINS)" \
 		group=species x=flipper_length_mm y=body_mass_g --output output
 
-test: debug-build tests/phoenix_client/node_modules
+test: debug-build tests/node/node_modules
 	$(BIN)/pytest --numprocesses 2 --quiet
 	$(WITH_LIBPYTHON) cargo test --locked --quiet
 
@@ -80,5 +80,5 @@ release-build: .venv/has-all
 	touch $@
 
 # Without Node.js, the one test that needs it says so and is skipped.
-tests/phoenix_client/node_modules: tests/phoenix_client/package-lock.json
-	if command -v npm >/dev/null; then cd tests/phoenix_client && npm ci --silent --no-audit --no-fund; fi
+tests/node/node_modules: tests/node/package-lock.json
+	if command -v npm >/dev/null; then cd tests/node && npm ci --silent --no-audit --no-fund; fi

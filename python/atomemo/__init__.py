@@ -14,12 +14,13 @@ from ._base.errors import (
     TransportError,
 )
 from ._features.context import Context
-from ._features.markers import Batch, Choice, Form, Locator, MappedField, Mapper, Page
+from ._features.markers import Batch, Choice, ColumnOf, Form, Locator, MappedField, Mapper, Page
 from ._lifecycle.events import Event
 from ._pipeline.middleware import ToolCall
 from ._plugin import Plugin
 from ._tables.function import read_table
 from ._tables.options import FromFile
+from ._tables.typed import Rows
 from ._transport.options import TransporterOptions
 from ._transport.transporter import Transporter
 from ._values.file import File
@@ -31,6 +32,7 @@ __all__ = [
     "AtomemoError",
     "Batch",
     "Choice",
+    "ColumnOf",
     "ConfigError",
     "Context",
     "DefinitionError",
@@ -47,6 +49,7 @@ __all__ = [
     "OAuth2Credential",
     "Page",
     "Plugin",
+    "Rows",
     "TableError",
     "ToolCall",
     "ToolError",

@@ -18,11 +18,14 @@ __all__ = [
     "HubServer",
     "InvalidParameters",
     "Keyed",
+    "Lazy",
     "Link",
     "NetworkError",
     "NotRows",
     "Registry",
     "Rows",
+    "Stream",
+    "TableWriter",
     "Tensor",
     "TooHeavy",
     "Transfer",
@@ -35,10 +38,12 @@ __all__ = [
     "end_with_process",
     "form_names",
     "form_values",
+    "loosely",
     "lower",
     "mend_properties",
     "raise_properties",
     "read_table",
+    "type_column",
     "version",
 ]
 
@@ -104,6 +109,23 @@ class Upload:
     """Stands for a file that must be uploaded before its reference can be written."""
 
     def __new__(cls, file: object) -> Self: ...
+
+@final
+class Lazy:
+    """Stands for what `compute` returns when it is told the limit in bytes. An iterator is written as a list.
+
+    `compute` raises `OverflowError` for a value that cannot fit.
+    """
+
+    def __new__(cls, compute: Callable[[int], object]) -> Self: ...
+
+@final
+class Stream:
+    """Reads anything that has `__arrow_c_stream__`."""
+
+    def __new__(cls, table: object) -> Self: ...
+    def read(self, least_rows: int, max_bytes: int) -> Rows:
+        """Whole batches, with fewer rows only at the end. Past `max_bytes` it raises `OverflowError`."""
 
 @final
 class Column:
@@ -188,6 +210,28 @@ class Reading(TypedDict, total=False):
 
 def read_table(content: bytes, options: Mapping[str, Any]) -> Reading:
     """The options are those of `src/tables/options.rs`. It does not hold the GIL."""
+
+@type_check_only
+class TypedColumn(TypedDict, total=False):
+    """It has `column`, or else the first faults by row, and the count of all."""
+
+    column: Column
+    faults: list[tuple[int, str]]
+    fault_count: int
+
+def type_column(cells: Column | Encoded | int, field: Mapping[str, Any]) -> TypedColumn:
+    """`cells` may be a JSON array, or the height of a table that lacks them. `field` is in `src/tables/typed`."""
+
+def loosely(name: str) -> str:
+    """Without its case, spaces, `_` and `-`."""
+
+@final
+class TableWriter:
+    """The plan is in `src/tables/write.rs`."""
+
+    def __new__(cls, plan: Mapping[str, Any]) -> Self: ...
+    def write(self, json: bytes) -> None: ...
+    def finish(self) -> None: ...
 
 # The registry. A broken rule raises `ValueError`.
 

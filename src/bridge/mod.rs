@@ -46,11 +46,12 @@ mod core_module {
         local_hub::HubServer,
         process::end_with_process,
         registry::{Registry, check_values, form_names, form_values, lower, mend_properties, raise_properties},
-        tables::{Unreadable, read_table},
+        tables::{TableWriter, Unreadable, loosely, read_table, type_column},
         values::{decode, encode},
     };
     #[pymodule_export]
     use crate::serializer::{
-        Column, EncodeError, Encoded, Form, InvalidParameters, Keyed, NotRows, Rows, Tensor, TooHeavy, Upload,
+        Column, EncodeError, Encoded, Form, InvalidParameters, Keyed, Lazy, NotRows, Rows, Stream, Tensor, TooHeavy,
+        Upload,
     };
 }

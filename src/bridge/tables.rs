@@ -1,10 +1,13 @@
-//! The table reader, as Python calls it.
+//! Reading, typing and writing tables, as Python calls them.
 
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyDict};
 
-use crate::serializer::rows_of;
+use super::invalid;
+use crate::serializer::{Column, Encoded, rows_of, to_json};
+use crate::tables::typed::{self, Source};
+use crate::tables::write::Writer;
 use crate::tables::{self, Options, Reading};
 
 pyo3::create_exception!(_core, Unreadable, PyValueError, "The message goes on from the file's name.");
@@ -15,12 +18,14 @@ pub fn read_table<'py>(content: &Bound<'py, PyBytes>, options: &Bound<'py, PyAny
     let options: Options = pythonize::depythonize(options)?;
     let bytes = content.as_bytes();
     let reading = py.detach(|| tables::read(bytes, &options)).map_err(|refusal| Unreadable::new_err(refusal.0))?;
-    let as_bytes = |unpacked: &[u8]| if std::ptr::eq(unpacked, bytes) { content.clone() } else { PyBytes::new(py, unpacked) };
+    let as_bytes =
+        |unpacked: &[u8]| if std::ptr::eq(unpacked, bytes) { content.clone() } else { PyBytes::new(py, unpacked) };
     let result = PyDict::new(py);
     match reading {
         Reading::Table(table) => {
             result.set_item("found", table.findings.join(", "))?;
-            let rows = rows_of(py, table).map_err(|error| Unreadable::new_err(format!("cannot be read: {}", error.value(py))))?;
+            let rows = rows_of(py, table)
+                .map_err(|error| Unreadable::new_err(format!("cannot be read: {}", error.value(py))))?;
             result.set_item("rows", rows)?;
         }
         Reading::Columnar { format, content } => {
@@ -30,4 +35,58 @@ pub fn read_table<'py>(content: &Bound<'py, PyBytes>, options: &Bound<'py, PyAny
         Reading::Undecoded(content) => result.set_item("undecoded", as_bytes(&content))?,
     }
     Ok(result)
+}
+
+#[derive(FromPyObject)]
+pub enum Cells<'py> {
+    Column(Bound<'py, Column>),
+    Json(Bound<'py, Encoded>),
+    Absent(usize),
+}
+
+#[pyfunction]
+pub fn type_column<'py>(cells: Cells<'py>, field: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyDict>> {
+    let py = field.py();
+    let field = serde_json::from_slice(&to_json(field, "field")?).map_err(invalid)?;
+    let source = match cells {
+        Cells::Absent(height) => Source::Absent(height),
+        Cells::Json(encoded) => Source::Json(encoded.get().json.as_bytes(py).to_vec()),
+        Cells::Column(column) => match column.get().only_chunk().ok().filter(|array| typed::is_read_directly(array)) {
+            Some(array) => Source::Array(array.clone()),
+            None => Source::Json(column.get().to_json()),
+        },
+    };
+    let result = PyDict::new(py);
+    match py.detach(|| typed::type_column(&source, &field)).map_err(invalid)? {
+        Ok(array) => result.set_item("column", Column::new(array))?,
+        Err(faults) => {
+            result.set_item("faults", faults.listed)?;
+            result.set_item("fault_count", faults.count)?;
+        }
+    }
+    Ok(result)
+}
+
+#[pyfunction]
+pub fn loosely(name: &str) -> String {
+    tables::loosely(name)
+}
+
+#[pyclass(module = "atomemo._core")]
+pub struct TableWriter(Writer);
+
+#[pymethods]
+impl TableWriter {
+    #[new]
+    fn new(plan: &Bound<PyAny>) -> PyResult<Self> {
+        Writer::new(pythonize::depythonize(plan)?).map(Self).map_err(invalid)
+    }
+
+    fn write(&mut self, py: Python, json: &[u8]) -> PyResult<()> {
+        py.detach(|| self.0.write(json)).map_err(invalid)
+    }
+
+    fn finish(&mut self, py: Python) -> PyResult<()> {
+        py.detach(|| self.0.finish()).map_err(invalid)
+    }
 }

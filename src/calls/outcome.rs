@@ -60,7 +60,10 @@ impl Fault {
 
     /// `sizes` has the size of the result and the limit.
     pub fn too_large(sizes: &str) -> Self {
-        Self::new("sdk:invalid_return", format!("The answer is {sizes}. Return less, or return a File."))
+        Self::new(
+            "sdk:invalid_return",
+            format!("The answer is {sizes}. Return less, or return a File. File.from_table makes one of a table."),
+        )
     }
 }
 

@@ -1,10 +1,8 @@
 //! One typed column, on its way in from NumPy or Arrow or on its way out to them.
 
-use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
 
 use arrow_array::cast::AsArray;
-use arrow_array::ffi_stream::{FFI_ArrowArrayStream, RecordBatchStreamReader};
 use arrow_array::{Array, ArrayRef, BooleanArray, RecordBatchReader, ffi, make_array};
 use arrow_buffer::{BooleanBuffer, MutableBuffer, NullBuffer};
 use arrow_data::ArrayData;
@@ -14,7 +12,8 @@ use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::{PyByteArray, PyCapsule, PyList};
 
-use super::arrow_cells::{Cells, cells};
+use super::arrow_cells::{Cells, cells, write_list, write_run};
+use super::stream::{open_stream, unless_it_panics};
 
 #[pyclass(frozen, module = "atomemo._core")]
 pub struct Column {
@@ -29,6 +28,11 @@ fn invalid(error: impl ToString) -> PyErr {
 impl Column {
     pub fn new(array: ArrayRef) -> Self {
         Self { field: Field::new("", array.data_type().clone(), true), chunks: vec![array] }
+    }
+
+    /// `None` for a type that cannot be written.
+    pub(super) fn of_chunks(field: Field, chunks: Vec<ArrayRef>) -> Option<Self> {
+        Self { field, chunks }.if_supported()
     }
 
     pub(super) fn len(&self) -> usize {
@@ -46,6 +50,15 @@ impl Column {
             let chunk = starts.partition_point(|&start| start <= row) - 1;
             chunks[chunk](out, row - starts[chunk]);
         }))
+    }
+
+    /// The cells as a JSON array.
+    pub fn to_json(&self) -> Vec<u8> {
+        let mut json = Vec::new();
+        if let Some(cells) = self.cells() {
+            write_list(&mut json, 0..self.len(), |out, rows| write_run(out, rows, &cells));
+        }
+        json
     }
 
     fn if_supported(self) -> Option<Self> {
@@ -92,19 +105,11 @@ impl Column {
 
     #[staticmethod]
     fn from_arrow(table: &Bound<PyAny>) -> PyResult<Option<Self>> {
-        let capsule = table.call_method0("__arrow_c_stream__")?.cast_into::<PyCapsule>()?;
-        let pointer = capsule.pointer_checked(Some(c"arrow_array_stream"))?.cast::<FFI_ArrowArrayStream>();
-        // SAFETY: a capsule of this name holds a valid ArrowArrayStream, by Arrow's PyCapsule interface, and the
-        // capsule outlives this call. `from_raw` moves the stream out and leaves a released one for its destructor.
-        let stream = unsafe { FFI_ArrowArrayStream::from_raw(pointer.as_ptr()) };
-        let read = || {
-            let reader = RecordBatchStreamReader::try_new(stream).ok()?;
+        let Some(reader) = open_stream(table)? else { return Ok(None) };
+        Ok(unless_it_panics(|| {
             let field = (**reader.schema().fields().first()?).clone();
-            let chunks = reader.map(|batch| batch.ok()?.columns().first().cloned()).collect::<Option<_>>()?;
-            Self { field, chunks }.if_supported()
-        };
-        // Arrow's importer panics on an array whose lengths disagree, as some releases of polars export them.
-        Ok(std::panic::catch_unwind(AssertUnwindSafe(read)).ok().flatten())
+            Self::of_chunks(field, reader.map(|batch| batch.ok()?.columns().first().cloned()).collect::<Option<_>>()?)
+        }))
     }
 
     #[getter]
@@ -114,7 +119,7 @@ impl Column {
             DataType::Int64 => "int64",
             DataType::Float64 => "float64",
             DataType::Null => "null",
-            DataType::Date32 => "date",
+            DataType::Date32 | DataType::Date64 => "date",
             DataType::Timestamp(TimeUnit::Nanosecond, _) => "datetime64[ns]",
             DataType::Timestamp(..) => "datetime64[us]",
             DataType::Duration(_) => "timedelta64[us]",

@@ -12,6 +12,7 @@ use serde_json::Value;
 use super::shape::{ANY, Field, Object, Scalar, Shape, ShapeId};
 use super::turns::Turns;
 use crate::json::{MAX_DEPTH, MAX_INTEGER_DIGITS};
+use crate::tables::cells::with_dividers;
 
 /// Above this, a float no longer stands for one integer.
 pub(super) const MAX_EXACT_INTEGER: u64 = 1 << 53;
@@ -233,6 +234,8 @@ impl<'a, 'py> Decoder<'a, 'py> {
         let trimmed = text.trim_ascii();
         let converted = match &self.shapes[shape] {
             Shape::Any | Shape::Scalar(Scalar::String) => None,
+            // pydantic would take 20240101 for the seconds since 1970.
+            Shape::Moment => with_dividers(trimmed).map(|spelled| spelled.into_bound_py_any(self.py)).transpose()?,
             Shape::Scalar(Scalar::Boolean) => match trimmed.to_ascii_lowercase().as_str() {
                 "true" | "1" => Some(true.into_bound_py_any(self.py)?),
                 "false" | "0" => Some(false.into_bound_py_any(self.py)?),
@@ -266,6 +269,10 @@ impl<'a, 'py> Decoder<'a, 'py> {
     fn number(&self, number: NumberAny, digits: &[u8], shape: ShapeId) -> PyResult<Bound<'py, PyAny>> {
         match (&self.shapes[shape], &number) {
             (Shape::Scalar(Scalar::String), _) => String::from_utf8_lossy(digits).into_bound_py_any(self.py),
+            (Shape::Moment, _) => {
+                let text = String::from_utf8_lossy(digits);
+                with_dividers(&text).unwrap_or(text.into()).into_bound_py_any(self.py)
+            }
             (Shape::Scalar(Scalar::Integer), &NumberAny::Float(value))
                 if value.fract() == 0.0 && value.abs() < MAX_EXACT_INTEGER as f64 =>
             {
@@ -285,7 +292,7 @@ impl<'a, 'py> Decoder<'a, 'py> {
             members.iter().find(|&&member| matches!(self.shapes[member], Shape::Scalar(kind) if kind == wanted))
         };
         let fits = |member: &&ShapeId| match (&self.shapes[**member], peek) {
-            (Shape::Any, _) | (Shape::Scalar(Scalar::String), Peek::String) => true,
+            (Shape::Any, _) | (Shape::Scalar(Scalar::String) | Shape::Moment, Peek::String) => true,
             (Shape::Json, Peek::Array | Peek::Object) => true,
             (Shape::Array(_) | Shape::Tuple(_) | Shape::Table, Peek::Array) => true,
             (Shape::Object(object), Peek::Object) => is_variant(object, ahead).unwrap_or(false),

@@ -2,8 +2,9 @@
 
 use std::collections::HashSet;
 
+use pyo3::exceptions::PyOverflowError;
 use pyo3::prelude::*;
-use pyo3::types::{PyBool, PyBytes, PyDict, PyFloat, PyInt, PyList, PyString, PyTuple};
+use pyo3::types::{PyBool, PyBytes, PyDict, PyFloat, PyInt, PyIterator, PyList, PyString, PyTuple};
 
 use super::turns::Turns;
 use crate::json::{MAX_DEPTH, MAX_INTEGER_DIGITS, write_float, write_integer, write_string};
@@ -20,6 +21,8 @@ pub enum SizeLimit {
     Light,
     /// The largest result that a door carries.
     Door(usize),
+    /// A door's limit itself, while a value is written that may have no end.
+    Exact(usize),
     Memory,
 }
 
@@ -29,6 +32,7 @@ impl SizeLimit {
             Self::Light => 3 << 19,
             // Well past the door's limit, so that its refusal can usually give the true size.
             Self::Door(bytes) => bytes.max(256 << 20),
+            Self::Exact(bytes) => bytes,
             Self::Memory => 1 << 30,
         }
     }
@@ -63,6 +67,18 @@ impl Upload {
     #[new]
     fn new(file: Py<PyAny>) -> Self {
         Self(file)
+    }
+}
+
+/// Stands for a value that is computed as it is written. Its function is told how many bytes there may be.
+#[pyclass(frozen, module = "atomemo._core")]
+pub struct Lazy(Py<PyAny>);
+
+#[pymethods]
+impl Lazy {
+    #[new]
+    fn new(compute: Py<PyAny>) -> Self {
+        Self(compute)
     }
 }
 
@@ -189,11 +205,32 @@ impl<'a, 'py> Encoder<'a, 'py> {
             self.out.extend_from_slice(format!("\0{}\0", self.files.len()).as_bytes());
             self.files.push(upload.get().0.clone_ref(value.py()));
             Ok(())
+        } else if let Ok(lazy) = value.cast_exact::<Lazy>() {
+            self.lazy(lazy.get().0.bind(value.py()))
         } else if self.grid(value)? {
             Ok(())
         } else {
             self.other(value)
         }
+    }
+
+    fn lazy(&mut self, compute: &Bound<'py, PyAny>) -> Written {
+        let outer = self.limit;
+        self.limit = match outer {
+            SizeLimit::Light => return Err(TooHeavy::new_err(()).into()),
+            SizeLimit::Door(bytes) => SizeLimit::Exact(bytes),
+            other => other,
+        };
+        match compute.call1((self.limit.bytes(),)) {
+            Err(error) if error.is_instance_of::<PyOverflowError>(self.py) => too_large(self.limit.bytes()),
+            Err(error) => Err(error.into()),
+            Ok(computed) => match computed.cast::<PyIterator>() {
+                Ok(items) => self.array(items.clone()),
+                Err(_) => self.value(&computed),
+            },
+        }?;
+        self.limit = outer;
+        Ok(())
     }
 
     pub(super) fn string(&mut self, text: &Bound<'py, PyString>) -> Written {
@@ -299,8 +336,14 @@ impl<'a, 'py> Encoder<'a, 'py> {
         if self.limit == SizeLimit::Light {
             return Err(TooHeavy::new_err(()).into());
         }
-        refuse(format!("takes the JSON past {max_bytes} bytes, far over the outbound limit; return a File"))
+        too_large(max_bytes)
     }
+}
+
+fn too_large(max_bytes: usize) -> Written {
+    refuse(format!(
+        "takes the JSON past {max_bytes} bytes, over the outbound limit; return a File, as from File.from_table"
+    ))
 }
 
 /// Arrow and Parquet columns claim to hold UTF-8, and nobody has checked. A Hub closes the socket on anything else.

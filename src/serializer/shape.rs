@@ -29,6 +29,8 @@ pub enum Shape {
     /// An array or an object of any content.
     Json,
     Scalar(Scalar),
+    /// A date, perhaps with a time, as a string.
+    Moment,
     Array(ShapeId),
     /// An array whose first places each have a shape of their own.
     Tuple(Vec<ShapeId>),
@@ -112,6 +114,7 @@ impl Compiler<'_> {
         self.known.extend(identity.map(|identity| (identity, id)));
         self.nesting += 1;
         self.shapes[id] = match node.kind() {
+            Some("string") if matches!(node.text("format"), Some("date" | "date-time")) => Shape::Moment,
             Some("string" | "credential_id") => Shape::Scalar(Scalar::String),
             Some("integer") => Shape::Scalar(Scalar::Integer),
             Some("number") => Shape::Scalar(Scalar::Number),

@@ -93,7 +93,12 @@ impl<'py> Encoder<'_, 'py> {
             return Ok(());
         }
         if value.is_instance_of::<PyTuple>() && value.hasattr(intern!(py, "_asdict"))? {
-            return self.value(&value.call_method0(intern!(py, "_asdict"))?);
+            // SciPy's results keep their raw samples under private names. `_1` is a field that was renamed.
+            let is_private =
+                |name: &str| name.strip_prefix('_').is_some_and(|rest| !rest.starts_with(char::is_numeric));
+            let fields = value.call_method0(intern!(py, "_asdict"))?.cast_into::<PyMapping>().map_err(PyErr::from)?;
+            let fields: Vec<(Bound<PyAny>, _)> = fields.items()?.extract()?;
+            return self.object(fields.into_iter().filter(|(name, _)| !name.extract().is_ok_and(is_private)));
         }
         if value.is_instance_of::<PySet>() || value.is_instance_of::<PyFrozenSet>() {
             let members = PyList::new(py, value.try_iter()?.collect::<PyResult<Vec<_>>>()?)?;

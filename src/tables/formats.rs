@@ -30,7 +30,10 @@ const HEAD_BYTES: usize = 4096;
 pub enum Reading<'a> {
     Table(Table),
     /// A format that holds typed columns already, which the table's own library reads.
-    Columnar { format: &'static str, content: Cow<'a, [u8]> },
+    Columnar {
+        format: &'static str,
+        content: Cow<'a, [u8]>,
+    },
     /// Text that is not Unicode, in the encoding that the author named.
     Undecoded(Cow<'a, [u8]>),
 }

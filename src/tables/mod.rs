@@ -12,8 +12,10 @@ mod layout;
 mod options;
 mod parallel;
 mod table;
+pub mod typed;
 mod unpack;
 mod workbook;
+pub mod write;
 
 pub use formats::{Reading, read};
 pub use options::{Header, Options, Sheet};

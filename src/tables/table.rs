@@ -60,10 +60,15 @@ pub fn check_size(height: usize, width: usize) -> Read<()> {
 }
 
 pub fn too_large<T>(max_bytes: usize) -> Read<T> {
-    refuse(format!("is too large after decompression, and the limit is {max_bytes} bytes. Split it, or raise max_bytes=."))
+    refuse(format!(
+        "is too large after decompression, and the limit is {max_bytes} bytes. Split it, or raise max_bytes=."
+    ))
 }
 
 /// A column's name without its case, spaces, `_` and `-`.
 pub fn loosely(name: &str) -> String {
-    name.chars().filter(|each| !each.is_whitespace() && !matches!(each, '_' | '-')).flat_map(char::to_lowercase).collect()
+    name.chars()
+        .filter(|each| !each.is_whitespace() && !matches!(each, '_' | '-'))
+        .flat_map(char::to_lowercase)
+        .collect()
 }

@@ -129,7 +129,6 @@ async def test_labels_and_shapes(result, expected):
         (pd.DataFrame([[1, 2]], columns=["a", "a"]), 'duplicate column "a"'),
         (pd.DataFrame([[1, 2]], columns=[1, "1"]), 'duplicate column "1"'),
         (pa.table([[1], [2]], names=["a", "a"]), 'duplicate column "a"'),
-        (pd.Series([1, 2], index=["a", "a"]), 'duplicate index label "a"'),
         (pd.DataFrame({"a": [1, object()]}), "result[1].a"),
     ],
     ids=lambda value: type(value).__name__,

@@ -30,7 +30,9 @@ def test_an_awkward_file_is_right_or_refused_with_its_cause(name):
         table = read_table(AWKWARD / name)
     except TableError as error:
         message = str(error).replace(name, "")
-        assert any(all(word in message for word in right.get("refusal_contains", ["\0"])) for right in CASES[name]), message
+        assert any(all(word in message for word in right.get("refusal_contains", ["\0"])) for right in CASES[name]), (
+            message
+        )
     else:
         assert {"shape": list(table.shape)} in CASES[name] or {"rows": as_json(table)} in CASES[name]
 
@@ -72,8 +74,14 @@ def test_another_layout_reads_like_the_clean_table(text):
         ("country,2020,2021\nAland,5,6\n", [{"country": "Aland", "2020": 5, "2021": 6}]),
         (",Q1,,Q2,\nregion,a,b,a,b\nn,1,2,3,4\n", [{"region": "n", "Q1_a": 1, "Q1_b": 2, "Q2_a": 3, "Q2_b": 4}]),
         ("city      qty\nNew York    3\n", [{"city": "New York", "qty": 3}]),
-        ('id,text\n1,"say "hi" now"\n2,"Great" start\n', [{"id": 1, "text": 'say "hi" now'}, {"id": 2, "text": '"Great" start'}]),
-        ("a,b,c\n4/13/2026 1:05 PM,13-Apr-26,令和8年4月3日\n", [{"a": "2026-04-13T13:05:00", "b": "2026-04-13", "c": "2026-04-03"}]),
+        (
+            'id,text\n1,"say "hi" now"\n2,"Great" start\n',
+            [{"id": 1, "text": 'say "hi" now'}, {"id": 2, "text": '"Great" start'}],
+        ),
+        (
+            "a,b,c\n4/13/2026 1:05 PM,13-Apr-26,令和8年4月3日\n",
+            [{"a": "2026-04-13T13:05:00", "b": "2026-04-13", "c": "2026-04-03"}],
+        ),
         ('[{"a": NaN, "b": "NaN"}, {"a": 1.5, "b": 2}]', [{"a": None, "b": "NaN"}, {"a": 1.5, "b": 2}]),
     ],
 )
@@ -115,7 +123,8 @@ def test_the_header_can_be_named():
 
 
 @pytest.mark.parametrize(
-    ("last", "kind", "first"), [("7", pl.Int64, 1), ("7.5", pl.Float64, 1), ("007", pl.String, "1"), ("NA", pl.Int64, 1)]
+    ("last", "kind", "first"),
+    [("7", pl.Int64, 1), ("7.5", pl.Float64, 1), ("007", pl.String, "1"), ("NA", pl.Int64, 1)],
 )
 def test_the_last_row_of_a_large_file_decides_its_column(last, kind, first):
     table = read_table(("a,b\n" + '1,"x\ny"\n' * 900_000 + f"{last},z\n").encode(), "polars")
@@ -124,13 +133,20 @@ def test_the_last_row_of_a_large_file_decides_its_column(last, kind, first):
 
 def test_json_lines_may_change_their_keys_and_types_far_down():
     table = read_table(('{"a": 1, "b": 1}\n' * 200_000 + '{"a": 1.5, "b": "x", "c": true}\n').encode())
-    assert as_json(table.iloc[[0, -1]].reset_index(drop=True)) == [{"a": 1, "b": 1, "c": None}, {"a": 1.5, "b": "x", "c": True}]
+    assert as_json(table.iloc[[0, -1]].reset_index(drop=True)) == [
+        {"a": 1, "b": 1, "c": None},
+        {"a": 1.5, "b": "x", "c": True},
+    ]
 
 
 async def test_every_source_and_library_and_one_log_line(caplog):
     caplog.set_level(logging.INFO, "atomemo.tables")
     Path("fruit.csv").write_bytes(content := "Stock\n\nname;qty\napple;3\npear;12\n".encode("utf-16"))
-    for source, library, kind in [("fruit.csv", "pandas", pd.DataFrame), (content, "arrow", pa.Table), (File.from_bytes(content), "polars", pl.DataFrame)]:
+    for source, library, kind in [
+        ("fruit.csv", "pandas", pd.DataFrame),
+        (content, "arrow", pa.Table),
+        (File.from_bytes(content), "polars", pl.DataFrame),
+    ]:
         table = read_table(source, library)
         assert isinstance(table, kind) and as_json(table) == FRUIT
     found = "delimited text, encoding utf-16, separator ';', header in row 3, 2 rows skipped"
@@ -149,7 +165,11 @@ def test_an_arrow_stream_and_its_limit():
 
 @pytest.mark.parametrize(
     "content",
-    [b"a,b,c,d,e\n" + b"1,2,3,4,5\n" * 4_000_001, b"a," * 50 + b"a\n" + b"x\n" * 400_000, b'{"a":[' + b"1," * 20_000_000 + b"1]}"],
+    [
+        b"a,b,c,d,e\n" + b"1,2,3,4,5\n" * 4_000_001,
+        b"a," * 50 + b"a\n" + b"x\n" * 400_000,
+        b'{"a":[' + b"1," * 20_000_000 + b"1]}",
+    ],
     ids=["full", "short rows", "json"],
 )
 def test_the_limit_on_cells_holds_for_every_shape(content):

@@ -34,7 +34,9 @@ SPELLINGS = [{}, {",": ""}, {",": ".", ".": ","}, {",": "\xa0", ".": ","}, {",":
 )
 @settings(max_examples=500)
 def test_a_saved_table_reads_back(rows, separator, spelling, encoding, line_end, quoting):
-    writer = csv.DictWriter(text := io.StringIO(), rows[0], delimiter=separator, lineterminator=line_end, quoting=quoting)
+    writer = csv.DictWriter(
+        text := io.StringIO(), rows[0], delimiter=separator, lineterminator=line_end, quoting=quoting
+    )
     writer.writeheader()
     writer.writerows({**row, "price": f"{row['price']:,.2f}".translate(spelling)} for row in rows)
     assert as_json(read_table(text.getvalue().encode(encoding), FromFile(encoding="gb18030"), None)) == rows

@@ -47,3 +47,8 @@ async def sent(result):
         return result
 
     return await call(tool)
+
+
+def picked(value):
+    """A locator's value, as the form sends it."""
+    return {"__type__": "resource_locator", "mode_name": "id", "value": value}

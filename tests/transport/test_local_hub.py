@@ -89,13 +89,13 @@ async def test_what_phoenix_cannot_take_closes_the_socket(socket, message, code)
 
 
 async def test_the_phoenix_client_from_npm_joins_registers_and_answers(hub):
-    folder = ROOT / "tests" / "phoenix_client"
+    folder = ROOT / "tests" / "node"
     if not shutil.which("node") or not (folder / "node_modules").exists():
-        pytest.skip("needs Node.js, and `npm ci` in tests/phoenix_client")
+        pytest.skip("needs Node.js, and `npm ci` in tests/node")
     registered = asyncio.Event()
     hub.on_change = lambda topic: registered.set()
     node = await asyncio.create_subprocess_exec(
-        "node", folder / "client.cjs", hub.url, hub.api_key, json.dumps(DEFINITION)
+        "node", folder / "phoenix_client.cjs", hub.url, hub.api_key, json.dumps(DEFINITION)
     )
     try:
         await asyncio.wait_for(registered.wait(), 30)

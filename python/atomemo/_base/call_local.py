@@ -3,7 +3,9 @@
 import contextvars
 import sys
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
+
+from .log import logger
 
 
 class Closable(Protocol):
@@ -14,6 +16,27 @@ CallLocals = dict[type[Any], Closable]
 """What a call has opened, by class. It is empty for most calls."""
 
 call_locals: contextvars.ContextVar[CallLocals | None] = contextvars.ContextVar("call_locals", default=None)
+
+
+class Advice(NamedTuple):
+    """What the author of the running tool should be told, once."""
+
+    text: str
+
+    def close(self) -> None:
+        pass
+
+
+def advise(text: str) -> None:
+    if (opened := call_locals.get()) is not None:
+        opened[Advice] = Advice(text)
+
+
+def give_advice(opened: CallLocals, tool_name: str, advised: set[str]) -> None:
+    """`advised` has the tools that have had theirs."""
+    if isinstance(advice := opened.get(Advice), Advice) and tool_name not in advised:
+        advised.add(tool_name)
+        logger.warning("%s: %s", tool_name, advice.text)
 
 
 def close_all(opened: CallLocals) -> None:

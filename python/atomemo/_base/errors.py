@@ -74,6 +74,19 @@ class Problem(NamedTuple):
     message: str
 
 
+class BadParts(ValueError):
+    """What is wrong inside one value. Each path goes on from the value's own, as `[3].revenue` does."""
+
+    def __init__(self, problems: list[Problem], count: int = 0) -> None:
+        super().__init__("; ".join(f"{path} {message}".strip() for path, message in problems))
+        self._problems = problems
+        self._unlisted = count - len(problems)
+
+    def problems_at(self, root: str) -> list[Problem]:
+        more = [Problem(root, f"and {self._unlisted:,} more")] if self._unlisted > 0 else []
+        return [Problem(root + path, message) for path, message in self._problems] + more
+
+
 def invalid_parameters(problems: Iterable[tuple[str, str]]) -> ToolError:
     lines = "".join(f"\n{path}: {problem}" for path, problem in problems)
     return ToolError(f"Invalid parameters:{lines}", "sdk:invalid_parameter")
@@ -82,10 +95,12 @@ def invalid_parameters(problems: Iterable[tuple[str, str]]) -> ToolError:
 def problems_in(error: Any, root: str = "") -> list[Problem]:
     """The paths and messages of a pydantic `ValidationError`, without the values, which may be secrets."""
     problems = []
-    for detail in error.errors(include_url=False, include_input=False, include_context=False)[:100]:
+    for detail in error.errors(include_url=False, include_input=False)[:100]:
         path = root + "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in detail["loc"])
         message = "is required" if detail["type"] == "missing" else detail["msg"].removeprefix("Value error, ")
-        problems.append(Problem(path.lstrip(".") or "value", message))
+        path = path.lstrip(".") or "value"
+        cause = detail.get("ctx", {}).get("error")
+        problems += cause.problems_at(path) if isinstance(cause, BadParts) else [Problem(path, message)]
     return problems
 
 

@@ -1,12 +1,13 @@
 """pydantic, for the parameters that are more than a plain scalar. It is imported only if there is one."""
 
+import contextlib
 import sys
 import typing
 from collections.abc import Callable, Sequence
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Annotated, Any, NotRequired, Required
 
-from pydantic import PydanticUserError, TypeAdapter, ValidationError
+from pydantic import ConfigDict, PydanticUserError, TypeAdapter, ValidationError, with_config
 from pydantic.errors import PydanticUndefinedAnnotation
 from pydantic.fields import FieldInfo
 from pydantic.json_schema import GenerateJsonSchema
@@ -15,15 +16,19 @@ from typing_extensions import TypedDict
 
 from .. import _core
 from .._base.errors import DefinitionError, Problem, problems_in
+from .._base.hints import annotated, is_union, union_of
 from .._tables.options import FromFile
-from .._tables.pending import PendingTable
-from .._values.arrays import array_dtype, to_array
-from .._values.file import File
+from .._tables.typed import Rows
+from .._values.models import schema_parts
 from .._values.results import convert_as_input, plain
-from .._values.rows import table_library, to_table
-from .hints import NO_DEFAULT, Parameter, annotated, is_union, union_of
+from .data_types import Conversion, conversion_for, image_conversion, is_image, marked_table
+from .hints import NO_DEFAULT, Parameter
 
-_TABLE = {"type": "array", "x-atomemo-type": "table"}
+# What a strict model asks for, and JSON can only describe.
+_NOT_IN_JSON = (
+    *("date_type", "datetime_type", "time_type", "time_delta_type", "bytes_type", "is_instance_of"),
+    *("tuple_type", "set_type", "frozen_set_type", "dataclass_exact_type"),
+)
 
 
 class _Schemas(GenerateJsonSchema):
@@ -34,6 +39,10 @@ class _Schemas(GenerateJsonSchema):
 
     def sort(self, value: Any, parent_key: str | None = None) -> Any:
         return value
+
+    def is_instance_schema(self, schema: Any) -> dict[str, Any]:
+        conversion = conversion_for(schema["cls"])
+        return super().is_instance_schema(schema) if conversion is None else dict(conversion.schema)
 
     def decimal_schema(self, schema: Any) -> dict[str, Any]:
         described = super().decimal_schema(schema)
@@ -49,19 +58,6 @@ class _Schemas(GenerateJsonSchema):
             raise PydanticSerializationError(str(error)) from None
 
 
-class _Converted:
-    """Teaches pydantic a type that it does not know."""
-
-    def __init__(self, convert: Callable[[Any], Any], schema: dict[str, Any]) -> None:
-        self._convert, self._schema = convert, schema
-
-    def __get_pydantic_core_schema__(self, source: object, handler: object) -> Any:
-        return core_schema.no_info_plain_validator_function(self._convert)
-
-    def __get_pydantic_json_schema__(self, schema: object, handler: object) -> dict[str, Any]:
-        return dict(self._schema)
-
-
 class Adapter:
     """Validates the values of a form, and builds them into instances."""
 
@@ -69,7 +65,10 @@ class Adapter:
         try:
             self._adapter: TypeAdapter[Any] = TypeAdapter(hint)
             self.schema = self._adapter.json_schema(schema_generator=_Schemas)
-            self._validate = self._adapter.validator.validate_python
+            self._core_schema = _with_conversions(self._adapter.core_schema)
+            is_unchanged = not any(map(_conversion_of, schema_parts(self._adapter.core_schema)))
+            self._validate = self._adapter.validator.validate_python if is_unchanged else _validator(self._core_schema)
+            self._has_aliases = any("validation_alias" in part for part in schema_parts(self._core_schema))
         except (PydanticUserError, PydanticUndefinedAnnotation, SchemaError, TypeError) as error:
             raise DefinitionError(
                 f"no form can be made of this type ({str(error).split('. ')[0].splitlines()[0]}). "
@@ -91,36 +90,64 @@ class Adapter:
 
     def validate(self, values: object, problems: list[Problem], root: str = "", is_large: bool = False) -> Any:
         """`None`, with more `problems`, if the values are wrong."""
+        validate = self._validate_in_turns if is_large else self._validate
         try:
-            return self._validate_in_turns(values) if is_large else self._validate(values)
+            # A model's own output has its fields' names, and may come back from an earlier step.
+            return validate(values, by_name=True, by_alias=True) if self._has_aliases else validate(values)
         except ValidationError as error:
-            known = {problem.path for problem in problems}
-            problems += [problem for problem in problems_in(error, root) if problem.path not in known]
-            return None
+            found = problems_in(error, root)
+            if all(detail["type"] in _NOT_IN_JSON for detail in error.errors(include_input=False)):
+                with contextlib.suppress(ValidationError):
+                    return validate(values, strict=False, by_name=True, by_alias=True)
+        known = {problem.path for problem in problems}
+        problems += [problem for problem in found if problem.path not in known]
+        return None
 
     @cached_property
-    def _validate_in_turns(self) -> Callable[[object], Any]:
+    def _validate_in_turns(self) -> Callable[..., Any]:
         """pydantic keeps the GIL until it is done. Python hands it on at each call of a function, however empty."""
-        schema = _with_pauses(self._adapter.core_schema)
-        try:
-            return SchemaValidator(schema, _use_prebuilt=False).validate_python
-        except TypeError:  # An older pydantic, which then pauses only outside models.
-            return SchemaValidator(schema).validate_python
+        return _validator(_rewritten(self._core_schema, _with_pauses))
 
 
-def _with_pauses(schema: Any) -> Any:
-    """A core schema that calls a Python function after each item of a list, or value of a dict, that is an object."""
+def _validator(schema: Any) -> Callable[..., Any]:
+    try:
+        return SchemaValidator(schema, _use_prebuilt=False).validate_python
+    except TypeError:  # An older pydantic uses a model's own validator wherever it finds one.
+        return SchemaValidator(schema).validate_python
+
+
+def _rewritten(schema: Any, change: Callable[[dict[str, Any]], Any]) -> Any:
+    """A copy of a core schema, with `change` applied to each schema in it."""
     if isinstance(schema, list):
-        return [_with_pauses(member) for member in schema]
+        return [_rewritten(member, change) for member in schema]
     if not isinstance(schema, dict):
         return schema
     is_schema = isinstance(schema.get("type"), str)
     kept_whole = ("default", "metadata", "serialization", "expected", "members") if is_schema else ()
-    copied = {key: member if key in kept_whole else _with_pauses(member) for key, member in schema.items()}
-    for key in ("items_schema", "values_schema") if is_schema else ():
-        if isinstance(copied.get(key), dict) and copied[key]["type"] not in ("any", "int", "float", "str", "bool"):
-            copied[key] = core_schema.no_info_after_validator_function(_unchanged, copied[key])
-    return copied
+    copied = {key: member if key in kept_whole else _rewritten(member, change) for key, member in schema.items()}
+    return change(copied) if is_schema else copied
+
+
+def _conversion_of(schema: dict[str, Any]) -> Conversion | None:
+    return conversion_for(schema.get("cls")) if schema.get("type") == "is-instance" else None
+
+
+def _with_conversions(schema: Any) -> Any:
+    """In a model, a table or an array is only checked for its class. Here it is made from its JSON."""
+
+    def converting(part: dict[str, Any]) -> Any:
+        conversion = _conversion_of(part)
+        return part if conversion is None else core_schema.no_info_plain_validator_function(conversion.convert)
+
+    return _rewritten(schema, converting)
+
+
+def _with_pauses(schema: dict[str, Any]) -> Any:
+    """Calls a Python function after each item of a list, or value of a dict, that is an object."""
+    for key in ("items_schema", "values_schema"):
+        if isinstance(schema.get(key), dict) and schema[key]["type"] not in ("any", "int", "float", "str", "bool"):
+            schema[key] = core_schema.no_info_after_validator_function(_unchanged, schema[key])
+    return schema
 
 
 def _unchanged(value: object) -> object:
@@ -130,40 +157,42 @@ def _unchanged(value: object) -> object:
 def _as_typed_dict(parameters: Sequence[Parameter]) -> Any:
     fields = {}
     for name, hint, default in parameters:
-        hint = _taught(hint, None)
+        hint = _taught(hint)
         if isinstance(default, FieldInfo):
             fields[name] = Annotated[hint, default]
         else:
             fields[name] = hint if default is NO_DEFAULT else NotRequired[hint]
-    return TypedDict("Parameters", fields)  # type: ignore[operator]
+    typed_dict = TypedDict("Parameters", fields)  # type: ignore[misc]
+    return with_config(ConfigDict(arbitrary_types_allowed=True))(typed_dict)
 
 
-def _taught(hint: Any, from_file: FromFile | None) -> Any:
-    """`hint`, with a converter on each table and array in it."""
-    origin, arguments = typing.get_origin(hint), typing.get_args(hint)
+def _taught(hint: Any, from_file: FromFile | None = None, rows: Rows | None = None) -> Any:
+    """`hint`, with a conversion on each table, array and image in it."""
+    origin = typing.get_origin(hint)
+    arguments = typing.get_args(hint)
     if origin is Annotated:
         if any(item is FromFile for item in arguments):
             raise DefinitionError("write FromFile() with its parentheses")
-        marker = next((item for item in arguments[1:] if isinstance(item, FromFile)), from_file)
-        return annotated(_taught(arguments[0], marker), *(item for item in arguments[1:] if item is not marker))
-    if (library := table_library(hint)) is not None:
-        if from_file is None:
-            return Annotated[Any, _Converted(partial(to_table, library), _TABLE)]
-        schema = File.__get_pydantic_json_schema__(None, None)
-        return Annotated[Any, _Converted(partial(_pending_table, from_file, library), schema)]
+        from_file = next((item for item in arguments if isinstance(item, FromFile)), from_file)
+        rows = next((item for item in arguments if isinstance(item, Rows)), rows)
+        others = [item for item in arguments[1:] if not isinstance(item, FromFile | Rows)]
+        return annotated(_taught(arguments[0], from_file, rows), *others)
+    is_marked = from_file is not None or rows is not None
+    conversion = marked_table(hint, from_file, rows) if is_marked else conversion_for(hint)
+    if conversion is not None or is_image(hint):
+        return Annotated[Any, conversion or image_conversion()]
     if typing.is_typeddict(hint) and sys.version_info < (3, 12):
         return _as_pydantic_wants_it(hint)
-    is_array, dtype = array_dtype(hint)
-    if is_array and from_file is None:
-        return Annotated[Any, _Converted(partial(to_array, dtype=dtype), {"x-atomemo-type": "json"})]
     if is_union(hint) or (origin is not None and origin.__module__ in ("builtins", "collections.abc")):
-        taught = tuple(_taught(argument, from_file) for argument in arguments)
+        taught = tuple(_taught(argument, from_file, rows) for argument in arguments)
         if all(new is old for new, old in zip(taught, arguments, strict=True)):
             return hint
         return union_of(taught) if is_union(hint) else origin[taught]
     if from_file is not None and hint not in (type(None), str, ...):
         libraries = "pd.DataFrame, pl.DataFrame or pa.Table"
         raise DefinitionError(f"FromFile marks a {libraries}; for any other file take a File")
+    if rows is not None and hint not in (type(None), str, ...):
+        raise DefinitionError("Rows marks a pd.DataFrame, pl.DataFrame or pa.Table")
     return hint
 
 
@@ -176,11 +205,5 @@ def _as_pydantic_wants_it(standard: Any) -> Any:
             hint = typing.get_args(hint)[0]
         else:
             wrapper = Required if name in standard.__required_keys__ else NotRequired
-        fields[name] = wrapper[_taught(hint, None)]
+        fields[name] = wrapper[_taught(hint)]
     return TypedDict(standard.__name__, fields)  # type: ignore[operator]
-
-
-def _pending_table(options: FromFile, library: str, value: object) -> PendingTable:
-    if not isinstance(value, File):
-        raise ValueError("expected a file: CSV, TSV, JSON, JSON Lines, Parquet or Excel")
-    return PendingTable(value, options, library)

@@ -75,6 +75,23 @@ class Mapper(_Picker):
         self.function = fields
 
 
+class ColumnOf(_Picker):
+    """Lets the user pick or type a column of a table parameter: `Annotated[str, ColumnOf("sales")]`.
+
+    With `list[str]` it takes several. A name that the table lacks is refused before the function runs.
+
+    Args:
+        table: The name of the parameter that holds the table.
+    """
+
+    __module__ = "atomemo"
+
+    def __init__(self, table: str) -> None:
+        if not isinstance(table, str):
+            raise DefinitionError('ColumnOf takes the name of a table parameter, as in ColumnOf("sales")')
+        self.table = table
+
+
 @dataclass(frozen=True)
 class Choice:
     """One entry of a locator's list."""

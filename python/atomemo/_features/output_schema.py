@@ -1,6 +1,7 @@
 """The JSON Schema of a result as it is encoded, from a return hint. What cannot be known is left open."""
 
 import collections.abc
+import copy
 import dataclasses
 import datetime
 import enum
@@ -10,9 +11,10 @@ from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
 from .. import _core
+from .._base.hints import is_union, parts_of
+from .._tables.typed import Rows, Typer
 from .._values import models
 from .._values.results import family_of, plain
-from .hints import is_union
 
 Schema = dict[str, Any]
 
@@ -34,6 +36,7 @@ _FAMILIES: dict[str, Schema] = {
     "series": {"type": ["object", "array"], KIND_KEY: "series"},
     "list": {"type": "array"},
     "text": {"type": "string"},
+    "object": {"type": "object"},
 }
 # A subclass stands before its base.
 _SCALARS: list[tuple[Any, Schema]] = [
@@ -49,6 +52,12 @@ _SCALARS: list[tuple[Any, Schema]] = [
     (datetime.timedelta, {"type": "string", KIND_KEY: "duration"}),
 ]
 _PRINTED = {"decimal": {"type": "string", KIND_KEY: "decimal"}, "uuid": {"type": "string", "format": "uuid"}}
+
+
+class TableSchema(dict[str, Any]):
+    """The schema of a table with `Rows`, which is also checked."""
+
+    typer: Typer
 
 
 def output_schema(hint: Any, around: tuple[Any, ...] = ()) -> Schema:
@@ -73,10 +82,28 @@ def output_schema(hint: Any, around: tuple[Any, ...] = ()) -> Schema:
 def _of_annotated(hint: Any, markers: tuple[Any, ...], around: tuple[Any, ...]) -> Schema:
     if any(type(marker).__name__.endswith("Serializer") for marker in markers):
         return {}
-    schema = output_schema(hint, around)
+    rows = next((marker for marker in markers if isinstance(marker, Rows)), None)
+    schema = output_schema(hint, around) if rows is None else _of_rows(rows, around)
+    if rows is not None and parts_of(hint).is_nullable:
+        schema = {"anyOf": [schema, {"type": "null"}]}
     for marker in markers:
         if isinstance(description := getattr(marker, "description", None), str):
-            schema = {**schema, "description": description}
+            schema = copy.copy(schema)
+            schema["description"] = description
+    return schema
+
+
+def _of_rows(rows: Rows, around: tuple[Any, ...]) -> Schema:
+    typer = Typer(rows)
+    properties = {}
+    for field in typer.fields:
+        may_be_null = field.spec is not None and field.spec["is_nullable"] and not parts_of(field.hint).is_nullable
+        column = output_schema(field.hint | None if may_be_null else field.hint, around)
+        properties[field.name] = column | ({"description": field.description} if field.description else {})
+    schema = TableSchema(
+        _FAMILIES["table"], items={"type": "object", "properties": properties, "required": [*properties]}
+    )
+    schema.typer = typer
     return schema
 
 

@@ -38,7 +38,10 @@ def _unpicked(item: Property, value: Any, path: str, problems: list[Problem]) ->
     if item["type"] == "resource_mapper":
         return _mapped_fields(value.get("value") if is_tagged else value)
     if item["type"] == "array" and isinstance(value, list):
-        return [_unpicked(item["items"], each, f"{path}[{index}]", problems) for index, each in enumerate(value)]
+        items = [_unpicked(item["items"], each, f"{path}[{index}]", problems) for index, each in enumerate(value)]
+        return [each for each in items if each is not None or item["items"]["type"] not in PICKER_TYPES]
+    if item["type"] == "array" and item["items"]["type"] == "resource_locator":
+        return _unpicked(item, [value], path, problems)
     if isinstance(value, dict):
         variants = item.get("any_of") or [item]
         children = [child for variant in variants for child in variant.get("properties") or ()]

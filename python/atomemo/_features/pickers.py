@@ -9,14 +9,16 @@ from .._base.errors import DefinitionError, Problem, ToolError, did_you_mean
 from .._base.functions import name_of
 from .._tables.pending import load_pending
 from .._values.results import plain
+from .column_choices import list_columns
 from .context import Context
 from .feature import Invocation, given
 from .hints import NO_DEFAULT
-from .markers import Locator, Mapper
+from .markers import ColumnOf, Locator, Mapper
 from .signature import CredentialClasses, CredentialParameter, Signature
 
 LOCATOR = "locator_list"
 MAPPER = "resource_mapping"
+_BARE: dict[str, dict[str, str]] = {"results": {}, "fields": {"type": "string"}}
 
 
 class DeclaredPicker:
@@ -82,7 +84,7 @@ class TypedPicker(DeclaredPicker):
             arguments[wanted.key] = wanted.argument(call, instance_id, problems)
         if problems:
             return Invocation(partial(_constant, self._nothing_yet(problems)), _ANSWERS[self.event])
-        for name in self._signature.file_tables:
+        for name in self._signature.from_files:
             arguments[name] = await load_pending(arguments[name], name)
         arguments |= dict.fromkeys(self._signature.contexts, context)
         for name, parameter in self._signature.supplied.items():
@@ -116,35 +118,67 @@ async def _constant(value: object) -> object:
 def add_pickers(signature: Signature, classes: CredentialClasses) -> Pickers:
     """Turns the marked parameters of the signature's schema into pickers. Returns them by event and method."""
     methods: Pickers = {LOCATOR: {}, MAPPER: {}}
+    schemas = signature.schema["properties"]
     for name, marker in signature.pickers.items():
-        own: dict[str, Any] = {"modes": []} if isinstance(marker, Locator) else {}
-        if marker.function is not None:
-            picker, method = TypedPicker(marker, signature, classes), name_of(marker.function)
-            namesake = picker_named(methods[picker.event], _legal(method))
-            if namesake is not None and namesake.function != marker.function:
-                method = f"{method}_{name}"
-            methods[picker.event][method] = picker
-            own |= given(depends_on=[key for key in picker.depends_on if key != signature.keys[name]] or None)
-            if isinstance(marker, Mapper):
-                own["mapping_method"] = _legal(method)
-            else:
-                own["modes"].append({"type": "list", "search_list_method": method, "searchable": picker.is_searchable})
-        if isinstance(marker, Locator):
-            if marker.url_pattern is not None:
-                in_javascript = marker.url_pattern.replace("(?P<", "(?<")
-                own["modes"].append({"type": "url", "extract_value": {"type": "regex", "regex": in_javascript}})
-            own["modes"].append({"type": "id"})
-        properties, key = signature.schema["properties"], signature.keys[name]
-        kept = {
-            word: properties[key][word]
-            for word in ("title", "description", "x-atomemo-form")
-            if word in properties[key]
-        }
-        kind = {"x-atomemo-type": "resource_locator" if isinstance(marker, Locator) else "resource_mapper"}
-        properties[key] = {**kept, **kind, "x-atomemo-property": properties[key].get("x-atomemo-property", {}) | own}
-        if name in signature.nullable and key in signature.schema["required"]:
-            properties[key] = {"anyOf": [properties[key], {"type": "null"}]}
+        if isinstance(marker, ColumnOf):
+            own = _add_column_picker(name, marker, signature, methods)
+        else:
+            own = _add_picker(name, marker, signature, classes, methods)
+        key = signature.keys[name]
+        kind = "resource_mapper" if isinstance(marker, Mapper) else "resource_locator"
+        picker = {"x-atomemo-type": kind, "x-atomemo-property": own}
+        field = {"type": "array", "items": picker} if name in signature.several else picker
+        kept = {word: schemas[key][word] for word in ("title", "description", "x-atomemo-form") if word in schemas[key]}
+        inner = next(iter(schemas[key].get("anyOf", ())), schemas[key])
+        field = kept | field | {"x-atomemo-plain": inner if name not in signature.several else inner.get("items", {})}
+        field["x-atomemo-property"] = schemas[key].get("x-atomemo-property", {}) | field.get("x-atomemo-property", {})
+        is_nullable = name in signature.nullable and key in signature.schema["required"]
+        schemas[key] = {"anyOf": [field, {"type": "null"}]} if is_nullable else field
     return methods
+
+
+def _add_picker(
+    name: str, marker: Locator | Mapper, signature: Signature, classes: CredentialClasses, methods: Pickers
+) -> dict[str, Any]:
+    """Returns the property's own keys."""
+    own: dict[str, Any] = {"modes": []} if isinstance(marker, Locator) else {}
+    if marker.function is not None:
+        picker = TypedPicker(marker, signature, classes)
+        method = name_of(marker.function)
+        namesake = picker_named(methods[picker.event], _legal(method))
+        if namesake is not None and namesake.function != marker.function:
+            method = f"{method}_{name}"
+        methods[picker.event][method] = picker
+        own |= given(depends_on=[key for key in picker.depends_on if key != signature.keys[name]] or None)
+        if isinstance(marker, Mapper):
+            own["mapping_method"] = _legal(method)
+        else:
+            own["modes"].append({"type": "list", "search_list_method": method, "searchable": picker.is_searchable})
+    if isinstance(marker, Locator):
+        if marker.url_pattern is not None:
+            in_javascript = marker.url_pattern.replace("(?P<", "(?<")
+            own["modes"].append({"type": "url", "extract_value": {"type": "regex", "regex": in_javascript}})
+        own["modes"].append({"type": "id"})
+    return own
+
+
+def _add_column_picker(name: str, marker: ColumnOf, signature: Signature, methods: Pickers) -> dict[str, Any]:
+    schemas = signature.schema["properties"]
+    tables = {}
+    for parameter, key in signature.keys.items():
+        for member in [schemas[key], *schemas[key].get("anyOf", ())]:
+            if member.get("x-atomemo-type") == "table" or "x-atomemo-table" in member:
+                tables[parameter] = list(member.get("x-atomemo-columns", ()))
+    if marker.table not in tables:
+        nearest = did_you_mean(marker.table, tables)
+        raise DefinitionError(f'parameter {name}: ColumnOf names "{marker.table}", which is no table here.{nearest}')
+    method = f"columns_of_{marker.table}"
+    listing = partial(
+        list_columns, signature.keys[marker.table], tables[marker.table], signature.from_files.get(marker.table)
+    )
+    methods[LOCATOR][method] = DeclaredPicker(LOCATOR, listing)
+    by_name = {"type": "id", "display_name": {"en_US": "By name"}}
+    return {"modes": [{"type": "list", "search_list_method": method, "searchable": True}, by_name]}
 
 
 def _entries(result: Any, key: str, needs: tuple[str, ...], expected: str) -> tuple[list[Any], Mapping[str, Any]]:
@@ -152,6 +186,8 @@ def _entries(result: Any, key: str, needs: tuple[str, ...], expected: str) -> tu
     result = plain(result)
     whole = result if isinstance(result, dict) else {key: result}
     entries = whole.get(key)
+    if isinstance(entries, list):  # A bare name stands for itself.
+        entries = [dict.fromkeys(needs, each) | _BARE[key] if isinstance(each, str | int) else each for each in entries]
     if not isinstance(entries, list) or not all(
         isinstance(entry, dict) and all(entry.get(need) is not None for need in needs) for entry in entries
     ):

@@ -55,6 +55,16 @@ class Reader:
             unpick_members(self._pickers, values, "", problems)
         return values
 
+    @property
+    def untyped_tables(self) -> list[str]:
+        """Their names in the form."""
+        schemas = self.schema.get("properties") or {}
+        texts = {key: _core.encode(schemas.get(key)).json for key in self.properties}
+        is_untyped = {
+            key: b'-type":"table"' in text and b"x-atomemo-columns" not in text for key, text in texts.items()
+        }
+        return [item["name"] for key, item in self.properties.items() if is_untyped[key]]
+
     def secrets_in(self, parameters: object) -> Iterator[str]:
         """The values, as they arrived, of the properties that the form hides."""
         if isinstance(parameters, dict):

@@ -10,15 +10,17 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 from .. import _core
 from .._base.errors import DefinitionError, Problem
 from .._base.functions import innermost, name_of
+from .._base.hints import annotated, parts_of, union_of
 from .._base.log import logger
 from .._tables.options import FromFile
 from .._values.results import convert_as_input, plain
+from .._values.rows import is_class
 from .context import Context
 from .defaults import Defaults
 from .display import is_shown
 from .docstrings import parse_docstring
-from .hints import NO_DEFAULT, Parameter, annotated, parameters_of, parts_of, return_hint_of, union_of
-from .markers import Form, Locator, Mapper
+from .hints import NO_DEFAULT, Parameter, parameters_of, return_hint_of
+from .markers import ColumnOf, Form, Locator, Mapper
 
 if TYPE_CHECKING:
     from .adapter import Adapter
@@ -78,10 +80,15 @@ class Signature:
         self.return_hint = return_hint_of(function)
         self.contexts: list[str] = []
         self.credentials: list[CredentialParameter] = []
-        self.pickers: dict[str, Locator | Mapper] = {}
+        self.pickers: dict[str, Locator | Mapper | ColumnOf] = {}
+        self.several: set[str] = set()
+        """The pickers that take a list."""
         self.nullable: set[str] = set()
         self.batched: list[str] = []
-        self.file_tables: list[str] = []
+        self.from_files: dict[str, FromFile | None] = {}
+        """The parameters that are read from a file before the function runs."""
+        self.column_choices: dict[str, str] = {}
+        """Each parameter that names columns, with the parameter whose columns they are."""
         self.keys: dict[str, str] = {}
         """Each form parameter's key in the schema, which differs from its name if it has an alias."""
         self._scalars: list[str] = []
@@ -184,11 +191,19 @@ class Signature:
             self.nullable.add(name)
         if parameter.default is not NO_DEFAULT and not _is_field(parameter.default):
             self._defaults[name] = parameter.default
-        picker = next((marker for marker in parts.metadata if isinstance(marker, Locator | Mapper)), None)
+        item_parts = parts_of(typing.get_args(parts.core)[0]) if _is_list(parts.core) else parts_of(Any)
+        markers = (*parts.metadata, *item_parts.metadata)
+        picker = next((marker for marker in markers if isinstance(marker, Locator | Mapper | ColumnOf)), None)
         is_scalar = isinstance(parts.core, type) and parts.core in _SCALARS
         if picker is not None:
             self.pickers[name] = picker
-            hint = union_of([parts.core, None]) if parts.is_nullable else parts.core
+            if isinstance(picker, ColumnOf):
+                self.column_choices[name] = picker.table
+            core = parts.core
+            if _is_list(core) and not isinstance(picker, Mapper):
+                self.several.add(name)
+                core = typing.get_origin(core)[(item_parts.core, *typing.get_args(core)[1:])]
+            hint = union_of([core, None]) if parts.is_nullable else core
             other_markers = (marker for marker in parts.metadata if marker is not picker)
             parameter = parameter._replace(hint=annotated(hint, *other_markers))
         elif is_scalar and not parts.metadata and not self._is_picker and not _is_field(parameter.default):
@@ -197,8 +212,8 @@ class Signature:
             return {"type": [kind, "null"] if parts.is_nullable else kind}
         elif is_scalar and not any(hasattr(marker, "func") for marker in parts.metadata):  # A validator may convert.
             self._constrained_scalars.append(name)
-        if _mentions_from_file(parameter.hint):
-            self.file_tables.append(name)
+        for reason in _reasons_for_a_file(parameter.hint):
+            self.from_files[name] = reason if isinstance(reason, FromFile) else None
         self._rich.append(parameter)
         return None
 
@@ -216,6 +231,7 @@ class Signature:
             schema = dict(own_schema or rich_schema["properties"][key])
             if name in self.docstring.parameters:
                 schema.setdefault("description", self.docstring.parameters[name])
+            _describe_columns(schema)
             if self._defaults.get(name) is not None:
                 with contextlib.suppress(_core.EncodeError):  # The function's own default still applies.
                     schema["default"] = plain(self._defaults[name], converter=convert_as_input)
@@ -244,5 +260,19 @@ def _is_field(default: object) -> bool:
     return isinstance(default, getattr(sys.modules.get("pydantic.fields"), "FieldInfo", ()))
 
 
-def _mentions_from_file(hint: Any) -> bool:
-    return isinstance(hint, FromFile) or any(_mentions_from_file(part) for part in typing.get_args(hint))
+def _is_list(hint: Any) -> bool:
+    return typing.get_origin(hint) in (list, tuple, set, Sequence) and bool(typing.get_args(hint))
+
+
+def _reasons_for_a_file(hint: Any) -> list[Any]:
+    if isinstance(hint, FromFile) or is_class(hint, "PIL.Image", "Image"):
+        return [hint]
+    return [reason for part in typing.get_args(hint) for reason in _reasons_for_a_file(part)]
+
+
+def _describe_columns(schema: dict[str, Any]) -> None:
+    """The form cannot list a typed table's columns without making the Hub refuse rows that we would convert."""
+    for member in [schema, *schema.get("anyOf", ())]:
+        if columns := member.get("x-atomemo-columns"):
+            listed = ", ".join(f"{name} ({kind})" for name, kind in columns.items())
+            schema["description"] = f"{schema.get('description', '')} Columns: {listed}.".strip()

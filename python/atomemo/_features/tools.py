@@ -20,6 +20,7 @@ from .markers import Batch
 from .output_schema import Schema, output_schema
 from .pickers import LOCATOR, MAPPER, DeclaredPicker, Pickers, add_pickers, picker_named
 from .reader import Reader
+from .result_check import has_typed_table
 from .signature import CredentialClasses, Signature, selector_schema
 from .skill import write_skill
 
@@ -67,6 +68,9 @@ class Tool(Feature):
         self.signature = signature
         self.placement = placement
         self.output_schema = output
+        self.checks_result = has_typed_table(output)
+        self.needs_loop = self.checks_result or bool(signature and (signature.from_files or signature.column_choices))
+        """Whether a call has steps besides binding and running."""
         self.selectors = {
             key: str(item["credential_name"])
             for key, item in reader.properties.items()

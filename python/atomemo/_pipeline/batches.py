@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 from .. import _core
 from .._base.call_local import CallLocals, call_locals, close_all
+from .._base.hints import parts_of
 from .._base.log import logger
 from .._base.tasks import Tasks
 from .._base.threads import settle
-from .._features.hints import parts_of
 from .._features.markers import Batch
 from .._values.results import convert, decoded
 from .outcome import failure_of, invalid_return

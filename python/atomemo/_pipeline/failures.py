@@ -11,6 +11,7 @@ from .._features.catalog import Catalog
 from .outcome import Failure, drop_tracebacks, failure_of, is_standard
 
 MAX_LOGGED_CHARACTERS = 500
+_LOOKUP_ERRORS = ("KeyError", "AttributeError", "ColumnNotFoundError", "UndefinedVariableError")
 
 logger = logging.getLogger("atomemo.calls")
 
@@ -39,6 +40,8 @@ class Failures:
     def answer(self, call: _core.Call, error: BaseException, name: str, batch: Sequence[_core.Call]) -> str:
         """Returns the code that the caller has got. An error of a batch may quote the secrets of all its calls."""
         failure = self.masked(error, [call, *batch])
+        if failure.name in _LOOKUP_ERRORS:
+            failure.message = self._with_empty_tables(failure, call, name)
         code = str(failure.code)
         if not batch:  # Otherwise the other calls of the batch have yet to read the same exception.
             drop_tracebacks(error)
@@ -50,6 +53,17 @@ class Failures:
         if failure.stack and not is_deliberate:
             logger.info("%s", failure.stack.rstrip())
         return code
+
+    def _with_empty_tables(self, failure: Failure, call: _core.Call, tool_name: str) -> str:
+        """No rows bring no columns, and pandas says only `'price'`."""
+        tool = self._catalog.find("tool", tool_name)
+        tables = tool.reader.untyped_tables if tool is not None else []
+        parameters = _readable_member(call, "parameters") if tables else None
+        empty = [name for name in tables if isinstance(parameters, dict) and parameters.get(name) in ([], "[]")]
+        if not empty:
+            return failure.message
+        cause = f'The table "{empty[0]}" was empty, so it has no columns. With Rows(Model) it would have them.'
+        return f"{failure.name}: {failure.message}. {cause}"
 
     def log(self, request_id: str, code: str, message: str) -> None:
         logger.warning("Call %s failed (%s) %s", _one_line(request_id), _one_line(code), _one_line(message))

@@ -10,7 +10,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from .. import _core
-from .._base.call_local import CallLocals, call_locals, close_all, fresh_contexts
+from .._base.call_local import CallLocals, call_locals, close_all, fresh_contexts, give_advice
 from .._base.secrets import mask
 from .._base.tasks import Tasks
 from .._base.threads import call_on, in_thread
@@ -80,6 +80,7 @@ class Pipeline:
         self._cancelled = Tasks()
         self._drained = asyncio.Event()
         self._will_flush = False
+        self._advised: set[str] = set()
         self._watchdog = Watchdog(self._loop, self._running)
         self._telemetry = Telemetry.if_configured(catalog.metadata["name"])
         count = None if self._telemetry is None else self._telemetry.count_failure
@@ -184,6 +185,7 @@ class Pipeline:
             return self._fail(call, route, error, opened)
         finally:
             if opened:
+                give_advice(opened, route.name, self._advised)
                 close_all(opened)
             self._running.pop(call.id, None)
             if not self._will_flush and not self._loop.is_closed():
@@ -232,6 +234,7 @@ class Pipeline:
             self._fail(call, route, error, opened)
         finally:
             if opened:
+                give_advice(opened, route.name, self._advised)
                 close_all(opened)
 
     def _continue_on_loop(self, call: _core.Call, name: str, rest: Awaitable[Any]) -> None:

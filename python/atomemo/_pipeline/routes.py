@@ -9,7 +9,9 @@ from typing import Any, NamedTuple
 
 from .. import _core
 from .._base.threads import in_thread
+from .._features.column_choices import check_columns
 from .._features.context import Context, Environment
+from .._features.result_check import with_tables_checked
 from .._features.tools import Tool
 from .._tables.pending import load_pending
 from .._values.file import File, make_portable
@@ -58,7 +60,7 @@ def route_for(tool: Tool, surroundings: Surroundings) -> Route:
     runner = _ToolRunner(tool, surroundings)
     signature = tool.signature
     is_placed = tool.placement.executor is not None or tool.placement.batch is not None
-    if is_placed or surroundings.middleware or (signature is not None and signature.file_tables):
+    if is_placed or surroundings.middleware or tool.needs_loop:
         return Route(tool.name, runner.run)
     is_plain = signature is not None and signature.is_plain and not tool.selectors
     function = tool.function
@@ -102,8 +104,16 @@ class _ToolRunner:
     async def run(self, call: _core.Call) -> Any:
         context = Context(call, self._environment, {}, self._tool.selectors)
         arguments = await self._bind(call, context)
-        if not self._middleware:
-            return await self._run_placed(call, arguments)
+        result = await (
+            self._run_wrapped(call, context, arguments) if self._middleware else self._run_placed(call, arguments)
+        )
+        return await in_thread(self._checked, result) if self._tool.checks_result else result
+
+    def _checked(self, result: Any) -> Any:
+        result = decoded(result) if isinstance(result, _core.Encoded) else result
+        return with_tables_checked(self._tool.output_schema, result)
+
+    async def _run_wrapped(self, call: _core.Call, context: Context, arguments: dict[str, Any]) -> Any:
         signature = self._tool.signature
         if signature is None:
             shown = context.parameters
@@ -117,9 +127,11 @@ class _ToolRunner:
         files: list[File] = []
         bind = partial(tool.bind, call, context, self._environment.store, files)
         arguments = bind() if call.size < tool.large_call_bytes else await in_thread(bind)
-        for name in tool.signature.file_tables if tool.signature else ():
-            arguments[name] = await load_pending(arguments.get(name), name)
-            context.parameters[name] = arguments[name]
+        if (signature := tool.signature) is not None:
+            for name in signature.from_files:
+                arguments[name] = await load_pending(arguments.get(name), name)
+            check_columns(signature.column_choices, arguments)
+            context.parameters |= {name: arguments[name] for name in [*signature.from_files, *signature.column_choices]}
         for file in files if is_remote(tool) else ():
             await make_portable(file)
         return arguments
@@ -147,7 +159,8 @@ class _ToolRunner:
             return outcome
 
         def finish(result: Any) -> Any:
-            return result if self._middleware else _core.encode(result, convert, max_bytes=call.max_result_bytes)
+            is_still_needed = self._middleware or self._tool.checks_result
+            return result if is_still_needed else _core.encode(result, convert, max_bytes=call.max_result_bytes)
 
         return await run_in_process(partial(self._function, **arguments), [call], finish, self._pool)
 

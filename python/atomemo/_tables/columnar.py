@@ -53,7 +53,9 @@ def _read_with_pyarrow(pa: Any, content: bytes, format: str, options: FromFile) 
     if format == "Parquet":
         file = require("pyarrow.parquet", "arrow", "Reading a Parquet file").ParquetFile(pa.BufferReader(content))
         groups = map(file.metadata.row_group, range(file.num_row_groups))
-        _check(file.metadata.num_rows * file.metadata.num_columns, sum(each.total_byte_size for each in groups), options)
+        _check(
+            file.metadata.num_rows * file.metadata.num_columns, sum(each.total_byte_size for each in groups), options
+        )
         schema = file.schema_arrow
         batches = file.iter_batches(batch_size=4096)  # A dictionary can stand for far more than its stated size.
     elif format == "Feather":

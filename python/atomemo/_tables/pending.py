@@ -1,35 +1,67 @@
-"""A table that is still a file."""
+"""Parameters that are still files. Validation is synchronous, so it leaves these where a download is needed."""
 
+import io
+import sys
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from .._base.errors import invalid_parameters
+from .._base.errors import BadParts, describe, invalid_parameters
 from .._base.threads import in_thread
 from .._values.file import File
 from .options import FromFile, UnreadableTable, too_large
 from .read import read_table
+from .typed import Typer
+
+MAX_IMAGE_BYTES = 128 << 20
 
 
 @dataclass(frozen=True)
 class PendingTable:
-    """Validation is synchronous, so it leaves this in the place of a table that must be downloaded."""
-
     file: File
     options: FromFile
-    library: str
+    library: str | None
+    typer: Typer | None = None
+    finish: Callable[[Any], Any] = lambda table: table
 
     async def load(self, path: str) -> Any:
         try:
             if (self.file.size or 0) > self.options.max_bytes:
                 raise too_large(f"has {self.file.size} bytes", self.options)
-            content = await self.file.read(max_bytes=self.options.max_bytes)
-            return await in_thread(read_table, content, self.options, self.library, self.file.filename)
+            return await in_thread(self._read, await self.file.read(max_bytes=self.options.max_bytes))
         except UnreadableTable as error:
             raise invalid_parameters([(path, f"{self.file.filename} {error}")]) from None
+        except BadParts as error:
+            raise invalid_parameters(error.problems_at(path)) from None
+
+    def _read(self, content: bytes) -> Any:
+        return self.finish(read_table(content, self.options, self.library, self.file.filename, self.typer))
+
+
+@dataclass(frozen=True)
+class PendingImage:
+    file: File
+
+    async def load(self, path: str) -> Any:
+        content = await self.file.read(max_bytes=MAX_IMAGE_BYTES)
+        try:
+            return await in_thread(_upright_image, content)
+        except Exception as error:
+            cause = "it is of no known kind" if type(error).__name__ == "UnidentifiedImageError" else describe(error)
+            raise invalid_parameters([(path, f"{self.file.filename} is not a readable image: {cause}")]) from None
+
+
+def _upright_image(content: bytes) -> Any:
+    from PIL import ImageOps
+
+    image = sys.modules["PIL.Image"].open(io.BytesIO(content))
+    image.load()
+    ImageOps.exif_transpose(image, in_place=True)
+    return image
 
 
 async def load_pending(value: Any, path: str) -> Any:
-    if isinstance(value, PendingTable):
+    if isinstance(value, PendingTable | PendingImage):
         return await value.load(path)
     if type(value) is dict:
         return {key: await load_pending(item, f"{path}.{key}") for key, item in value.items()}

@@ -1,35 +1,39 @@
 """From a file's content to a table of the wanted library."""
 
 import logging
-from collections.abc import Sequence
 from typing import Any
 
 from .. import _core
-from .._values.rows import build_table
+from .._values.results import convert
+from .._values.rows import as_rows, build_table
 from .options import FromFile, UnreadableTable
+from .typed import Typer
 
 _logger = logging.getLogger("atomemo.tables")
 
 
 def read_table(
-    content: bytes, options: FromFile, library: str | None, filename: str = "", text_columns: Sequence[str] = ()
+    content: bytes, options: FromFile, library: str | None, filename: str = "", typer: Typer | None = None
 ) -> Any:
     """Raises `UnreadableTable`. With no library, the result is the core's `Rows`, or else an Arrow table."""
-    settings = _for_the_core(options) | {"filename": filename, "text_columns": text_columns}
+    settings = _for_the_core(options) | {"filename": filename, "text_columns": typer.text_columns if typer else []}
     reading = _core.read_table(content, settings)
     del content  # If nobody else holds it, it is freed before the table is built.
     if "undecoded" in reading:
         text = _decoded(reading["undecoded"], str(options.encoding))
         reading = _core.read_table(text.encode(errors="replace"), settings | {"has_encoding": False})
         reading["found"] = reading["found"].replace("encoding utf-8", f"encoding {options.encoding}", 1)
+    _logger.info("%r is read as %s.", filename or "A table", reading["found"])
     if "columnar" in reading:
         from .columnar import read_columnar
 
         table = read_columnar(reading["columnar"], reading["found"], options, library)
-    else:
-        table = build_table(library, reading["rows"])
-    _logger.info("%r is read as %s.", filename or "A table", reading["found"])
-    return table
+        return table if typer is None else build_table(library, typer.apply(as_rows(table, convert)))
+    if typer is None:
+        return build_table(library, reading["rows"])
+    spelling = {"dayfirst": settings["dayfirst"], "decimal": options.decimal}
+    spelling["is_among_semicolons"] = "separator ';'" in reading["found"]
+    return build_table(library, typer.apply(reading["rows"], spelling))
 
 
 def _for_the_core(options: FromFile) -> dict[str, Any]:

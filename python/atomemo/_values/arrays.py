@@ -13,8 +13,27 @@ def from_numpy(np: Any, value: Any) -> object:
     if isinstance(value, np.generic):
         value = np.asarray(value)
     elif not isinstance(value, np.ndarray):
-        return NotImplemented
+        return str(value) if isinstance(value, np.dtype) else NotImplemented
+    if value.dtype.names and value.ndim == 1:
+        return _core.Rows(value.dtype.names, [_field_cells(np, value[name]) for name in value.dtype.names], len(value))
+    if value.dtype.names and value.ndim == 0:
+        return {name: value[name] for name in value.dtype.names}
+    if value.dtype == object and (figure := _one_figure(value)) is not None:
+        return figure
     return _core.Tensor(cells_of(np, value), value.shape)
+
+
+def _field_cells(np: Any, field: Any) -> Cells:
+    return cells_of(np, field) if field.ndim == 1 and not field.dtype.names else list(field)
+
+
+def _one_figure(array: Any) -> object:
+    """`DataFrame.hist()` returns the axes of one figure."""
+    axes_class = getattr(sys.modules.get("matplotlib.axes"), "Axes", ())
+    if not array.size or not all(isinstance(each, axes_class) for each in array.flat):
+        return None
+    figures = {each.figure.figure for each in array.flat}
+    return figures.pop() if len(figures) == 1 else None
 
 
 def from_torch(torch: Any, value: Any) -> object:

@@ -13,6 +13,7 @@ from .._base.threads import block_on
 from .file_names import extension_of, media_type_of, safe_name
 from .file_sources import AtUrl, InMemory, InStore, OnDisk, Source
 from .store import Description, FileStore
+from .table_files import FORMATS, write_table
 
 if TYPE_CHECKING:
     from pathlib import Path
@@ -78,6 +79,24 @@ class File:
         shutil.copyfile(path, snapshot.path)
         file = cls(filename or os.path.basename(path), mime_type, os.path.getsize(snapshot.path))
         file._source = snapshot
+        return file
+
+    @classmethod
+    def from_table(cls, table: Any, filename: str, *, guard_formulas: bool = True) -> Self:
+        """A table as a file, for a result that is too large for JSON or that a person will open.
+
+        Args:
+            table: A table of pandas, polars or Arrow, anything with an Arrow stream, or a list of row objects.
+            filename: Its ending chooses the format: `.csv`, `.xlsx`, `.parquet` or `.jsonl`.
+            guard_formulas: In a CSV, puts `'` before text that a spreadsheet would run, such as `=1+1`.
+        """
+        extension = os.path.splitext(filename)[1].lower()
+        if extension not in FORMATS:
+            raise ValueError(f'File.from_table writes {", ".join(FORMATS)}. End "{filename}" with one of them.')
+        source = OnDisk.temporary()
+        write_table(table, source.path, extension, guard_formulas)
+        file = cls(filename, None, os.path.getsize(source.path))
+        file._source = source
         return file
 
     async def read(self, *, max_bytes: int | None = None) -> bytes:

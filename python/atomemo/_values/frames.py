@@ -1,10 +1,13 @@
 """pandas, polars and Arrow results, as columns for the core."""
 
+import itertools
 import sys
 from typing import Any
 
 from .. import _core
+from .._base.call_local import advise
 from .arrays import Cells, cells_of
+from .lazy import from_lazy_frame
 
 
 def from_pandas(pd: Any, value: Any) -> object:
@@ -18,28 +21,70 @@ def from_pandas(pd: Any, value: Any) -> object:
         return _core.Tensor(_pandas_cells(pd, value), [len(value)])
     if value is pd.NA or value is pd.NaT:
         return None
-    return str(value) if isinstance(value, pd.Period | pd.Interval) else NotImplemented
+    is_printed = isinstance(value, pd.Period | pd.Interval | pd.api.extensions.ExtensionDtype)
+    return str(value) if is_printed else NotImplemented
 
 
-def _is_labelled(index: Any) -> bool:
-    """An unnamed index of integers is only the row numbers."""
-    is_numbering = index.nlevels == 1 and (index.dtype.kind in "iu" or len(index) == 0)
-    return not is_numbering or index.name is not None
+def _is_labelled(pd: Any, index: Any, is_counts: bool = False) -> bool:
+    """An unnamed index of integers is only the row numbers, unless it cannot be."""
+    if index.nlevels > 1 or index.name is not None or (len(index) and index.dtype.kind not in "iu"):
+        return True
+    if is_counts or index.equals(pd.RangeIndex(len(index))):
+        return is_counts
+    # pandas numbers rows in plain int64. A year from `.dt` is an int32.
+    if index.dtype != "int64" or index.min() < 0:
+        return True
+    advise(
+        "its result has an unnamed index of integers, which is taken for row numbers and left out. "
+        'To keep it, name it with .rename_axis("name"). To silence this, use .reset_index(drop=True).'
+    )
+    return False
 
 
-def _pandas_rows(pd: Any, frame: Any) -> _core.Rows:
-    names = [_flat_name(name) for name in frame.columns.tolist()]
-    columns = [_pandas_cells(pd, column) for _, column in frame.items()]
+def _is_counts(pd: Any, series: Any) -> bool:
+    """Whether it comes from `value_counts`. A table's column of that name has row numbers, in order."""
+    if series.name not in ("count", "proportion") or (
+        isinstance(series.index, pd.RangeIndex) and series.index.step > 0
+    ):
+        return False
+    return bool(len(series) and series.dtype.kind in "if" and series.is_monotonic_decreasing and series.index.is_unique)
+
+
+def _label_columns(pd: Any, frame: Any, names: list[Any]) -> dict[Any, Any]:
+    """The levels of the index, each under a name that no column has."""
     index = frame.index
-    for level in reversed(range(index.nlevels if _is_labelled(index) else 0)):
-        labels, name = index.get_level_values(level), _flat_name(index.names[level])
+    levels: dict[Any, Any] = {}
+    for level in range(index.nlevels if _is_labelled(pd, index) else 0):
+        labels = index.get_level_values(level)
+        name = _flat_name(index.names[level])
         if name is None:
             name = "index" if index.nlevels == 1 and "index" not in names else f"level_{level}"
         elif names.count(name) == 1 and name in frame.columns and labels.equals(pd.Index(frame[name])):
             continue  # As after set_index(drop=False): the column holds the same values.
-        names.insert(0, name)
-        columns.insert(0, _pandas_cells(pd, labels))
-    return _core.Rows(names, columns, len(frame))
+        numbered = (f"{name}_{number}" for number in itertools.count(2))
+        levels[next(each for each in itertools.chain([name], numbered) if each not in [*names, *levels])] = labels
+    return levels
+
+
+def _pandas_rows(pd: Any, frame: Any) -> _core.Rows:
+    names = [_flat_name(name) for name in frame.columns.tolist()]
+    levels = _label_columns(pd, frame, names)
+    columns = [*levels.values(), *(column for _, column in frame.items())]
+    return _core.Rows([*levels, *names], [_pandas_cells(pd, column) for column in columns], len(frame))
+
+
+def with_labels_as_columns(pd: Any, table: Any) -> Any:
+    """The frame that has the same rows as a result."""
+    frame = _as_frame(table) if isinstance(table, pd.Series) else table
+    names = [_flat_name(name) for name in frame.columns.tolist()]
+    flat = frame.set_axis(names, axis=1).reset_index(drop=True)
+    for place, (name, labels) in enumerate(_label_columns(pd, frame, names).items()):
+        flat.insert(place, name, labels)
+    return flat
+
+
+def _as_frame(series: Any) -> Any:
+    return series.to_frame("value" if series.name is None else series.name)
 
 
 def _flat_name(name: object) -> object:
@@ -48,8 +93,10 @@ def _flat_name(name: object) -> object:
 
 def _pandas_series(pd: Any, series: Any) -> object:
     index = series.index
-    if not _is_labelled(index):
+    if not _is_labelled(pd, index, _is_counts(pd, series)):
         return _core.Tensor(_pandas_cells(pd, series), [len(series)])
+    if not index.is_unique:
+        return _as_frame(series)
     if index.nlevels == 1:
         return _core.Keyed([_flat_name(key) for key in index.get_level_values(0).tolist()], _pandas_cells(pd, series))
     codes, labels = pd.factorize(index.get_level_values(0), use_na_sentinel=False)
@@ -95,7 +142,9 @@ def from_polars(pl: Any, value: Any) -> object:
         return _core.Rows(value.columns, [_polars_cells(pl, column) for column in value.get_columns()], value.height)
     if isinstance(value, pl.Series):
         return _core.Tensor(_polars_cells(pl, value), [len(value)])
-    return value.collect() if isinstance(value, pl.LazyFrame) else NotImplemented
+    if isinstance(value, pl.LazyFrame):
+        return from_lazy_frame(value)
+    return str(value) if isinstance(value, pl.DataType) else NotImplemented
 
 
 def _polars_cells(pl: Any, series: Any) -> Cells:
@@ -117,7 +166,9 @@ def from_arrow(pa: Any, value: Any) -> object:
         return _core.Rows(value.schema.names, [_arrow_cells(pa, column) for column in value.columns], value.num_rows)
     if isinstance(value, pa.Array | pa.ChunkedArray):
         return _core.Tensor(_arrow_cells(pa, value), [len(value)])
-    return value.as_py() if isinstance(value, pa.Scalar) else NotImplemented
+    if isinstance(value, pa.Scalar):
+        return value.as_py()
+    return str(value) if isinstance(value, pa.DataType) else NotImplemented
 
 
 def _arrow_cells(pa: Any, array: Any) -> Cells:

@@ -1,78 +1,49 @@
-"""Substitutes for the values that the core's encoder does not know.
-
-No library is imported here. A value's class shows which one it comes from, and that one is loaded already.
-"""
+"""From a tool's result to JSON and the files in it, and back."""
 
 import asyncio
 import functools
-import math
-import sys
-from collections.abc import Awaitable, Callable, Set, ValuesView
-from typing import Any, NamedTuple
+from collections.abc import Awaitable, Callable
+from typing import Any
 
 from .. import _core
-from . import arrays, figures, frames, models
+from . import models, pictures
+from .converters import UNKNOWN, Converter, Protocols, by_protocol, data_converter_for, is_record
 from .file import File
 from .llm import LLMConfig
 
 MAX_PARALLEL_UPLOADS = 8
-MAX_LIGHT_CELLS = 1 << 17
-"""A table or an array of this size is encoded in a few milliseconds."""
 _FILE_MARK = "\0file"
 
 
-class _Converter(NamedTuple):
-    convert: Callable[[Any], object]
-    is_light: Callable[[Any], bool] | None = None
-    """Whether the event loop may convert the value between two other calls. `None` stands for always."""
-    family: str | None = None
-    """What it becomes: "file", "table", "series", "list" or "text"."""
+def _drawn_by(draw: Callable[[Any], object]) -> Converter:
+    return Converter(draw, is_light=lambda value: False, family="file")
 
 
-def _is_small(value: Any) -> bool:
-    """A lazy value has no shape."""
-    shape = getattr(value, "shape", None) if hasattr(type(value), "shape") else None
-    return isinstance(shape, tuple) and math.prod(shape) <= MAX_LIGHT_CELLS
-
-
-def _never(value: object) -> bool:
-    return False
-
-
-_LIBRARIES: dict[str, Callable[[Any, Any], object]] = {
-    "numpy": arrays.from_numpy,
-    "pandas": frames.from_pandas,
-    "polars": frames.from_polars,
-    "pyarrow": frames.from_arrow,
-    "torch": arrays.from_torch,
-}
+_PICTURES: Protocols = [
+    (("savefig",), _drawn_by(pictures.from_figure)),
+    (("get_figure", "draw"), _drawn_by(pictures.from_figure)),
+    (("getexif", "getpixel"), _drawn_by(pictures.from_pillow)),
+    (("to_image", "to_html"), _drawn_by(pictures.from_plotly)),
+    (("save", "to_html", "to_dict"), _drawn_by(pictures.from_altair)),
+    (("to_html", "template_html_table"), _drawn_by(pictures.from_styler)),
+    (("getvalue", "seek"), Converter(pictures.from_buffer, family="file")),
+]
+# Data is of more use to the next step than its display, so these come last.
+_DISPLAYS: Protocols = [
+    (("_repr_png_",), _drawn_by(pictures.from_display)),
+    (("_repr_html_",), _drawn_by(pictures.from_display)),
+]
 
 
 @functools.lru_cache(maxsize=512)
-def _converter_for(cls: type[Any]) -> _Converter:
-    modules = {base.__module__ for base in cls.__mro__}
-    packages = {module.partition(".")[0] for module in modules}
+def _converter_for(cls: type[Any]) -> Converter:
     if issubclass(cls, File):
-        return _Converter(_core.Upload, family="file")
+        return Converter(_core.Upload, family="file")
     if issubclass(cls, LLMConfig):
-        return _Converter(LLMConfig.to_wire)
-    if models.is_model(cls):
-        return _Converter(models.dumper_for(cls))
-    if issubclass(cls, Set | ValuesView):
-        return _Converter(list)
-    if library := next((name for name in _LIBRARIES if name in packages), None):
-        families = {"DataFrame": "table", "Table": "table", "Series": "series", "ndarray": "list"}
-        convert_with = functools.partial(_LIBRARIES[library], sys.modules[library])
-        return _Converter(convert_with, _is_small, families.get(cls.__name__))
-    if "matplotlib" in packages:
-        return _Converter(figures.from_matplotlib, _never, "file")
-    if "PIL.Image" in modules:
-        return _Converter(figures.from_pillow, _never, "file")
-    # Secrets print as stars. URLs and IP addresses are what models commonly hold.
-    is_secret = "pydantic.types" in modules and hasattr(cls, "get_secret_value")
-    if is_secret or not modules.isdisjoint({"pydantic.networks", "ipaddress"}):
-        return _Converter(str, family="text")
-    return _Converter(lambda value: NotImplemented)
+        return Converter(LLMConfig.to_wire)
+    displayed = UNKNOWN if is_record(cls) else by_protocol(cls, _DISPLAYS)
+    candidates = (by_protocol(cls, _PICTURES), data_converter_for(cls), displayed)
+    return next((converter for converter in candidates if converter is not UNKNOWN), UNKNOWN)
 
 
 def family_of(cls: type) -> str | None:
@@ -128,7 +99,7 @@ def decoded(encoded: _core.Encoded) -> Any:
     return with_files(_core.decode(_filled(encoded, marks).decode()))
 
 
-async def with_files_stored(encoded: _core.Encoded, store: Callable[[File], Awaitable[object]]) -> _core.Encoded:
+async def with_files_stored(encoded: _core.Encoded, store: Callable[[Any], Awaitable[object]]) -> _core.Encoded:
     """Fills the place of each file with the reference that `store` returns for it."""
     slots = asyncio.Semaphore(MAX_PARALLEL_UPLOADS)
 

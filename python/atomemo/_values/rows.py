@@ -1,8 +1,9 @@
 """Columns from the core, as a pandas, polars or Arrow table."""
 
+import io
 import sys
 from collections.abc import Callable, Mapping
-from datetime import date, datetime, timedelta
+from datetime import date, datetime, time, timedelta
 from typing import Any
 
 from .. import _core
@@ -13,21 +14,55 @@ Columns = Mapping[str, Cells]
 _TABLE_CLASSES = {"pandas": "DataFrame", "polars": "DataFrame", "pyarrow": "Table"}
 
 
+def is_class(hint: object, module: str, name: str) -> bool:
+    """Whether `hint` is that class of a library, which is not imported to find out."""
+    return hint is getattr(sys.modules.get(module), name, ...)
+
+
 def table_library(hint: object) -> str | None:
     """The library whose table class `hint` is."""
-    for library, name in _TABLE_CLASSES.items():
-        if library in sys.modules and hint is getattr(sys.modules[library], name, ...):
-            return library
-    return None
+    return next((library for library, name in _TABLE_CLASSES.items() if is_class(hint, library, name)), None)
 
 
-def to_table(library: str, value: object) -> Any:
-    """From what the core decoded for a table. Raises `ValueError` for anything else."""
+def as_rows(value: object, convert: Callable[[Any], object] | None = None) -> _core.Rows:
+    """From what the core decoded for a table; with `convert`, from any table. Raises `ValueError` for anything else."""
+    if convert is not None and not isinstance(value, _core.Rows | _core.NotRows):
+        substitute = convert(value)
+        value = (
+            substitute
+            if isinstance(substitute, _core.Rows)
+            else _decoded_rows(_core.encode(value, convert, "the table").json)
+        )
     if isinstance(value, _core.Rows):
-        return build_table(library, value)
+        return value
     if isinstance(value, _core.NotRows):
         raise ValueError(f"expected a list of row objects, but item {value.index} is not an object")
     raise ValueError('expected a list of row objects, such as [{"name": "a", "count": 1}]')
+
+
+def _decoded_rows(json: bytes) -> object:
+    form = _core.Form({"properties": {"rows": {"x-atomemo-type": "table"}}}, [])
+    return form.read(f'{{"rows":{json.decode()}}}').get("rows")
+
+
+def to_table(library: str, value: object) -> Any:
+    return build_table(library, as_rows(value))
+
+
+def to_series(library: str, value: object) -> Any:
+    """From a list, or for pandas from an object of values by label."""
+    is_labelled = isinstance(value, dict) and library == "pandas"
+    if not isinstance(value, list) and not is_labelled:
+        raise ValueError("expected a list of values")
+    cells = list(value.values()) if isinstance(value, dict) else value
+    assert isinstance(cells, list)
+    rows = (
+        _decoded_rows(_core.encode(_core.Rows([""], [cells], len(cells))).json) if cells else _core.Rows([""], [[]], 0)
+    )
+    series = to_table(library, rows)[""]
+    if library == "polars":
+        return series
+    return (series.set_axis(list(value)) if is_labelled else series).rename(None)
 
 
 def build_table(library: str | None, rows: _core.Rows) -> Any:
@@ -55,11 +90,17 @@ def _pandas_column(pd: Any, cells: Cells, index: Any) -> Any:
         return pd.Series(np.full(len(cells), None), index, dtype=object)
     if cells.dtype == "date" or cells.dtype.startswith(("datetime64", "timedelta64")):
         return _pandas_times(pd, cells)
+    if cells.dtype in ("decimal", "time"):  # pandas has no column of its own for these.
+        from decimal import Decimal
+
+        parse = Decimal if cells.dtype == "decimal" else time.fromisoformat
+        texts = _core.decode(_core.encode(_core.Tensor(cells, [len(cells)])).json.decode())
+        return pd.Series(texts, index, dtype=object).map(parse, na_action="ignore").astype(object)
     if cells.dtype == "str":
         text = pd.api.types.pandas_dtype("str")
         if getattr(text, "storage", None) == "pyarrow":
             return pd.array(sys.modules["pyarrow"].array(cells), dtype=text)
-        return pd.Series(cells.texts(), index)
+        return pd.Series(cells.texts(), index, dtype=text if hasattr(text, "storage") else object)
     values, missing = np.frombuffer(cells.values(), cells.dtype), cells.missing()
     if missing is None or cells.dtype == "float64":
         return values
@@ -83,9 +124,17 @@ def _polars_table(pl: Any, height: int, columns: Columns) -> Any:
         if not isinstance(cells, list):
             return pl.Series(cells).alias(name)
         native = _if_lossless(cells, lambda: pl.Series(name, cells, strict=True), lambda series: series.to_list())
+        if native is None and any(isinstance(cell, list | dict) for cell in cells):
+            native = _if_lossless(cells, lambda: _nested_series(pl, name, cells), lambda series: series.to_list())
         return native if native is not None else pl.Series(name, cells, dtype=pl.Object)
 
     return pl.DataFrame({name: column(name, cells) for name, cells in columns.items()})
+
+
+def _nested_series(pl: Any, name: str, cells: list[Any]) -> Any:
+    """polars finds a common type for nested values only when it reads JSON."""
+    json = _core.encode(_core.Rows([name], [cells], len(cells))).json
+    return pl.read_json(io.BytesIO(json), infer_schema_length=None).to_series()
 
 
 def _arrow_table(pa: Any, height: int, columns: Columns) -> Any:
@@ -104,9 +153,20 @@ def _if_lossless(cells: list[Any], build: Callable[[], Any], read_back: Callable
     """The library's own typed column, if it gives the same values back."""
     try:
         column = build()
-        return column if _core.encode(read_back(column)).json == _core.encode(cells).json else None
+        values = read_back(column)
+        is_same = _core.encode(values).json == _core.encode(cells).json or _means_the_same(values, cells)
+        return column if is_same else None
     except Exception:
         return None
+
+
+def _means_the_same(left: object, right: object) -> bool:
+    """1 may have become 1.0, and a missing key null."""
+    if isinstance(left, list) and isinstance(right, list):
+        return len(left) == len(right) and all(map(_means_the_same, left, right))
+    if isinstance(left, dict) and isinstance(right, dict):
+        return all(_means_the_same(left.get(key), right.get(key)) for key in left.keys() | right.keys())
+    return left == right and isinstance(left, bool) == isinstance(right, bool)
 
 
 _BUILDERS: dict[str, Callable[[Any, int, Columns], Any]] = {

@@ -84,7 +84,10 @@ pub fn settle(parts: &[Part], conventions: Conventions) -> Option<Reading> {
         // 1.234 is a fraction, except among semicolons. 1,234 has no such usual meaning.
         None => (conventions.separator != Some(';') && !met_in(parts).has(Met::COMMA)).then_some(Mark::Point),
     });
-    let order = match (conventions.dayfirst, [Order::DayFirst, Order::MonthFirst].map(|order| fits(parts, Reading::Moments(order)))) {
+    let order = match (
+        conventions.dayfirst,
+        [Order::DayFirst, Order::MonthFirst].map(|order| fits(parts, Reading::Moments(order))),
+    ) {
         (None, [true, true]) if has_two_meanings => None,
         (Some(true), _) | (None, [true, _]) => Some(Order::DayFirst),
         _ => Some(Order::MonthFirst),
@@ -117,11 +120,17 @@ pub fn join_parts(mut parts: Vec<Part>, reading: Reading) -> ArrayRef {
             Arc::new(Float64Array::new(floats.into(), present))
         }
         Reading::Numbers(_) => {
-            let integers = joined(parts, reading, |values, _| if let Values::Integers(integers) = values { integers } else { Vec::new() });
+            let integers =
+                joined(
+                    parts,
+                    reading,
+                    |values, _| if let Values::Integers(integers) = values { integers } else { Vec::new() },
+                );
             Arc::new(Int64Array::new(integers.into(), present))
         }
         Reading::Flags => {
-            let flags = joined(parts, reading, |values, _| if let Values::Flags(flags) = values { flags } else { Vec::new() });
+            let flags =
+                joined(parts, reading, |values, _| if let Values::Flags(flags) = values { flags } else { Vec::new() });
             Arc::new(BooleanArray::new(flags.into(), present))
         }
         Reading::Moments(_) => {
@@ -139,7 +148,11 @@ pub fn join_parts(mut parts: Vec<Part>, reading: Reading) -> ArrayRef {
 }
 
 /// `take` gets a part's values and its first row. Most columns are one part by now, which is not copied.
-fn joined<T: Clone + Default>(parts: Vec<Part>, reading: Reading, mut take: impl FnMut(Values, usize) -> Vec<T>) -> Vec<T> {
+fn joined<T: Clone + Default>(
+    parts: Vec<Part>,
+    reading: Reading,
+    mut take: impl FnMut(Values, usize) -> Vec<T>,
+) -> Vec<T> {
     let height: usize = parts.iter().map(|part| part.len).sum();
     let mut all = Vec::new();
     for part in parts {
@@ -166,13 +179,20 @@ pub fn moments_array(micros: Vec<i64>, present: Option<NullBuffer>, has_time: bo
 }
 
 /// Only where some value needs them, and the years allow.
-fn in_nanoseconds(micros: &[i64], extra: &[(usize, u16)], present: &Option<NullBuffer>, is_utc: bool) -> Option<ArrayRef> {
+fn in_nanoseconds(
+    micros: &[i64],
+    extra: &[(usize, u16)],
+    present: &Option<NullBuffer>,
+    is_utc: bool,
+) -> Option<ArrayRef> {
     extra.first()?;
     let mut nanos: Vec<_> = micros.iter().map(|micros| micros.checked_mul(1000)).collect::<Option<_>>()?;
     for (row, more) in extra {
         nanos[*row] = nanos[*row].saturating_add(i64::from(*more));
     }
-    Some(Arc::new(TimestampNanosecondArray::new(nanos.into(), present.clone()).with_timezone_opt(is_utc.then_some("UTC"))))
+    Some(Arc::new(
+        TimestampNanosecondArray::new(nanos.into(), present.clone()).with_timezone_opt(is_utc.then_some("UTC")),
+    ))
 }
 
 pub fn join_texts(parts: Vec<Texts>) -> ArrayRef {

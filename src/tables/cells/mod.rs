@@ -8,7 +8,7 @@ mod part;
 use std::borrow::Cow;
 
 pub use column::{Conventions, join_parts, join_texts, moments_array, moments_in, proven_mark, settle};
-pub use moment::{Moment, Order, parse_clock, parse_moment};
+pub use moment::{Moment, Order, parse_clock, parse_moment, with_dividers};
 pub use number::{Mark, Number, parse_number, plain_digits};
 pub use part::Part;
 

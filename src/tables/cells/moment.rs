@@ -76,6 +76,21 @@ pub fn parse_moment(text: &str, order: Order) -> Option<Moment> {
     (scan.0.is_empty() && Moment::CALENDAR.contains(&moment.micros)).then_some(moment)
 }
 
+/// 20240101, 202401011230 or 20240101T123000 as ISO 8601 usually has it. Only a type can tell these from numbers.
+pub fn with_dividers(text: &str) -> Option<String> {
+    let (day, rest) =
+        text.split_at_checked(8).filter(|_| text.is_ascii() && matches!(text.get(..2), Some("19" | "20" | "21")))?;
+    let clock = rest.strip_prefix('T').unwrap_or(rest);
+    let mut spelled = format!("{}-{}-{}", &day[..4], &day[4..6], &day[6..]);
+    match clock.bytes().take_while(u8::is_ascii_digit).count() {
+        0 if rest.is_empty() => {}
+        4 => spelled += &format!("T{}:{}", &clock[..2], &clock[2..]),
+        6 => spelled += &format!("T{}:{}:{}", &clock[..2], &clock[2..4], &clock[4..]),
+        _ => return None,
+    }
+    parse_moment(&spelled, Order::DayFirst).map(|_| spelled)
+}
+
 /// A time of day, in microseconds.
 pub fn parse_clock(text: &str) -> Option<i64> {
     let mut scan = Scan(text.as_bytes());
@@ -134,7 +149,8 @@ impl Scan<'_> {
         if let Some(month) = self.month_name() {
             // As POSIX reads a year of two digits.
             let short_year = |year| if year < 69 { 2000 + year } else { 1900 + year };
-            let year = self.skip(divider).then(|| self.number(4..=4).or_else(|| self.number(2..=2).map(short_year)))??;
+            let year =
+                self.skip(divider).then(|| self.number(4..=4).or_else(|| self.number(2..=2).map(short_year)))??;
             return Moment::of_day(year, month, first);
         }
         let second = self.number(1..=2).filter(|_| divider != " ")?;
@@ -197,7 +213,8 @@ impl Scan<'_> {
             minute
         };
         if !self.0.is_empty() && is_afternoon.is_none() {
-            is_afternoon = self.half_of_day(&[" AM", " am", "AM", "am", "\u{202f}AM"], &[" PM", " pm", "PM", "pm", "\u{202f}PM"]);
+            is_afternoon =
+                self.half_of_day(&[" AM", " am", "AM", "am", "\u{202f}AM"], &[" PM", " pm", "PM", "pm", "\u{202f}PM"]);
         }
         let hour = match is_afternoon {
             Some(_) if hour > 12 => return None,

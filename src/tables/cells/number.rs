@@ -96,9 +96,11 @@ pub fn plain_digits(text: &str, mark: Mark) -> Option<String> {
     let in_brackets = text.strip_prefix('(').and_then(|rest| rest.strip_suffix(')'));
     let negated = in_brackets.or(text.strip_prefix('-')).or(text.strip_suffix('-'));
     let unsigned = negated.unwrap_or(&text);
-    let (significand, exponent) = unsigned.split_once(['e', 'E']).map_or((unsigned, None), |(left, right)| (left, Some(right)));
-    let (whole, fraction) =
-        significand.split_once(char::from(mark.decimal())).map_or((significand, None), |(left, right)| (left, Some(right)));
+    let (significand, exponent) =
+        unsigned.split_once(['e', 'E']).map_or((unsigned, None), |(left, right)| (left, Some(right)));
+    let (whole, fraction) = significand
+        .split_once(char::from(mark.decimal()))
+        .map_or((significand, None), |(left, right)| (left, Some(right)));
 
     let mut plain = String::from(if negated.is_some() { "-" } else { "" });
     if whole.is_empty() && fraction.is_some() {

@@ -22,7 +22,10 @@ pub enum Values {
     Floats(Vec<f64>),
     Flags(Vec<bool>),
     /// `extra_nanos` has a row and what it has beyond its microseconds.
-    Moments { micros: Vec<i64>, extra_nanos: Vec<(usize, u16)> },
+    Moments {
+        micros: Vec<i64>,
+        extra_nanos: Vec<(usize, u16)>,
+    },
 }
 
 impl Values {
@@ -162,7 +165,9 @@ impl Part {
 
     /// Adds it to the end of a column, as part of the last stretch if that was read alike.
     pub fn add_to(mut self, column: &mut Vec<Self>, expected_rows: usize) {
-        let is_like = |(own, other): (&Fit, &Fit)| own.readings == other.readings && discriminant(&own.values) == discriminant(&other.values);
+        let is_like = |(own, other): (&Fit, &Fit)| {
+            own.readings == other.readings && discriminant(&own.values) == discriminant(&other.values)
+        };
         let is_alike = |last: &&mut Self| {
             last.fits.len() == self.fits.len()
                 && last.fits.iter().zip(&self.fits).all(is_like)
@@ -189,7 +194,13 @@ impl Part {
     }
 
     fn begin<'a>(cells: impl Column<'a>) -> Self {
-        let mut part = Self { len: cells.len(), met: Met::default(), fits: Vec::new(), present: NullBufferBuilder::new(0), texts: None };
+        let mut part = Self {
+            len: cells.len(),
+            met: Met::default(),
+            fits: Vec::new(),
+            present: NullBufferBuilder::new(0),
+            texts: None,
+        };
         for cell in cells {
             let text = trimmed(&cell);
             part.met.add_if(!text.is_empty(), Met::CONTENT);
@@ -224,7 +235,9 @@ impl Part {
         for mark in [Mark::Point, Mark::Comma] {
             let Some((values, has_marks)) = self.numbers(cells.clone(), mark) else { continue };
             if !has_marks {
-                return self.fits.push(Fit { readings: [Mark::Point, Mark::Comma].map(Reading::Numbers).into(), values });
+                return self
+                    .fits
+                    .push(Fit { readings: [Mark::Point, Mark::Comma].map(Reading::Numbers).into(), values });
             }
             self.fits.push(Fit { readings: vec![Reading::Numbers(mark)], values });
             self.met.add(Met::TWO_MEANINGS);
@@ -301,7 +314,9 @@ impl Part {
             self.met = met;
             let values = Values::Moments { micros, extra_nanos };
             if !met.has(Met::TWO_MEANINGS) {
-                return self.fits.push(Fit { readings: [Order::DayFirst, Order::MonthFirst].map(Reading::Moments).into(), values });
+                return self
+                    .fits
+                    .push(Fit { readings: [Order::DayFirst, Order::MonthFirst].map(Reading::Moments).into(), values });
             }
             self.fits.push(Fit { readings: vec![Reading::Moments(order)], values });
         }
@@ -317,7 +332,9 @@ fn note_spelling(text: &str, number: Number, met: &mut Met) -> bool {
     match number {
         Number::Integer(value) => {
             met.add_if(value.unsigned_abs() > MAX_EXACT_INTEGER, Met::LONG_INTEGER);
-            let has_marks = value.unsigned_abs() >= 1000 && !text.bytes().all(|byte| byte.is_ascii_digit()) && text.contains(['.', ',', '．', '，']);
+            let has_marks = value.unsigned_abs() >= 1000
+                && !text.bytes().all(|byte| byte.is_ascii_digit())
+                && text.contains(['.', ',', '．', '，']);
             met.add_if(has_marks && text.contains([',', '，']), Met::COMMA);
             has_marks
         }

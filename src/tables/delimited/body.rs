@@ -61,12 +61,14 @@ impl Body<'_> {
         let pieces = Records::new(self.text, self.dialect).pieces(size).map_err(|quote| self.open_quote(quote))?;
         let is_large = pieces.len() > 1;
 
-        let is_text: Vec<_> = self.layout.titles.iter().map(|title| self.options.text_columns.contains(&loosely(title))).collect();
+        let is_text: Vec<_> =
+            self.layout.titles.iter().map(|title| self.options.text_columns.contains(&loosely(title))).collect();
         let read_part = |grid: &Grid, column| match is_text[column] {
             true => Part::read_text(grid.column(column)),
             false => Part::read(grid.column(column)),
         };
-        let read_piece = |piece| self.with_grid(piece, |grid| (0..width).map(|column| read_part(grid, column)).collect());
+        let read_piece =
+            |piece| self.with_grid(piece, |grid| (0..width).map(|column| read_part(grid, column)).collect());
         let mut columns: Vec<Vec<Part>> = (0..width).map(|_| Vec::new()).collect();
         let mut height = 0;
         // In rounds, so that the memory of the pieces is used again while the columns grow.
@@ -111,7 +113,12 @@ impl Body<'_> {
     }
 
     /// A column may turn out to be text only after its earlier pieces were read as something else.
-    fn add_missing_texts(&self, pieces: &[Range<usize>], columns: &mut [Vec<Part>], wanted: &[usize]) -> Result<(), Fault> {
+    fn add_missing_texts(
+        &self,
+        pieces: &[Range<usize>],
+        columns: &mut [Vec<Part>],
+        wanted: &[usize],
+    ) -> Result<(), Fault> {
         let lacks_texts = |column: &usize| columns[*column].iter().any(|part| part.texts.is_none());
         let lacking: Vec<_> = wanted.iter().copied().filter(lacks_texts).collect();
         if lacking.is_empty() {
@@ -153,7 +160,9 @@ impl Body<'_> {
         let bytes = text.as_bytes();
         let line_at = |at: usize| count_line_ends(&self.text[..piece.start]) + count_line_ends(&bytes[..at]);
         let width = self.layout.titles.len();
-        let kinds_of = |spans: &[Span]| -> Vec<_> { spans.iter().map(|span| Kind::of(span.text(&text, self.dialect).trim())).collect() };
+        let kinds_of = |spans: &[Span]| -> Vec<_> {
+            spans.iter().map(|span| Kind::of(span.text(&text, self.dialect).trim())).collect()
+        };
         let mut records = Records::new(bytes, self.dialect);
         let mut spans = Vec::with_capacity(bytes.len().min(PIECE_BYTES) / 8);
         let mut is_set_apart = false;

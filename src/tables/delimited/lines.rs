@@ -25,5 +25,8 @@ pub fn is_rule(line: &[u8]) -> bool {
 pub fn is_row_count(line: &[u8]) -> bool {
     let words = line.trim_ascii().strip_prefix(b"(").unwrap_or(line);
     let digits = words.iter().take_while(|byte| byte.is_ascii_digit()).count();
-    digits > 0 && [&b" row)"[..], b" rows)", b" rows affected)", b" rows in set"].iter().any(|end| words[digits..].starts_with(end))
+    digits > 0
+        && [&b" row)"[..], b" rows)", b" rows affected)", b" rows in set"]
+            .iter()
+            .any(|end| words[digits..].starts_with(end))
 }

@@ -44,7 +44,16 @@ pub fn read(text: &[u8], page: Page, options: &Options) -> Read<Table> {
     }
     let layout = layout::find(trial.sample, &options.header)?;
     let body_start = end_of_line(text, layout.last_header_row.max(lines_above));
-    let body = Body { text: &text[body_start..], page, dialect, separator, layout: &layout, has_rules: head.has_rules, has_comments, options };
+    let body = Body {
+        text: &text[body_start..],
+        page,
+        dialect,
+        separator,
+        layout: &layout,
+        has_rules: head.has_rules,
+        has_comments,
+        options,
+    };
 
     // Quotes may first show their ways far below the sample.
     let mut outcome = body.read();

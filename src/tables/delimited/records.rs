@@ -48,7 +48,11 @@ impl Span {
     #[inline]
     pub fn text(self, text: &str, dialect: Dialect) -> Cow<'_, str> {
         let written = text.get(self.start..self.end).unwrap_or_default();
-        if matches!(self.quoting, Quoting::Bare | Quoting::Quoted) { written.into() } else { unescaped(written, dialect).into() }
+        if matches!(self.quoting, Quoting::Bare | Quoting::Quoted) {
+            written.into()
+        } else {
+            unescaped(written, dialect).into()
+        }
     }
 }
 

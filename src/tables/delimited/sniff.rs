@@ -50,8 +50,10 @@ impl<'a> Head<'a> {
 
     fn try_dialect(&self, dialect: Dialect) -> Trial {
         let bytes = self.text.as_bytes();
-        let has_space_after_commas = dialect.separator == Separator::Mark(',') && self.text.split(',').skip(1).all(|rest| rest.starts_with(' '));
-        let mut trial = Trial { dialect, sample: Sample::default(), faults: 0, is_cut_short: false, has_space_after_commas };
+        let has_space_after_commas =
+            dialect.separator == Separator::Mark(',') && self.text.split(',').skip(1).all(|rest| rest.starts_with(' '));
+        let mut trial =
+            Trial { dialect, sample: Sample::default(), faults: 0, is_cut_short: false, has_space_after_commas };
         trial.sample.is_aligned = matches!(dialect.separator, Separator::Mark('\t' | ' ') | Separator::Spaces(_));
         let mut records = Records::new(bytes, dialect);
         let mut spans = Vec::new();
@@ -63,7 +65,8 @@ impl<'a> Head<'a> {
                 Ok(Some(record)) => record,
                 Ok(None) => return trial,
                 Err(OpenQuote(at)) => {
-                    trial.is_cut_short = self.is_whole_file || bytes[at + 1..].contains(&bytes[at]) && at < bytes.len() / 2;
+                    trial.is_cut_short =
+                        self.is_whole_file || bytes[at + 1..].contains(&bytes[at]) && at < bytes.len() / 2;
                     return trial;
                 }
             };
@@ -77,7 +80,8 @@ impl<'a> Head<'a> {
                 continue;
             }
             trial.faults += spans.iter().filter(|span| span.quoting == Quoting::Careless).count();
-            let seen = |span: super::records::Span| Seen::new(&span.text(self.text, dialect), span.quoting != Quoting::Bare);
+            let seen =
+                |span: super::records::Span| Seen::new(&span.text(self.text, dialect), span.quoting != Quoting::Bare);
             let mut cells: Vec<_> = spans.drain(..).map(seen).collect();
             if matches!(dialect.separator, Separator::Spaces(_)) {
                 cells.pop_if(|last| last.kind == Kind::Empty && !last.is_quoted);
@@ -193,7 +197,11 @@ impl Trial {
         let width = self.usual_width();
         let titles = &rows[..rows.len() - table.len()];
         let has_two_values = table.iter().any(|row| row.count() >= 2);
-        if width < 2 || table.is_empty() || (!has_two_values && belief < 1.0) || (is_header_first && !titles.is_empty() && !self.sample.is_aligned) {
+        if width < 2
+            || table.is_empty()
+            || (!has_two_values && belief < 1.0)
+            || (is_header_first && !titles.is_empty() && !self.sample.is_aligned)
+        {
             return false;
         }
         if self.dialect.quote == Some(b'\'') && !is_mostly_quoted(&table) {
@@ -209,10 +217,14 @@ impl Trial {
     /// A separator that is common in prose must make a wholly even table, with a column of values or of padding.
     fn is_certain(&self, titles: &[&Row], table: &[&Row], width: usize) -> bool {
         let (header, records) = (table[0], &table[1..]);
-        let is_even = records.iter().all(|row| row.cells.len() == width) && (width - 1..=width).contains(&header.cells.len());
-        let is_typed = |column: usize| records.iter().all(|row| !matches!(row.cells[column].kind, Kind::Word | Kind::Empty));
+        let is_even =
+            records.iter().all(|row| row.cells.len() == width) && (width - 1..=width).contains(&header.cells.len());
+        let is_typed =
+            |column: usize| records.iter().all(|row| !matches!(row.cells[column].kind, Kind::Word | Kind::Empty));
         let is_quoted = header.cells.iter().all(|cell| cell.is_quoted);
-        let is_named = |column: usize| header.cells.last().is_some() && header.cells.get(column).is_none_or(|cell| cell.kind == Kind::Word);
+        let is_named = |column: usize| {
+            header.cells.last().is_some() && header.cells.get(column).is_none_or(|cell| cell.kind == Kind::Word)
+        };
         if !is_even || records.is_empty() {
             return false;
         }
@@ -220,8 +232,17 @@ impl Trial {
         match self.dialect.separator {
             Separator::Spaces(2) | Separator::Mark('，' | '；' | '^') => titles.is_empty() || has_values,
             // "Street address" over "12 Elm" is one column, and so is a column of times.
-            _ if width == 2 => titles.is_empty() && (is_quoted || (is_typed(1) && (is_named(1) || self.sample.is_aligned) && records[0].cells[1].kind == Kind::Number)),
-            _ => titles.is_empty() && (is_quoted || (has_values && (self.dialect.separator != Separator::Mark(':') || is_named(0)))),
+            _ if width == 2 => {
+                titles.is_empty()
+                    && (is_quoted
+                        || (is_typed(1)
+                            && (is_named(1) || self.sample.is_aligned)
+                            && records[0].cells[1].kind == Kind::Number))
+            }
+            _ => {
+                titles.is_empty()
+                    && (is_quoted || (has_values && (self.dialect.separator != Separator::Mark(':') || is_named(0))))
+            }
         }
     }
 }
@@ -245,10 +266,12 @@ fn cleanness(cell: &Seen) -> f64 {
 /// Apostrophes are quotes only if some column has them around every value.
 fn is_mostly_quoted(table: &[&Row]) -> bool {
     let is_quoted = |column: usize| {
-        let mut cells = table.iter().skip(1).filter_map(|row| row.cells.get(column)).filter(|cell| cell.kind != Kind::Empty);
+        let mut cells =
+            table.iter().skip(1).filter_map(|row| row.cells.get(column)).filter(|cell| cell.kind != Kind::Empty);
         cells.clone().next().is_some() && cells.all(|cell| cell.is_quoted)
     };
-    let has_separator_inside = |row: &&Row| row.cells.iter().any(|cell| cell.is_quoted && cell.text.contains([',', ';', '\t']));
+    let has_separator_inside =
+        |row: &&Row| row.cells.iter().any(|cell| cell.is_quoted && cell.text.contains([',', ';', '\t']));
     (0..table[0].cells.len()).any(is_quoted) || table.iter().any(has_separator_inside)
 }
 
@@ -271,9 +294,13 @@ fn is_one_column(titles: &[&Row], table: &[&Row], is_padded_like_prose: bool) ->
     }
     let title = titles[0].text(0);
     let is_whole_number = |cell: &Seen| cell.text.trim_start_matches('-').replace('.', "").parse::<u64>().is_ok();
-    let has_decimal_comma = first.cells.len() == 2 && is_whole_number(&first.cells[0]) && first.cells[1].text.parse::<u64>().is_ok();
+    let has_decimal_comma =
+        first.cells.len() == 2 && is_whole_number(&first.cells[0]) && first.cells[1].text.parse::<u64>().is_ok();
     let is_named_as_a_column = title.split([' ', '_']).any(is_header_word) || title.starts_with(char::is_lowercase);
     let is_uneven = table.iter().any(|row| row.cells.len() != first.cells.len());
     let is_list_of_phrases = titles.len() == 1 && is_named_as_a_column && (is_uneven || first.cells.len() <= 3);
-    has_decimal_comma || is_list_of_phrases || (table.len() == 1 && titles.len() > 1) || (titles.len() == 1 && is_padded_like_prose)
+    has_decimal_comma
+        || is_list_of_phrases
+        || (table.len() == 1 && titles.len() > 1)
+        || (titles.len() == 1 && is_padded_like_prose)
 }

@@ -41,7 +41,9 @@ pub fn code_page(content: &[u8]) -> Result<Page, Vec<Page>> {
     match fitting[..] {
         [only] if !is_sure || !detected.is_single_byte() => Ok(Page::Web(only)),
         _ if is_sure && fitting.contains(&detected) => Ok(Page::Web(detected)),
-        [] if !detected.is_single_byte() && common_share(detected, &sample) >= 0.5 && is_sure => Ok(Page::Web(detected)),
+        [] if !detected.is_single_byte() && common_share(detected, &sample) >= 0.5 && is_sure => {
+            Ok(Page::Web(detected))
+        }
         [] if detected.is_single_byte() && is_other_alphabet(detected, &sample, is_sure) => Ok(Page::Web(detected)),
         _ => {
             let is_possible = |encoding: &&'static Encoding| !encoding.decode_without_bom_handling(&sample).1;

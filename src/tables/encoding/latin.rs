@@ -52,7 +52,8 @@ pub fn best_page(sample: &[u8], detected: Page) -> Option<Result<Page, Vec<Page>
     }
     let detected_text = detected.decode(sample);
     let least_odd = candidates.iter().map(|each| each.odd_share).fold(1.0, f64::min);
-    let is_western_sound = |each: &Candidate| each.page == pages[0] && each.text == detected_text && each.odd_share <= 0.3;
+    let is_western_sound =
+        |each: &Candidate| each.page == pages[0] && each.text == detected_text && each.odd_share <= 0.3;
     if candidates.first().is_some_and(is_western_sound) && (least_odd > 0.0 || candidates[0].odd_share == 0.0) {
         return Some(Ok(pages[0]));
     }
@@ -112,5 +113,7 @@ fn is_misplaced(before: char, character: char, after: char) -> bool {
     let is_capital_inside = before.is_lowercase() || (before.is_alphabetic() && after.is_lowercase());
     // Italian and French have these only at a word's end.
     let is_final_inside = "ìù".contains(character) && after.is_alphabetic();
-    (character.is_uppercase() && is_capital_inside) || is_final_inside || "ÿŸ".contains(character) && after.is_alphabetic()
+    (character.is_uppercase() && is_capital_inside)
+        || is_final_inside
+        || "ÿŸ".contains(character) && after.is_alphabetic()
 }

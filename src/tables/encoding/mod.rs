@@ -30,7 +30,9 @@ pub fn decode(content: &[u8], has_encoding: bool) -> Read<Option<Text<'_>>> {
         Err(_) if has_encoding => return Ok(None),
         Err(Invalid { encoding: "utf-8", .. }) if memchr::memchr(0, content).is_some() => return binary(),
         Err(Invalid { encoding: "utf-8", .. }) if !is_mostly_utf8(content) => in_code_page(content)?,
-        Err(Invalid { encoding, at: Some(at) }) => return refuse(format!("is not valid {encoding} at byte {at}. {REMEDY}")),
+        Err(Invalid { encoding, at: Some(at) }) => {
+            return refuse(format!("is not valid {encoding} at byte {at}. {REMEDY}"));
+        }
         Err(Invalid { encoding, at: None }) => return refuse(format!("is not valid {encoding}. {REMEDY}")),
     };
     if memchr::memchr(0, &text.bytes).is_some() {
@@ -57,14 +59,16 @@ fn unicode(content: &[u8]) -> Result<Text<'_>, Invalid> {
     };
     let head = &content[..content.len().min(4096)];
     let zeros_from = |first: usize| head.iter().skip(first).step_by(2).filter(|byte| **byte == 0).count();
-    let has_zeros_at = |first: usize| zeros_from(first) > head.len() / 8 && zeros_from(1 - first) < zeros_from(first).div_ceil(4);
+    let has_zeros_at =
+        |first: usize| zeros_from(first) > head.len() / 8 && zeros_from(1 - first) < zeros_from(first).div_ceil(4);
     let (encoding, decoded) = match content {
         [0xff, 0xfe, 0, 0, ..] => ("utf-32", from_utf32(u32::from_le_bytes)),
         [0, 0, 0xfe, 0xff, ..] => ("utf-32", from_utf32(u32::from_be_bytes)),
         _ if content.starts_with(b"\xff\xfe") || has_zeros_at(1) => ("utf-16", from_utf16(UTF_16LE)),
         _ if content.starts_with(b"\xfe\xff") || has_zeros_at(0) => ("utf-16", from_utf16(UTF_16BE)),
         _ => {
-            let invalid = |error: simdutf8::compat::Utf8Error| Invalid { encoding: "utf-8", at: Some(error.valid_up_to()) };
+            let invalid =
+                |error: simdutf8::compat::Utf8Error| Invalid { encoding: "utf-8", at: Some(error.valid_up_to()) };
             let text = without_marks(simdutf8::compat::from_utf8(content).map_err(invalid)?);
             return Ok(Text { bytes: text.as_bytes().into(), page: Page::Utf8, encoding: "utf-8" });
         }

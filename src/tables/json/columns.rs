@@ -114,7 +114,10 @@ impl Columns {
 }
 
 /// `reread` reads the stretch with this index again, for the columns that no one type holds.
-pub fn join(parts: Vec<Columns>, reread: impl Fn(usize, &mut Columns) -> Result<(), Fault> + Sync) -> Result<Table, Fault> {
+pub fn join(
+    parts: Vec<Columns>,
+    reread: impl Fn(usize, &mut Columns) -> Result<(), Fault> + Sync,
+) -> Result<Table, Fault> {
     let heights: Vec<_> = parts.iter().map(|part| part.height).collect();
     let height = heights.iter().sum();
     let max_cells = parts.first().map_or(0, |part| part.max_cells);
@@ -148,7 +151,8 @@ pub fn join(parts: Vec<Columns>, reread: impl Fn(usize, &mut Columns) -> Result<
         json.push(b']');
         Cells::Json(json)
     };
-    let columns = names.iter().zip(typed).map(|(name, array)| array.map_or_else(|| as_json(name), Cells::Typed)).collect();
+    let columns =
+        names.iter().zip(typed).map(|(name, array)| array.map_or_else(|| as_json(name), Cells::Typed)).collect();
     Ok(Table { height, names, columns, findings: Vec::new() })
 }
 
@@ -161,17 +165,18 @@ fn as_one_type(stretches: Vec<(usize, Builder)>, heights: &[usize]) -> Option<Ar
         return arrays.pop();
     }
     let kinds = || arrays.iter().map(|array| array.data_type());
-    let kind = kinds().find(|kind| kind.is_floating()).or(kinds().find(|kind| !kind.is_null())).unwrap_or(&DataType::Null);
+    let kind =
+        kinds().find(|kind| kind.is_floating()).or(kinds().find(|kind| !kind.is_null())).unwrap_or(&DataType::Null);
     let converted = |array: &ArrayRef| -> Option<ArrayRef> {
         match (array.data_type(), kind) {
             (own, _) if own == kind => Some(array.clone()),
-            (DataType::Null, DataType::Float64) => Some(std::sync::Arc::new(Float64Array::new(
-                vec![f64::NAN; array.len()].into(),
-                array.logical_nulls(),
-            ))),
+            (DataType::Null, DataType::Float64) => {
+                Some(std::sync::Arc::new(Float64Array::new(vec![f64::NAN; array.len()].into(), array.logical_nulls())))
+            }
             (DataType::Null, _) => Some(new_null_array(kind, array.len())),
             (DataType::Int64, DataType::Float64) => {
-                let as_float = |value: Option<i64>| value.map_or(Some(f64::NAN), |value| is_exact(value).then_some(value as f64));
+                let as_float =
+                    |value: Option<i64>| value.map_or(Some(f64::NAN), |value| is_exact(value).then_some(value as f64));
                 let floats: Vec<_> = array.as_primitive::<Int64Type>().iter().map(as_float).collect::<Option<_>>()?;
                 Some(std::sync::Arc::new(Float64Array::new(floats.into(), array.nulls().cloned())))
             }

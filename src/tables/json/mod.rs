@@ -120,8 +120,12 @@ fn refusal(fault: Fault, text: &[u8], max_cells: usize) -> Unreadable {
         }
         Fault::NotRows { index } => format!("has an item that is not an object, at index {index}. {SHAPES}"),
         Fault::Shape(problem) => format!("{problem}. {SHAPES}"),
-        Fault::TooManyCells if max_cells == MAX_CELLS => "has over 20,000,000 cells, which is the limit. Split it.".into(),
-        Fault::TooManyCells => format!("would have over {max_cells} cells, nearly all empty. Give the rows the same keys."),
+        Fault::TooManyCells if max_cells == MAX_CELLS => {
+            "has over 20,000,000 cells, which is the limit. Split it.".into()
+        }
+        Fault::TooManyCells => {
+            format!("would have over {max_cells} cells, nearly all empty. Give the rows the same keys.")
+        }
     })
 }
 
@@ -135,7 +139,9 @@ fn without_non_finite(text: &[u8]) -> Cow<'_, [u8]> {
     let mut is_in_string = false;
     let mut at = 0;
     while at < text.len() {
-        if !is_in_string && let Some(word) = WORDS.iter().find(|word| word[0] == text[at] && text[at..].starts_with(word)) {
+        if !is_in_string
+            && let Some(word) = WORDS.iter().find(|word| word[0] == text[at] && text[at..].starts_with(word))
+        {
             out.extend_from_slice(b"null");
             at += word.len();
             continue;

@@ -85,7 +85,10 @@ impl<'a> Slice<'a> {
         if self.is_object() {
             let members = self.members()?;
             let name = ["name", "field", "key", "id", "title", "label"].iter().find_map(|key| named(&members, key));
-            return name.filter(|name| !name.is_object()).ok_or(Fault::Shape("has a column with no name".into()))?.as_name();
+            return name
+                .filter(|name| !name.is_object())
+                .ok_or(Fault::Shape("has a column with no name".into()))?
+                .as_name();
         }
         if self.is_list() {
             let mut parts = Vec::new();
@@ -93,7 +96,11 @@ impl<'a> Slice<'a> {
             return Ok(parts.join("_"));
         }
         let mut reader = Jiter::new(self.text);
-        Ok(if reader.peek()? == Peek::String { reader.known_str()?.into() } else { String::from_utf8_lossy(self.text).into() })
+        Ok(if reader.peek()? == Peek::String {
+            reader.known_str()?.into()
+        } else {
+            String::from_utf8_lossy(self.text).into()
+        })
     }
 }
 
@@ -119,7 +126,11 @@ pub fn read_document(text: &[u8], max_cells: usize) -> Result<Table, Fault> {
         return one_after_another(whole, max_cells);
     }
     from_object(document, max_cells, 0)?.map_or_else(
-        || table_by(max_cells, |columns| if document.text.len() > 2 { columns.read_row(&mut Jiter::new(document.text)) } else { Ok(()) }),
+        || {
+            table_by(max_cells, |columns| {
+                if document.text.len() > 2 { columns.read_row(&mut Jiter::new(document.text)) } else { Ok(()) }
+            })
+        },
         Ok,
     )
 }
@@ -143,7 +154,9 @@ fn records(list: Slice, max_cells: usize) -> Result<Table, Fault> {
         columns.width()
     };
     // The limit is met before the columns take any memory. Braces bound the rows from above.
-    if memchr::memchr_iter(b'{', list.text).count() * first_width() > max_cells && list.length()? * first_width() > max_cells {
+    if memchr::memchr_iter(b'{', list.text).count() * first_width() > max_cells
+        && list.length()? * first_width() > max_cells
+    {
         return Err(Fault::TooManyCells);
     }
     table_by(max_cells, |columns| {
@@ -155,11 +168,15 @@ fn records(list: Slice, max_cells: usize) -> Result<Table, Fault> {
 /// `None` if the object is one record.
 fn from_object(object: Slice, max_cells: usize, depth: usize) -> Result<Option<Table>, Fault> {
     let members = object.members()?;
-    let names = ["columns", "fields", "headers", "header"].iter().find_map(|key| named(&members, key).filter(|value| value.is_list()));
-    let rows = ["data", "rows", "values", "items"].iter().find_map(|key| named(&members, key).filter(|value| value.is_list()));
+    let names = ["columns", "fields", "headers", "header"]
+        .iter()
+        .find_map(|key| named(&members, key).filter(|value| value.is_list()));
+    let rows =
+        ["data", "rows", "values", "items"].iter().find_map(|key| named(&members, key).filter(|value| value.is_list()));
     if let (Some(names), Some(rows)) = (names, rows) {
         let labels = named(&members, "index").filter(|labels| labels.is_list());
-        return if rows.is_list_of(b"{") { records(rows, max_cells) } else { split(names, rows, labels, max_cells) }.map(Some);
+        return if rows.is_list_of(b"{") { records(rows, max_cells) } else { split(names, rows, labels, max_cells) }
+            .map(Some);
     }
     let lists: Vec<_> = members.iter().filter(|(_, value)| value.is_list_of(b"{")).collect();
     match lists[..] {
@@ -174,7 +191,10 @@ fn from_object(object: Slice, max_cells: usize, depth: usize) -> Result<Option<T
             return Err(Fault::Shape(format!("holds several tables: {}", keys.join(", "))));
         }
     }
-    let is_envelope = |(key, value): &&(String, Slice)| value.is_object() && ENVELOPES.contains(&key.to_lowercase().trim_end_matches('s')) || key == "hits" && value.is_object();
+    let is_envelope = |(key, value): &&(String, Slice)| {
+        value.is_object() && ENVELOPES.contains(&key.to_lowercase().trim_end_matches('s'))
+            || key == "hits" && value.is_object()
+    };
     for (_, inner) in members.iter().filter(is_envelope).filter(|_| depth < MAX_DEPTH) {
         if let Some(table) = from_object(*inner, max_cells, depth + 1)? {
             return Ok(Some(table));
@@ -213,12 +233,14 @@ fn split(names: Slice, rows: Slice, labels: Option<Slice>, max_cells: usize) -> 
             labels.each_item(|row, label| label.put(columns, column, row))?;
         }
         let places: Vec<_> = names.iter().map(|name| columns.column_named(name)).collect();
-        let uneven = |row| Fault::Shape(format!("has a row at index {row} that is not a list of {} values", names.len()));
+        let uneven =
+            |row| Fault::Shape(format!("has a row at index {row} that is not a list of {} values", names.len()));
         rows.each_item(|row, cells| {
             if !cells.is_list() {
                 return Err(uneven(row));
             }
-            let count = cells.each_item(|place, cell| cell.put(columns, *places.get(place).ok_or_else(|| uneven(row))?, row))?;
+            let count = cells
+                .each_item(|place, cell| cell.put(columns, *places.get(place).ok_or_else(|| uneven(row))?, row))?;
             if count == names.len() { Ok(()) } else { Err(uneven(row)) }
         })
         .map(drop)

@@ -27,7 +27,9 @@ pub fn is_header_word(text: &str) -> bool {
 pub fn given(rows: &[Row], numbers: &[usize]) -> Read<Place> {
     let place_of = |number: &usize| match rows.iter().position(|row| row.number == *number) {
         Some(place) => Ok(place),
-        None => refuse(format!("has nothing in row {number}, where header= says that the header is. Rows count from 1.")),
+        None => {
+            refuse(format!("has nothing in row {number}, where header= says that the header is. Rows count from 1."))
+        }
     };
     let named_by: Vec<_> = numbers.iter().map(place_of).collect::<Read<_>>()?;
     Ok(Place { first_record: named_by.last().map_or(0, |last| last + 1), named_by })
@@ -118,10 +120,12 @@ impl<'a> Evidence<'a> {
         let counts_up = steps.len() >= 2 && steps.iter().all(|step| *step == steps[0]);
         let has_word = self.row.filled().any(|(_, cell)| cell.kind == Kind::Word);
         let goes_on_below = self.below.first().is_some_and(|row| {
-            let numbers: Vec<_> = self.echoes.iter().filter_map(|(column, _)| row.cells.get(*column)?.number()).collect();
+            let numbers: Vec<_> =
+                self.echoes.iter().filter_map(|(column, _)| row.cells.get(*column)?.number()).collect();
             numbers.windows(3).all(|three| three[1] - three[0] == three[2] - three[1])
         });
-        is_ordered && (has_corner || has_named_corner || self.contrasts > 0 || (counts_up && has_word && !goes_on_below))
+        is_ordered
+            && (has_corner || has_named_corner || self.contrasts > 0 || (counts_up && has_word && !goes_on_below))
     }
 }
 
@@ -132,7 +136,11 @@ fn displaces(rows: &[Row], above: &[Row]) -> bool {
         return follows_comments(rows, above);
     }
     let is_narrow = |other: &Row| other.count() * 2 <= row.count() && !is_unnamed_index(other, row);
-    let is_shorter = |other: &Row| other.extent() < row.extent() && other.count() < row.count() && (row.follows_blank || other.count() <= 2 || other.text(0).ends_with([':', '：']));
+    let is_shorter = |other: &Row| {
+        other.extent() < row.extent()
+            && other.count() < row.count()
+            && (row.follows_blank || other.count() <= 2 || other.text(0).ends_with([':', '：']))
+    };
     let all_above = |test: &dyn Fn(&Row) -> bool| above.iter().rev().all(|other| other.is_comment() || test(other));
     let are_narrow = all_above(&is_narrow);
     let are_shorter = all_above(&|other| is_shorter(other) || is_narrow(other));
@@ -143,11 +151,14 @@ fn displaces(rows: &[Row], above: &[Row]) -> bool {
     let evidence = Evidence::of(rows);
     let is_all_words = row.filled().all(|(_, cell)| cell.kind == Kind::Word);
     let widest_above = above.iter().filter(|other| !other.is_comment()).map(Row::extent).max().unwrap_or(0);
-    let fills_more = |other: &&Row| other.extent() > widest_above || ((are_narrow || !are_shorter) && other.count() * 2 > row.count());
+    let fills_more = |other: &&Row| {
+        other.extent() > widest_above || ((are_narrow || !are_shorter) && other.count() * 2 > row.count())
+    };
     let is_filled_below = evidence.below.iter().filter(fills_more).count() * 2 >= evidence.below.len();
     let has_only_titles_above = all_above(&|other| other.count() == 1);
     let is_set_apart = are_narrow || (are_shorter && row.follows_blank);
-    let is_header = evidence.stands_out() || (is_all_words && is_set_apart && (has_only_titles_above || !evidence.below.is_empty()));
+    let is_header = evidence.stands_out()
+        || (is_all_words && is_set_apart && (has_only_titles_above || !evidence.below.is_empty()));
     is_header && (is_filled_below || has_only_titles_above) && !is_table(above)
 }
 
@@ -155,13 +166,17 @@ fn displaces(rows: &[Row], above: &[Row]) -> bool {
 fn follows_comments(rows: &[Row], comments: &[Row]) -> bool {
     let row = &rows[0];
     let Some(last) = comments.last() else { return false };
-    let is_remark = last.count() != row.count() && last.cells.len() != row.cells.len() || last.count() * 2 <= row.count();
+    let is_remark =
+        last.count() != row.count() && last.cells.len() != row.cells.len() || last.count() * 2 <= row.count();
     let is_prose = last.text(0).starts_with("# ") && !last.text(0).starts_with("# of");
     if row.is_comment() {
         return (is_remark || is_prose) && rows.iter().any(|below| !below.is_comment());
     }
     let evidence = Evidence::of(rows);
-    is_remark || (evidence.stands_out() && evidence.echoes.is_empty()) || (is_prose && !evidence.is_record() && comments.len() > 1)
+    let begins_a_sentence = last.text(0).split_whitespace().count() > 2 && !evidence.below.is_empty();
+    is_remark
+        || (evidence.stands_out() && evidence.echoes.is_empty())
+        || (is_prose && !evidence.is_record() && (comments.len() > 1 || begins_a_sentence))
 }
 
 fn is_unnamed_index(upper: &Row, lower: &Row) -> bool {
@@ -175,8 +190,10 @@ fn is_table(rows: &[Row]) -> bool {
     let is_even = block.iter().all(|row| row.extent() == block[0].extent());
     let is_keyed = block[0].text(0).ends_with([':', '：']);
     let evidence = Evidence::of(block);
-    let is_all_typed = |column: usize| block[1..].iter().all(|row| row.cells.get(column).is_some_and(|cell| cell.kind.is_typed()));
-    let has_typed_column = evidence.contrasts > 0 && evidence.echoes.is_empty() && (0..block[0].extent()).any(is_all_typed);
+    let is_all_typed =
+        |column: usize| block[1..].iter().all(|row| row.cells.get(column).is_some_and(|cell| cell.kind.is_typed()));
+    let has_typed_column =
+        evidence.contrasts > 0 && evidence.echoes.is_empty() && (0..block[0].extent()).any(is_all_typed);
     block.len() >= 3 && is_even && !is_keyed && (has_typed_column || block[0].count() >= 3)
 }
 
@@ -186,7 +203,8 @@ fn lone_titles(rows: &[Row]) -> usize {
     let block = first_block(&rows[first_wide..]);
     let is_wide_below = block.iter().filter(|row| row.count() >= 2).count() * 2 > block.len();
     let is_title = |row: &Row| row.count() == 1 && !is_unnamed_index(row, &block[0]);
-    let is_short_header = first_wide == 1 && rows[0].cells.len() == 1 && rows[0].cells[0].is_quoted && block[0].cells.len() == 2;
+    let is_short_header =
+        first_wide == 1 && rows[0].cells.len() == 1 && rows[0].cells[0].is_quoted && block[0].cells.len() == 2;
     if is_wide_below && !is_short_header && rows[..first_wide].iter().all(is_title) { first_wide } else { 0 }
 }
 
@@ -199,7 +217,9 @@ fn has_repeats(names: &[String]) -> bool {
 fn is_lower_level(rows: &[Row]) -> bool {
     rows.len() > 2 && is_upper_level(&rows[..2]) && {
         let evidence = Evidence::of(&rows[1..]);
-        evidence.stands_out() && (evidence.contrasts + evidence.echoes.len()) >= 2 && Evidence::of(rows).echoes.is_empty()
+        evidence.stands_out()
+            && (evidence.contrasts + evidence.echoes.len()) >= 2
+            && Evidence::of(rows).echoes.is_empty()
     }
 }
 
@@ -248,6 +268,8 @@ pub fn lacks_row_names(header: &Row, records: &[Row], is_aligned: bool, given: &
     let mut names = HashSet::new();
     let is_named = |row: &Row| row.cells.len() == width && names.insert(row.text(0).to_owned());
     let counts_rows = records.iter().zip(1..).all(|(row, number)| row.text(0) == number.to_string());
-    let is_as_r_writes = header.cells.iter().all(|cell| cell.is_quoted) || is_aligned || (counts_rows && matches!(given, Header::Rows(_)));
+    let is_as_r_writes = header.cells.iter().all(|cell| cell.is_quoted)
+        || is_aligned
+        || (counts_rows && matches!(given, Header::Rows(_)));
     is_as_r_writes && records.iter().any(|row| row.extent() == width) && records.iter().all(is_named)
 }

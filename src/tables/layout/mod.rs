@@ -75,7 +75,8 @@ impl Layout {
         let is_over_other_types = |(column, _): (usize, _)| {
             below.get(column).is_some_and(|kind: &Kind| kind.is_typed()) && self.typed.get(column) == Some(&false)
         };
-        let is_header = filled().any(breaks_a_column) && (filled().any(is_over_typed) || row.len() != self.titles.len());
+        let is_header =
+            filled().any(breaks_a_column) && (filled().any(is_over_typed) || row.len() != self.titles.len());
         !self.has_blank_rows_throughout && is_all_words && (is_header || filled().any(is_over_other_types))
     }
 }

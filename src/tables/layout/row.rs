@@ -28,7 +28,9 @@ impl Kind {
             _ if is_gap(text) || matches!(text, "-" | "--" | "?" | "." | "—") => Self::Gap,
             _ if number_in(text).is_some() => Self::Number,
             _ if parse_flag(text).is_some() => Self::Flag,
-            _ if [Order::DayFirst, Order::MonthFirst].iter().any(|order| parse_moment(text, *order).is_some()) => Self::Date,
+            _ if [Order::DayFirst, Order::MonthFirst].iter().any(|order| parse_moment(text, *order).is_some()) => {
+                Self::Date
+            }
             _ if is_address() || (text.contains(char::is_numeric) && !text.contains(char::is_alphabetic)) => Self::Code,
             _ => Self::Word,
         }
@@ -96,7 +98,9 @@ impl Row {
     }
 
     pub fn is_comment(&self) -> bool {
-        self.cells.first().is_some_and(|cell| !cell.is_quoted && (cell.text.starts_with('#') || cell.text.starts_with("//")))
+        self.cells
+            .first()
+            .is_some_and(|cell| !cell.is_quoted && (cell.text.starts_with('#') || cell.text.starts_with("//")))
     }
 }
 
@@ -132,10 +136,13 @@ pub fn kinds_of_columns(rows: &[Row]) -> Vec<Kind> {
     let kind_of = |column: usize| {
         let kinds = rows.iter().filter_map(|row| row.cells.get(column)).map(|cell| cell.kind);
         let kinds = kinds.filter(|kind| !matches!(kind, Kind::Empty | Kind::Gap));
-        let is_usual = |wanted: &Kind| kinds.clone().filter(|kind| kind == wanted).count() * 5 >= kinds.clone().count() * 4;
+        let is_usual =
+            |wanted: &Kind| kinds.clone().filter(|kind| kind == wanted).count() * 5 >= kinds.clone().count() * 4;
         match kinds.clone().next() {
             None => Kind::Empty,
-            Some(_) => [Kind::Number, Kind::Date, Kind::Flag, Kind::Code].into_iter().find(is_usual).unwrap_or(Kind::Word),
+            Some(_) => {
+                [Kind::Number, Kind::Date, Kind::Flag, Kind::Code].into_iter().find(is_usual).unwrap_or(Kind::Word)
+            }
         }
     };
     (0..width).map(kind_of).collect()

@@ -96,7 +96,9 @@ fn printed(cell: &Cell) -> String {
         Cell::Integer(value) => value.to_string(),
         Cell::Float(value) => value.to_string(),
         Cell::Flag(flag) => if *flag { "True" } else { "False" }.into(),
-        Cell::Moment(moment) => timestamp(moment.micros).strftime(if moment.has_time { "%F %T" } else { "%F" }).to_string(),
+        Cell::Moment(moment) => {
+            timestamp(moment.micros).strftime(if moment.has_time { "%F %T" } else { "%F" }).to_string()
+        }
         Cell::TimeOfDay(micros) | Cell::Duration(micros) => timestamp(*micros).strftime("%T").to_string(),
     }
 }
@@ -107,17 +109,25 @@ fn as_one_type(cells: &[Cell], may_be_dates: bool, dayfirst: Option<bool>) -> Op
         return Some(Arc::new(NullArray::new(cells.len())));
     }
     if cells.iter().all(|cell| matches!(cell, Cell::Empty | Cell::Text(_))) {
-        let texts: LargeStringArray = cells.iter().map(|cell| if let Cell::Text(text) = cell { Some(text) } else { None }).collect();
+        let texts: LargeStringArray =
+            cells.iter().map(|cell| if let Cell::Text(text) = cell { Some(text) } else { None }).collect();
         return Some(may_be_dates.then(|| moments_in(&texts, dayfirst)).flatten().unwrap_or_else(|| Arc::new(texts)));
     }
     let is_missing = |cell: &Cell| *cell == Cell::Empty || matches!(cell, Cell::Text(text) if is_gap(text));
     let present = NullBuffer::from_iter(cells.iter().map(|cell| !is_missing(cell)));
     let present = (present.null_count() > 0).then_some(present);
-    fn all<T: Copy>(cells: &[Cell], present: &Option<NullBuffer>, gap: T, read: fn(&Cell) -> Option<T>) -> Option<Vec<T>> {
+    fn all<T: Copy>(
+        cells: &[Cell],
+        present: &Option<NullBuffer>,
+        gap: T,
+        read: fn(&Cell) -> Option<T>,
+    ) -> Option<Vec<T>> {
         let is_gap = |row| present.as_ref().is_some_and(|present| present.is_null(row));
         cells.iter().enumerate().map(|(row, cell)| if is_gap(row) { Some(gap) } else { read(cell) }).collect()
     }
-    if let Some(integers) = all(cells, &present, 0, |cell| if let Cell::Integer(value) = cell { Some(*value) } else { None }) {
+    if let Some(integers) =
+        all(cells, &present, 0, |cell| if let Cell::Integer(value) = cell { Some(*value) } else { None })
+    {
         return Some(Arc::new(Int64Array::new(integers.into(), present)));
     }
     let as_float = |cell: &Cell| match cell {
@@ -128,10 +138,18 @@ fn as_one_type(cells: &[Cell], may_be_dates: bool, dayfirst: Option<bool>) -> Op
     if let Some(floats) = all(cells, &present, f64::NAN, as_float) {
         return Some(Arc::new(Float64Array::new(floats.into(), present)));
     }
-    if let Some(flags) = all(cells, &present, false, |cell| if let Cell::Flag(flag) = cell { Some(*flag) } else { None }) {
+    if let Some(flags) =
+        all(cells, &present, false, |cell| if let Cell::Flag(flag) = cell { Some(*flag) } else { None })
+    {
         return Some(Arc::new(BooleanArray::new(flags.into(), present)));
     }
-    let moments = all(cells, &present, Moment::default(), |cell| if let Cell::Moment(moment) = cell { Some(*moment) } else { None })?;
+    let moments =
+        all(
+            cells,
+            &present,
+            Moment::default(),
+            |cell| if let Cell::Moment(moment) = cell { Some(*moment) } else { None },
+        )?;
     let has_time = moments.iter().any(|moment| moment.has_time);
     Some(moments_array(moments.iter().map(|moment| moment.micros).collect(), present, has_time, false))
 }

@@ -3,7 +3,9 @@
 use std::collections::HashSet;
 use std::io::Cursor;
 
-use calamine::{Data, DataRef, ExcelDateTime, Ods, Reader, SheetType, SheetVisible, Sheets, Xls, XlsOptions, Xlsb, Xlsx};
+use calamine::{
+    Data, DataRef, ExcelDateTime, Ods, Reader, SheetType, SheetVisible, Sheets, Xls, XlsOptions, Xlsb, Xlsx,
+};
 
 use super::Grid;
 use crate::nearest::did_you_mean;
@@ -59,7 +61,10 @@ pub fn chosen_sheet(content: &[u8], options: &Options) -> Read<(String, Grid)> {
             [] => return Ok((String::new(), Grid::default())),
             [only] => only.clone(),
             several => {
-                return refuse(format!("has data in several sheets: {}. Keep one, or choose with sheet=.", listed(several)));
+                return refuse(format!(
+                    "has data in several sheets: {}. Keep one, or choose with sheet=.",
+                    listed(several)
+                ));
             }
         },
     };
@@ -72,7 +77,8 @@ fn listed(names: &[String]) -> String {
 }
 
 fn sheets_with_data(workbook: &mut Workbook) -> Read<Vec<String>> {
-    let is_shown = |sheet: &&calamine::Sheet| sheet.typ == SheetType::WorkSheet && sheet.visible == SheetVisible::Visible;
+    let is_shown =
+        |sheet: &&calamine::Sheet| sheet.typ == SheetType::WorkSheet && sheet.visible == SheetVisible::Visible;
     let shown: Vec<_> = workbook.sheets_metadata().iter().filter(is_shown).map(|sheet| sheet.name.clone()).collect();
     let mut filled = Vec::new();
     for name in shown {

@@ -31,15 +31,18 @@ pub fn check(content: &[u8], max_bytes: usize) -> Read<()> {
 
 /// OpenDocument repeats a row or a cell by a number, and calamine allocates the whole rectangle that is used.
 fn check_open_document(xml: &[u8]) -> Read<()> {
-    static TAG: LazyLock<Regex> =
-        LazyLock::new(|| Regex::new(r"(?-u)<table:(?:table|table-row|(?:covered-)?table-cell)[\s/>][^<]*").expect("a valid pattern"));
+    static TAG: LazyLock<Regex> = LazyLock::new(|| {
+        Regex::new(r"(?-u)<table:(?:table|table-row|(?:covered-)?table-cell)[\s/>][^<]*").expect("a valid pattern")
+    });
     let mut rows = 0usize;
     let mut columns = 0usize;
     let mut width = 0;
     for tag in TAG.find_iter(xml).map(|found| found.as_bytes()) {
         let after = |mark: &[u8]| memchr::memmem::find(tag, mark).map(|at| &tag[at + mark.len()..]);
-        let digits = after(b"-repeated=").map(|rest| rest.iter().skip(1).take(12).take_while(|byte| byte.is_ascii_digit()));
-        let repeats = digits.map_or(1, |digits| digits.fold(0, |number, digit| number * 10 + usize::from(digit - b'0')));
+        let digits =
+            after(b"-repeated=").map(|rest| rest.iter().skip(1).take(12).take_while(|byte| byte.is_ascii_digit()));
+        let repeats =
+            digits.map_or(1, |digits| digits.fold(0, |number, digit| number * 10 + usize::from(digit - b'0')));
         if tag.starts_with(b"<table:table-row") {
             rows = rows.saturating_add(repeats);
             columns = 0;

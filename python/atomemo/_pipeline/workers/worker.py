@@ -15,7 +15,7 @@ from types import SimpleNamespace
 from typing import Any
 
 from ... import _core
-from ..._base.call_local import CallLocals, call_locals, close_all, fresh_contexts
+from ..._base.call_local import CallLocals, call_locals, close_all, fresh_contexts, give_advice
 from ..._base.functions import is_importing_plugin
 from ..._base.lifespan import Lifespan
 from ..._base.log import report
@@ -108,6 +108,7 @@ class _Installed:
 
 
 _installed: dict[str, _Installed] = {}
+_advised: set[str] = set()
 _installing = threading.Lock()
 _awaited: dict[str, "concurrent.futures.Future[Any]"] = {}
 
@@ -168,6 +169,7 @@ def _run(job: Job, installed: _Installed) -> list[Outcome]:
             return encode_each(splitter.split(result, job.call_count), job.max_result_bytes)
         return [_core.encode(result, convert, max_bytes=job.max_result_bytes)]
     finally:
+        give_advice(opened, job.tool, _advised)
         close_all(opened)
 
 

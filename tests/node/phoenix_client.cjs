@@ -1,4 +1,4 @@
-// A plugin on the official Phoenix client: node client.cjs URL KEY DEFINITION
+// A plugin on the official Phoenix client: node phoenix_client.cjs URL KEY DEFINITION
 const { Socket } = require("phoenix");
 const WebSocket = require("ws");
 
