@@ -2,9 +2,16 @@
 
 import sys
 
-from . import executors, files, growth, throughput
+from . import executors, files, growth, serving, tables, throughput
 
-PARTS = {"throughput": throughput.run, "growth": growth.run, "files": files.run, "executors": executors.run}
+PARTS = {
+    "throughput": throughput.run,
+    "serving": serving.run,
+    "tables": tables.run,
+    "growth": growth.run,
+    "files": files.run,
+    "executors": executors.run,
+}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - PARTS.keys():

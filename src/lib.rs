@@ -12,6 +12,16 @@ pub mod calls;
 
 pub mod net;
 
+pub mod web;
+
+pub mod files;
+
+pub mod gateway;
+
+pub mod mcp;
+
+pub mod http_door;
+
 pub mod transport;
 
 pub mod definition;

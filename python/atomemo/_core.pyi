@@ -341,6 +341,8 @@ class Call:
     @property
     def size(self) -> int: ...
     @property
+    def is_from_hub(self) -> bool: ...
+    @property
     def max_result_bytes(self) -> int: ...
     @property
     def is_expired(self) -> bool: ...
@@ -354,13 +356,65 @@ class Call:
     def resolve(self, value: object, convert: Callable[[Any], object], only_if_light: bool = False) -> Encoded | None:
         """Answers, or returns the JSON unsent if it holds files."""
 
-    def reject(self, code: str, name: str, message: str, stack: str | None = None) -> bool:
+    def reject(self, code: str, name: str, message: str, stack: str | None = None, is_deliberate: bool = False) -> bool:
         """Returns whether this became the answer."""
+
+    def show_progress(self, progress: Mapping[str, object]) -> None:
+        """Hands it to the call's door."""
 
     def hold(self) -> None:
         """Keeps the call's slot past its answer, until `release`."""
 
     def release(self) -> None: ...
+
+# The HTTP and MCP doors
+
+@type_check_only
+class GatewayLimits(TypedDict):
+    max_body_bytes: int
+    max_result_bytes: int
+    agent_result_bytes: int
+
+@type_check_only
+class StoreOptions(TypedDict):
+    location: str
+    shared_secret: str | None
+    lifetime_seconds: int
+    max_bytes: int
+
+@type_check_only
+class ListenOptions(TypedDict):
+    address: str
+    token: str | None
+    public_url: str | None
+
+@final
+class Gateway:
+    """Making one, moving a file and closing all block, without the GIL. They raise `OSError`."""
+
+    def __new__(cls, limits: GatewayLimits, store: StoreOptions) -> Gateway: ...
+    def listen(self, options: ListenOptions, report_health: Callable[[], tuple[bool, str]]) -> str:
+        """Returns its URL. Calls are refused until `publish`."""
+
+    def serve_streams(self, input: int, output: int) -> int:
+        """Returns a descriptor that becomes readable when the input has ended."""
+
+    def publish(self, dispatcher: Dispatcher, offer: bytes) -> None: ...
+    def put_file(self, filename: str, mime_type: str, body: bytes | str) -> str:
+        """Keeps bytes, or the file at a path, and returns the address."""
+
+    def has_given_out(self, address: str) -> bool:
+        """Raises `ValueError` if it has, and the address has expired."""
+
+    def get_file(self, address: str, save_to: str | None, max_bytes: int | None) -> bytes: ...
+    def close(self, patience: float) -> None: ...
+
+@final
+class ProbeServer:
+    def __new__(cls, address: str, report_health: Callable[[], tuple[bool, str]]) -> ProbeServer: ...
+    @property
+    def url(self) -> str: ...
+    def close(self) -> None: ...
 
 # The Hub's door
 

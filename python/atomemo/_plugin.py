@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypeVar, overload
 
 from ._base.errors import DefinitionError
 from ._base.functions import innermost, is_importing_plugin, name_of, origin_of
+from ._doors.door import DoorMaker
 from ._doors.hub_finder import HubFinder
 from ._features.catalog import Catalog
 from ._features.credentials import typed_credential
@@ -25,7 +26,7 @@ from ._serving.service import NO_STATS, Stats
 from ._transport.options import TransporterOptions
 
 if TYPE_CHECKING:
-    from ._serving.background import RunningPlugin
+    from ._serving.background import RunningPlugin, RunningServer
     from .dask import DaskExecutor
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -226,24 +227,49 @@ class Plugin(PluginBase):
         """Serves until SIGINT or SIGTERM, then finishes the calls in flight."""
         # A loader or a spawned worker that imports the module must not start serving by that.
         if not is_importing_plugin.get() and sys._getframe(1).f_globals.get("__name__") != "__mp_main__":
-            run_until_signal(self._server(config))
+            run_until_signal(self._server(HubFinder(), config))
 
     async def serve(self, *, config: Mapping[str, Any] | None = None) -> None:
         """Serves in the caller's loop until it is cancelled."""
-        await self._server(config).serve()
+        await self._server(HubFinder(), config).serve()
 
     def start(self, *, config: Mapping[str, Any] | None = None) -> "RunningPlugin":
         """Serves from a background thread, and returns once joined. It replaces a started plugin of the same name."""
         from ._serving.background import RunningPlugin
 
-        return RunningPlugin(self.name, self._server(config, keep_trying=False))
+        return RunningPlugin(self.name, self._server(HubFinder(keep_trying=False), config))
+
+    def start_server(
+        self,
+        host: str = "127.0.0.1",
+        port: int = 8000,
+        *,
+        public_url: str | None = None,
+        config: Mapping[str, Any] | None = None,
+    ) -> "RunningServer":
+        """Serves HTTP and MCP from a background thread. It replaces a server of the same name on the same port.
+
+        Args:
+            host: Any but loopback needs `ATOMEMO_API_TOKEN`.
+            port: 0 takes a free one. The handle's `url` has it.
+            public_url: Where callers reach the server, for the addresses of files.
+            config: The plugin's configuration.
+        """
+        from ._doors.gateway.door import GatewayMaker
+        from ._doors.gateway.settings import Address
+        from ._serving.background import RunningServer
+
+        doors = GatewayMaker(Address(host, port, public_url))
+        running = RunningServer(self.name, self._server(doors, config), place=port or object())
+        running.url = doors.url
+        return running
 
     def stats(self) -> Stats:
         stats: Stats = NO_STATS.copy() if self._blueprint.stats is None else self._blueprint.stats()
         return stats
 
-    def _server(self, config: Mapping[str, Any] | None, *, keep_trying: bool = True) -> Server:
-        return Server([self], HubFinder(keep_trying=keep_trying), None if config is None else {self.name: config})
+    def _server(self, doors: DoorMaker, config: Mapping[str, Any] | None) -> Server:
+        return Server([self], doors, None if config is None else {self.name: config})
 
     def __repr__(self) -> str:
         return f"Plugin({self.name!r}, version={self.version!r})"

@@ -32,6 +32,7 @@ class LocalHub:
         url_lifetime: The seconds for which the file store's URLs are valid.
         strict: Puts each tool's call through the Hub's check of values first, as the platform does. That check
             converts nothing, and refuses a name that the form lacks.
+        on_progress: Gets `{request_id, done, total, message}` for each `ctx.progress`.
     """
 
     def __init__(
@@ -44,12 +45,15 @@ class LocalHub:
         organization_id: str | None = ORGANIZATION_ID,
         url_lifetime: float = URL_LIFETIME_SECONDS,
         strict: bool = False,
+        on_progress: Callable[[dict[str, Any]], object] | None = None,
     ) -> None:
         self._is_strict = strict
         self._plugin, self._mode, self._organization_id = plugin, mode, organization_id
         self._configs = None if config is None else {plugin.name: config}
         self._service = HubService(blueprint_of(plugin).transporter.max_outbound_bytes)
         self._service.url_lifetime = url_lifetime
+        if on_progress is not None:
+            self._service.on_progress = on_progress
         if llm is not None:
             self.on("invoke_llm", llm)
 

@@ -70,6 +70,11 @@ impl Call {
     }
 
     #[getter]
+    fn is_from_hub(&self) -> bool {
+        self.request().is_from_hub
+    }
+
+    #[getter]
     fn size(&self) -> usize {
         self.request().message.len()
     }
@@ -104,8 +109,8 @@ impl Call {
     #[pyo3(signature = (form, member = "parameters", partial = false))]
     fn read<'py>(&self, form: &Bound<'py, Form>, member: &str, partial: bool) -> PyResult<Bound<'py, PyDict>> {
         let json = self.request().member(member);
-        // Only the platform's form wraps values in JSON text. The other doors name themselves.
-        let json_texts = form.get().json_texts().filter(|_| self.request().member("door") == "null");
+        // Only the platform's form wraps values in JSON text.
+        let json_texts = form.get().json_texts().filter(|_| self.is_from_hub());
         let json = json_texts.map_or(json.into(), |texts| texts.unwrapped(json));
         form.get().read(form.py(), &json, partial)
     }
@@ -141,17 +146,26 @@ impl Call {
         Ok(None)
     }
 
-    #[pyo3(signature = (code, name, message, stack = None))]
+    #[pyo3(signature = (code, name, message, stack = None, is_deliberate = false))]
     fn reject(
         &self,
         code: &Bound<PyString>,
         name: &Bound<PyString>,
         message: &Bound<PyString>,
         stack: Option<&Bound<PyString>>,
+        is_deliberate: bool,
     ) -> PyResult<bool> {
         // Lossy, because a lone surrogate in an error must not cost the answer.
         let text = |text: &Bound<PyString>| shortened(&text.to_string_lossy());
-        self.settle(Err(Fault { code: text(code), name: text(name), message: text(message), stack: stack.map(text) }))
+        let stack = stack.map(text);
+        self.settle(Err(Fault { code: text(code), name: text(name), message: text(message), stack, is_deliberate }))
+    }
+
+    fn show_progress(&self, progress: &Bound<PyAny>) -> PyResult<()> {
+        if self.dispatcher.own().is_some() {
+            self.started.ticket.door.show_progress(pythonize::depythonize(progress)?);
+        }
+        Ok(())
     }
 
     fn hold(&self) {

@@ -18,7 +18,7 @@ pyo3::create_exception!(_core, HttpError, pyo3::exceptions::PyException, "An exc
 pyo3::create_exception!(_core, NetworkError, HttpError, "An exchange failed, and another attempt may succeed.");
 
 #[derive(FromPyObject)]
-enum Body {
+pub enum Body {
     Memory(PyBackedBytes),
     Disk(PathBuf),
 }

@@ -23,7 +23,7 @@ impl HubServer {
     #[new]
     fn new(api_key: String, folder: PathBuf, max_message_bytes: usize) -> PyResult<Self> {
         let (hub, wake_descriptor) = LocalHub::start(api_key, folder, max_message_bytes)?;
-        Ok(Self { port: hub.port, hub: ProcessLocal::new(hub), wake_descriptor })
+        Ok(Self { port: hub.port(), hub: ProcessLocal::new(hub), wake_descriptor })
     }
 
     fn take<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {

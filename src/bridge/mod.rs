@@ -3,9 +3,11 @@
 mod call;
 mod dispatcher;
 mod fork;
+mod gateway;
 mod http;
 mod link;
 mod local_hub;
+mod probes;
 mod process;
 mod registry;
 mod tables;
@@ -41,9 +43,11 @@ mod core_module {
         call::Call,
         dispatcher::Dispatcher,
         fork::{ForkError, after_fork},
+        gateway::Gateway,
         http::{HttpError, HttpResponse, NetworkError, Transfer},
         link::Link,
         local_hub::HubServer,
+        probes::ProbeServer,
         process::end_with_process,
         registry::{Registry, check_values, form_names, form_values, lower, mend_properties, raise_properties},
         tables::{TableWriter, Unreadable, loosely, read_table, type_column},

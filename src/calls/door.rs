@@ -16,11 +16,22 @@ pub trait Door: Send + Sync {
     /// The size of the largest result that the door carries.
     fn max_result_bytes(&self) -> usize;
 
+    /// It neither blocks nor calls the dispatcher. A door with no way to show it does nothing.
+    fn show_progress(&self, _: Progress) {}
+
     /// Writes what is queued, from this thread if that is quick.
     fn flush(&self) {}
 
     /// Has the door's own thread write what is queued, because this one has more to do.
     fn flush_soon(&self) {}
+}
+
+/// The numbers are finite.
+#[derive(serde::Deserialize)]
+pub struct Progress {
+    pub done: f64,
+    pub total: Option<f64>,
+    pub message: Option<String>,
 }
 
 /// A request together with its way back.

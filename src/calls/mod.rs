@@ -13,6 +13,6 @@ mod threads;
 pub use admission::{Limits, Route, Started};
 pub use direct::DirectDoor;
 pub use dispatcher::{Counts, Dispatcher, News, Notice, Wake};
-pub use door::{Door, Ticket};
+pub use door::{Door, Progress, Ticket};
 pub use outcome::{Answer, Fault, Outcome, shortened};
 pub use request::{CallKind, Request, Unreadable};

@@ -33,6 +33,12 @@ impl Answer {
         &self.json[self.data_start..self.json.len() - 1]
     }
 
+    pub fn into_data(mut self) -> String {
+        self.json.pop();
+        self.json.drain(..self.data_start);
+        String::from_utf8(self.json).unwrap_or_else(|_| "null".into())
+    }
+
     pub fn into_json(self) -> Vec<u8> {
         self.json
     }
@@ -46,11 +52,15 @@ pub struct Fault {
     pub message: String,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub stack: Option<String>,
+    /// Whether the tool raised it on purpose, as a `ToolError`.
+    #[serde(skip)]
+    pub is_deliberate: bool,
 }
 
 impl Fault {
     pub fn new(code: &str, message: impl AsRef<str>) -> Self {
-        Self { code: code.into(), name: "ToolError".into(), message: shortened(message.as_ref()), stack: None }
+        let message = shortened(message.as_ref());
+        Self { code: code.into(), name: "ToolError".into(), message, stack: None, is_deliberate: false }
     }
 
     /// The counterpart of an `Answer`. `request_id` is JSON.

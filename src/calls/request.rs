@@ -62,6 +62,8 @@ impl CallKind {
 pub struct Request {
     pub kind: CallKind,
     pub message: String,
+    /// Every other door names itself in the member `door`.
+    pub is_from_hub: bool,
     request_id: Range<usize>,
     tool_name: Option<Range<usize>>,
     parameters: Option<Range<usize>>,
@@ -78,8 +80,9 @@ pub enum Unreadable<'a> {
 
 impl Request {
     pub fn parse(kind: CallKind, message: &str) -> Result<Self, Unreadable<'_>> {
-        let (members, is_object) = pick_members(message, ["request_id", "tool_name", "parameters", "credentials"]);
-        let [request_id, tool_name, parameters, credentials] = members;
+        let (members, is_object) =
+            pick_members(message, ["request_id", "tool_name", "parameters", "credentials", "door"]);
+        let [request_id, tool_name, parameters, credentials, door] = members;
         let request_id = request_id.filter(|id| can_be_echoed(id)).ok_or(Unreadable::NoRequestId)?;
         if !is_object {
             return Err(Unreadable::NotJson { request_id });
@@ -91,6 +94,7 @@ impl Request {
         Ok(Self {
             kind,
             message: message.to_owned(),
+            is_from_hub: door.is_none(),
             request_id: place_of(request_id),
             tool_name: tool_name.map(place_of),
             parameters: parameters.map(place_of),

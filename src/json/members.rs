@@ -24,6 +24,27 @@ pub fn pick_members<'a, const N: usize>(object: &'a str, names: [&str; N]) -> ([
     (found, is_whole.is_some())
 }
 
+/// The raw key and value of each member of an object that has been checked.
+pub fn members_of(object: &str) -> impl Iterator<Item = (&str, &str)> {
+    let mut rest = object.strip_prefix('{').unwrap_or_default();
+    std::iter::from_fn(move || {
+        let (key, after_key) = split_value(rest.trim_ascii_start())?;
+        let (value, after_value) = split_value(after_key.strip_prefix(':')?.trim_ascii_start())?;
+        rest = after_value.strip_prefix(',').unwrap_or_default();
+        Some((key, value))
+    })
+}
+
+/// The raw text of each item of an array that has been checked.
+pub fn items_of(array: &str) -> impl Iterator<Item = &str> {
+    let mut rest = array.strip_prefix('[').unwrap_or_default();
+    std::iter::from_fn(move || {
+        let (item, after_item) = split_value(rest.trim_ascii_start())?;
+        rest = after_item.strip_prefix(',').unwrap_or_default();
+        Some(item)
+    })
+}
+
 fn each_member<'a>(object: &'a str, mut visit: impl FnMut(&'a str, &'a str)) -> Option<()> {
     let mut rest = object.trim_ascii().strip_prefix('{')?.trim_ascii_start();
     while rest != "}" {
@@ -40,7 +61,7 @@ fn split_value(text: &str) -> Option<(&str, &str)> {
     let end = match bytes.first()? {
         b'"' => string_end(bytes, 1)?,
         b'{' | b'[' => container_end(bytes)?,
-        _ => bytes.iter().position(|byte| b",} \t\r\n".contains(byte)).filter(|&end| end > 0)?,
+        _ => bytes.iter().position(|byte| b",}] \t\r\n".contains(byte)).filter(|&end| end > 0)?,
     };
     text.split_at_checked(end).map(|(value, rest)| (value, rest.trim_ascii_start()))
 }
@@ -106,6 +127,9 @@ mod tests {
             let text = if is_pretty { format!("{object:#}") } else { object.to_string() };
             let (found, is_whole) = pick_members(&text, ["a", "b"]);
             prop_assert!(is_whole);
+            prop_assert!(members_of(&text).map(|(_, value)| Some(value)).eq(found));
+            let both = format!("[ {0} ,{1}]", found[0].unwrap(), found[1].unwrap());
+            prop_assert!(items_of(&both).map(Some).eq(found));
             prop_assert_eq!(found.map(|raw| serde_json::from_str::<Value>(raw.unwrap()).unwrap()), [first, second]);
         }
     }

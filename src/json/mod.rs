@@ -5,7 +5,7 @@ mod single;
 mod strict;
 mod write;
 
-pub use members::{pick_members, unquote};
+pub use members::{items_of, members_of, pick_members, unquote};
 pub use single::write_singles;
 pub use strict::check_strict;
 pub use write::{quoted, write_float, write_integer, write_string};

@@ -1,6 +1,5 @@
 //! A Hub on loopback, as strict as a real Phoenix server: channels and a file store.
 
-mod http;
 mod server;
 mod session;
 mod store;

@@ -1,26 +1,24 @@
 //! The listener, and the routing of HTTP requests to sockets and the store.
 
 use std::collections::HashMap;
-use std::convert::Infallible;
 use std::io;
+use std::net::{Ipv4Addr, SocketAddr};
 use std::path::PathBuf;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
-use hyper::body::Incoming;
+use hyper::StatusCode;
 use hyper::header::{CONNECTION, HeaderValue, ORIGIN, SEC_WEBSOCKET_ACCEPT, SEC_WEBSOCKET_KEY, UPGRADE};
-use hyper::{Request, StatusCode};
 use hyper_util::rt::TokioIo;
 use parking_lot::Mutex;
 use tokio::sync::mpsc::UnboundedSender;
 use tokio_tungstenite::tungstenite::handshake::derive_accept_key;
-use tokio_util::sync::CancellationToken;
 
-use super::http::{Response, query, respond};
 use super::session::{self, Mode};
 use super::store::Store;
 use crate::mailbox::Mailbox;
-use crate::net;
+use crate::net::RuntimeThread;
 use crate::phoenix::encode_frame;
+use crate::web::{Listener, Request, Response, query, text};
 
 /// A push from a plugin. `register_plugin` appears only once it has been accepted.
 #[derive(Debug, serde::Serialize)]
@@ -36,40 +34,41 @@ pub(super) struct Member {
 }
 
 pub struct LocalHub {
-    pub port: u16,
     pub mailbox: Mailbox<Push>,
     pub store: Store,
     pub(super) max_message_bytes: usize,
     /// The latest join of each topic gets its calls.
     pub(super) members: Mutex<HashMap<String, Member>>,
     api_key: String,
-    stopped: CancellationToken,
+    port: OnceLock<u16>,
+    thread: RuntimeThread,
 }
 
 impl LocalHub {
     /// Also returns the descriptor that becomes readable when there are events.
     pub fn start(api_key: String, folder: PathBuf, max_message_bytes: usize) -> io::Result<(Arc<Self>, i64)> {
-        let listener = std::net::TcpListener::bind("127.0.0.1:0")?;
-        listener.set_nonblocking(true)?;
         let (mailbox, descriptor) = Mailbox::new()?;
         let hub = Arc::new(Self {
-            port: listener.local_addr()?.port(),
             mailbox,
             store: Store::new(folder)?,
             max_message_bytes,
             members: Mutex::default(),
             api_key,
-            stopped: CancellationToken::new(),
+            port: OnceLock::new(),
+            thread: RuntimeThread::start("atomemo-local-hub")?,
         });
-        let served = hub.clone();
-        net::spawn("atomemo-local-hub", move || {
-            served.stopped.clone().run_until_cancelled_owned(served.accept(listener))
-        })?;
+        let (served, address) = (hub.clone(), SocketAddr::from((Ipv4Addr::LOCALHOST, 0)));
+        let listener = Listener::start(&hub.thread.handle, address, move |request| served.clone().route(request))?;
+        hub.port.get_or_init(|| listener.address.port());
         Ok((hub, descriptor))
     }
 
+    pub fn port(&self) -> u16 {
+        self.port.get().copied().unwrap_or_default()
+    }
+
     pub fn stop(&self) {
-        self.stopped.cancel();
+        self.thread.stop();
     }
 
     /// Returns whether a plugin has joined the topic.
@@ -79,48 +78,33 @@ impl LocalHub {
         })
     }
 
-    async fn accept(self: Arc<Self>, listener: std::net::TcpListener) -> io::Result<()> {
-        let listener = tokio::net::TcpListener::from_std(listener)?;
-        loop {
-            let Ok((stream, _)) = listener.accept().await else {
-                tokio::time::sleep(std::time::Duration::from_millis(50)).await; // Out of descriptors, most likely.
-                continue;
-            };
-            let _ = stream.set_nodelay(true);
-            let hub = self.clone();
-            let service = hyper::service::service_fn(move |request| hub.clone().route(request));
-            let connection = hyper::server::conn::http1::Builder::new().serve_connection(TokioIo::new(stream), service);
-            tokio::spawn(connection.with_upgrades());
-        }
-    }
-
-    async fn route(self: Arc<Self>, request: Request<Incoming>) -> Result<Response, Infallible> {
-        Ok(match request.uri().path() {
+    async fn route(self: Arc<Self>, request: Request) -> Response {
+        match request.uri().path() {
             "/debug_socket/websocket" => self.upgrade(request, Mode::Debug),
             "/release_socket/websocket" => self.upgrade(request, Mode::Release),
             path if path.starts_with("/files/") => self.store.serve(request).await,
-            _ => respond(StatusCode::NOT_FOUND, "Not found"),
-        })
+            _ => text(StatusCode::NOT_FOUND, "Not found"),
+        }
     }
 
-    fn upgrade(self: Arc<Self>, request: Request<Incoming>, mode: Mode) -> Response {
-        let is_keyed = query(&request, "api_key").is_some_and(|key| key == self.api_key);
+    fn upgrade(self: Arc<Self>, request: Request, mode: Mode) -> Response {
+        let is_keyed = query(request.uri().query(), "api_key").is_some_and(|key| key == self.api_key);
         // As in Phoenix, a web page from elsewhere may not open a socket.
-        let own_origin = format!("http://127.0.0.1:{}", self.port);
+        let own_origin = format!("http://127.0.0.1:{}", self.port());
         let is_foreign = request.headers().get(ORIGIN).is_some_and(|origin| *origin != *own_origin);
-        if !is_keyed || is_foreign || query(&request, "vsn").as_deref() != Some("2.0.0") {
-            return respond(StatusCode::FORBIDDEN, "");
+        if !is_keyed || is_foreign || query(request.uri().query(), "vsn").as_deref() != Some("2.0.0") {
+            return text(StatusCode::FORBIDDEN, "");
         }
         let accept = request.headers().get(SEC_WEBSOCKET_KEY).map(|key| derive_accept_key(key.as_bytes()));
         let Some(Ok(accept)) = accept.map(HeaderValue::try_from) else {
-            return respond(StatusCode::BAD_REQUEST, "Expected a WebSocket");
+            return text(StatusCode::BAD_REQUEST, "Expected a WebSocket");
         };
         tokio::spawn(async move {
             if let Ok(stream) = hyper::upgrade::on(request).await {
                 session::run(&self, TokioIo::new(stream), mode).await;
             }
         });
-        let mut response = respond(StatusCode::SWITCHING_PROTOCOLS, "");
+        let mut response = text(StatusCode::SWITCHING_PROTOCOLS, "");
         response.headers_mut().extend([
             (CONNECTION, HeaderValue::from_static("Upgrade")),
             (UPGRADE, HeaderValue::from_static("websocket")),

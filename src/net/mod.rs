@@ -3,7 +3,10 @@
 pub mod hosts;
 pub mod http;
 pub mod proxy;
+mod thread;
 pub mod tls;
+
+pub use thread::RuntimeThread;
 
 use std::error::Error;
 use std::io;

@@ -50,7 +50,8 @@ async def test_labels_that_cannot_be_positions_are_kept():
     assert await sent(pd.Series([5, 5, 5, 1, 3, 3]).value_counts()) == {"5": 3, "3": 2, "1": 1}
     assert await sent(SERIES.groupby(SERIES.index.year).sum()) == {"2023": 1, "2024": 6}
     assert await sent(TABLE.dtypes) == {"x": "int64", "y": "float64"}
-    by_month = await sent(SERIES.groupby([SERIES.index.year, SERIES.index.month]).sum())
+    table = SERIES.rename("n").rename_axis("t").reset_index()
+    by_month = await sent(table.groupby([table.t.dt.year, table.t.dt.month])[["n"]].sum())
     assert [list(row.values()) for row in by_month] == [[2023, 1, 1], [2024, 1, 2], [2024, 2, 4]]
     assert [list(row.values()) for row in await sent(pd.Series([1, 2], ["a", "a"]))] == [["a", 1], ["a", 2]]
 
@@ -105,7 +106,7 @@ async def test_images_keep_their_shades_and_stand_upright():
 async def test_statistics_have_their_public_fields():
     from scipy import stats
 
-    assert list(await sent(stats.pearsonr([1, 2, 3], [1, 2, 4]))) == ["statistic", "pvalue"]
+    assert list(await sent(stats.pearsonr([1, 2, 3], [1, 2, 4]))) == ["statistic", "pvalue", "correlation"]
     assert list(await sent(stats.ttest_ind([1, 2, 3], [1, 2, 4]))) == ["statistic", "pvalue", "df"]
 
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+import socket
 import time
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -85,3 +86,12 @@ async def exchange(
     finally:
         active.discard(transfer)
         transfer.cancel()
+
+
+def socket_address(host: str, port: int) -> str:
+    """An address to listen on, as the core takes it. Of a name with both kinds of address, IPv4's is taken."""
+    if not 0 <= port <= 65535:
+        raise ValueError(f"{port} is not a port")
+    found = socket.getaddrinfo(host.strip("[]") or "0.0.0.0", port, type=socket.SOCK_STREAM)
+    number = str(min(found, key=lambda each: each[0] != socket.AF_INET)[4][0])
+    return f"[{number}]:{port}" if ":" in number else f"{number}:{port}"

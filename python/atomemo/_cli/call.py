@@ -85,7 +85,7 @@ async def _call(
     config: Mapping[str, Any] | None,
     folder: str,
 ) -> Any:
-    async with progress(tool), LocalHub(plugin, config=config) as hub:
+    async with progress(tool) as note, LocalHub(plugin, config=config, on_progress=note) as hub:
         return await _with_files_saved(await hub.invoke(tool, parameters, credentials), hub, folder)
 
 

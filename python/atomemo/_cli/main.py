@@ -7,7 +7,7 @@ import click
 
 from .. import _core
 from .._base.errors import AtomemoError
-from . import account, call, dev, run, scaffold
+from . import account, call, dev, run, scaffold, serve
 from .terminal import printable
 
 
@@ -44,7 +44,7 @@ def plugin() -> None:
     """Start a plugin project, or renew its debug key."""
 
 
-for command in (run.run, call.call, run.definition, dev.dev):
+for command in (run.run, serve.serve, call.call, run.definition, dev.dev):
     commands.add_command(command)
 auth.add_command(account.login)
 auth.add_command(account.status)

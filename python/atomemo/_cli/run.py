@@ -12,13 +12,11 @@ from .._base.log import logger, show_logs
 from .._base.stored import read_json_object, read_text
 from .._doors.hub_finder import HubFinder
 from .._doors.registration import definition_text
-from .._lifecycle.blueprint import PluginBase
 from .._lifecycle.host import Source
-from .._lifecycle.manifest import read_manifest
 from .._serving.foreground import run_until_signal
 from .._serving.server import Server
 from .._transport import env_file
-from .targets import is_manifest, load_target
+from .targets import is_manifest, load_target, name_of_source
 from .terminal import reserve_standard_output
 
 config_option = click.option(
@@ -46,10 +44,10 @@ def run(targets: Sequence[str], config_file: str | None) -> None:
     names = []
     for target in dict.fromkeys(targets):
         try:
-            source = sources[target] = target if is_manifest(target) else load_target(target)
-            names.append(source.name if isinstance(source, PluginBase) else read_manifest(target, None).name)
+            source = target if is_manifest(target) else load_target(target)
+            names.append(name_of_source(source))
+            sources[target] = source
         except ConfigError as error:
-            sources.pop(target, None)
             if len(targets) == 1:
                 raise
             logger.error("%s", error)
@@ -57,7 +55,10 @@ def run(targets: Sequence[str], config_file: str | None) -> None:
         raise ConfigError("No plugin could be loaded.")
     configs = read_configs(config_file, names) if config_file else None
     server = Server(list(sources.values()), HubFinder(is_alone=len(sources) == 1), configs)
+    serve_until_signal(server, config_file, names)
 
+
+def serve_until_signal(server: Server, config_file: str | None, names: Sequence[str]) -> None:
     async def serve() -> None:
         watching = asyncio.create_task(_follow(config_file, names, server)) if config_file else None
         try:

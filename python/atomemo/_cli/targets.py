@@ -3,6 +3,7 @@
 import os
 
 from .._lifecycle.blueprint import PluginBase
+from .._lifecycle.host import Source
 from .._lifecycle.loader import load_plugin, split_target
 from .._lifecycle.manifest import read_manifest
 from .._transport import env_file
@@ -26,3 +27,7 @@ def folder_of(target: str) -> str:
         return os.path.abspath(target)
     place = split_target(target)[0]
     return os.path.dirname(os.path.abspath(place)) if place.endswith((".py", ".json")) else os.getcwd()
+
+
+def name_of_source(source: Source) -> str:
+    return source.name if isinstance(source, PluginBase) else read_manifest(source, None).name

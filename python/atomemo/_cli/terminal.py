@@ -6,7 +6,8 @@ import json
 import os
 import sys
 import time
-from collections.abc import AsyncIterator
+from collections import deque
+from collections.abc import AsyncIterator, Callable, Mapping, Sequence
 from typing import Any, TextIO
 
 from .._base import http
@@ -77,18 +78,27 @@ def _table(title: str, rows: list[dict[str, Any]]) -> object:
 
 
 @contextlib.asynccontextmanager
-async def progress(what: str) -> AsyncIterator[None]:
-    """On a terminal, shows the time and the bytes moved while something takes long."""
-    task = asyncio.create_task(_show_progress(what)) if sys.stderr.isatty() else None
+async def progress(what: str) -> AsyncIterator[Callable[[Mapping[str, Any]], None]]:
+    """Yields a function that takes the tool's reports.
+
+    A terminal shows the latest, the time and the bytes moved on one line. A log gets a line for each.
+    """
+    latest = deque([what], maxlen=1)
+    task = asyncio.create_task(_show_progress(latest)) if sys.stderr.isatty() else None
+
+    def note(report: Mapping[str, Any]) -> None:
+        amounts = (f"{report[key]:.10g}" for key in ("done", "total") if report[key] is not None)
+        (say if task is None else latest.append)(f"{what}: {'/'.join(amounts)} {report['message'] or ''}".rstrip())
+
     try:
-        yield
+        yield note
     finally:
         if task is not None:
             task.cancel()
             await asyncio.wait([task])
 
 
-async def _show_progress(what: str) -> None:
+async def _show_progress(latest: Sequence[str]) -> None:
     started = time.monotonic()
     await asyncio.sleep(PROGRESS_AFTER_SECONDS)
     from rich.console import Console
@@ -99,5 +109,5 @@ async def _show_progress(what: str) -> None:
         while True:
             moved = sum(transfer.moved for transfer in http.active.copy())
             transferred = f", {moved / 1e6:,.1f} MB transferred" if moved else ""
-            status.update(Text(f"{what}: {time.monotonic() - started:.1f} s{transferred}"))
+            status.update(Text(f"{printable(latest[0])} ({time.monotonic() - started:.1f} s{transferred})"))
             await asyncio.sleep(0.1)

@@ -2,12 +2,16 @@
 
 import asyncio
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 from .. import _core
 from .._features.context import Environment, SharedState
 from .._features.feature import Feature
 from .._lifecycle.blueprint import PluginBase
 from .._pipeline.pipeline import Pipeline
+
+HealthReport = Callable[[], tuple[bool, str]]
+"""Returns whether the process is ready, and its plugins' figures as JSON. Any thread may call it."""
 
 
 class Door(ABC):
@@ -57,7 +61,7 @@ class DoorMaker(ABC):
     """Whether ATOMEMO_HEALTH_ADDRESS applies."""
 
     @abstractmethod
-    async def door_for(self, plugin: PluginBase) -> Door: ...
+    async def door_for(self, plugin: PluginBase, report_health: HealthReport) -> Door: ...
 
     async def close(self) -> None:  # noqa: B027
         """Every door has closed."""

@@ -6,8 +6,9 @@ from collections.abc import Iterable
 from typing import Any
 
 from .. import _core
-from .._base.errors import DefinitionError
+from .._base.errors import DefinitionError, TransportError
 from .._base.log import logger
+from .._base.progress import Progress
 from .._base.tasks import Tasks, first_of
 from .._features.context import Environment, SharedState
 from .._features.feature import Feature
@@ -52,7 +53,14 @@ class HubDoor(Door):
             renew_key=_renewed_key,
         )
         hub = ConnectedHub(self._connection)
-        return Environment(hub, HubStore(hub, [self._settings.host, *allowed_hosts()]), module)
+        store = HubStore(hub, [self._settings.host, *allowed_hosts()])
+        return Environment(hub, store, module, self._show_progress if self._settings.is_local_hub else None)
+
+    def _show_progress(self, call: _core.Call, progress: Progress) -> None:
+        """Only the local Hub knows this event."""
+        assert self._connection is not None
+        with contextlib.suppress(TransportError, _core.ForkError):
+            self._connection.push("progress", {"request_id": call.request_id, **progress}, this_join=True)
 
     async def open(self, pipeline: Pipeline) -> None:
         connection = self._connection

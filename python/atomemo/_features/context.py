@@ -1,10 +1,11 @@
 """`Context`: what a call brings besides its parameters."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from types import SimpleNamespace
 from typing import Any, NamedTuple, Protocol
 
+from .._base.progress import Pace, Progress, checked_progress
 from .._base.secrets import SecretDict
 from .._values.file import Files
 from .._values.hub import Hub
@@ -32,6 +33,8 @@ class Environment(NamedTuple):
     hub: Hub
     store: FileStore
     module: SharedState
+    show_progress: Callable[[Any, Progress], None] | None = None
+    """Takes a call and its report, on any thread. `None` if the door cannot show one."""
 
 
 class _CopiedMessage:
@@ -50,6 +53,7 @@ class Context:
     """What a call brings besides its parameters. A parameter with this annotation is no part of the form."""
 
     __module__ = "atomemo"
+    _batch: Sequence[CallMessage] = ()
 
     def __init__(
         self,
@@ -130,6 +134,26 @@ class Context:
         """Asks the language model that the user picked."""
         return LanguageModels(self._environment.hub, self.organization_id)
 
+    def progress(self, done: float, total: float | None = None, message: str | None = None) -> None:
+        """Tells the caller how far the tool has come. It never blocks, and may be called as often as you like.
+
+        MCP clients, the inspector and `atomemo call` show it. The platform's Hub and plain HTTP do not.
+
+        Args:
+            done: How much is done. It should rise from one report to the next.
+            total: How much there is to do, if that is known.
+            message: What is being done.
+        """
+        progress = checked_progress(done, total, message)
+        show = self._environment.show_progress
+        if show is not None and self._pace.allows(progress):
+            for call in self._batch or [self._call]:
+                show(call, progress)
+
+    @cached_property
+    def _pace(self) -> Pace:
+        return Pace()
+
     def __repr__(self) -> str:
         return f"Context(request_id={self.request_id!r})"
 
@@ -143,8 +167,23 @@ class Context:
         return Context, (_CopiedMessage(self._call.message()), environment, self.parameters, self._selectors)
 
 
-def move_to_worker(context: Context, state: object) -> None:
+def move_to_worker(context: Context, state: object, send_progress: Callable[[Progress], None] | None) -> None:
     context._environment.module.state = state
+    if send_progress is not None:
+        context._environment = context._environment._replace(show_progress=lambda _, progress: send_progress(progress))
+
+
+def context_in(arguments: Mapping[str, Any]) -> Context | None:
+    return next((each for each in arguments.values() if isinstance(each, Context)), None)
+
+
+def shows_progress(context: Context) -> bool:
+    return context._environment.show_progress is not None
+
+
+def share_progress(context: Context, batch: Sequence[CallMessage]) -> None:
+    """A batch has one context, and all its callers wait for it."""
+    context._batch = batch
 
 
 def _secret(value: object) -> SecretDict:

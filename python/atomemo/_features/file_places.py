@@ -22,13 +22,16 @@ class FileFinder(NamedTuple):
         """`schemas` are those that may apply to `value`. `everywhere` also looks where none does."""
         options = [option for schema in schemas for option in self._options(schema, depth=0)]
         is_declared = any(option.get("x-atomemo-type") == "file_ref" for option in options)
-        may_be_text = isinstance(value, str) and any(option.get("type") == "string" for option in options)
+        may_be_text = isinstance(value, str) and any(map(_takes_text, options))
         try:
             if is_declared and value is not None and not may_be_text:
-                value = self.store.reference_from(value)
+                may_be_rows = any("x-atomemo-table" in option for option in options)
+                value = self.store.reference_from(value, may_be_rows=may_be_rows)
             if type(value) is dict and value.get("__type__") == "file_ref":
-                self.found.append(file_from(value, self.store, is_declared=is_declared))
-                return self.found[-1]
+                value = file_from(value, self.store, is_declared=is_declared)
+            if isinstance(value, File):
+                self.found.append(value)
+                return value
         except ValueError as error:
             self.problems.append(Problem(path.lstrip("."), str(error)))
             return value
@@ -67,3 +70,8 @@ def _of_member(options: list[Schema], key: str) -> list[Schema]:
 def _of_items(options: list[Schema]) -> list[Schema]:
     schemas = (schema for option in options for schema in [option.get("items"), *option.get("prefixItems", ())])
     return [schema for schema in schemas if isinstance(schema, Mapping)]
+
+
+def _takes_text(option: Schema) -> bool:
+    is_open = not option.keys() & {"type", "anyOf", "oneOf", "allOf", "$ref", "x-atomemo-type"}
+    return is_open or option.get("type") == "string" or "enum" in option

@@ -129,6 +129,8 @@ def _of_class(cls: type, arguments: tuple[Any, ...], around: tuple[Any, ...]) ->
         return _of_model(cls, around)
     if (family := family_of(cls)) in _FAMILIES and not arguments:
         return _FAMILIES[str(family)]
+    if hasattr(cls, "_fields") and any(isinstance(outer, type) and models.is_model(outer) for outer in around):
+        return {"type": "array"}  # As pydantic writes a named tuple.
     if dataclasses.is_dataclass(cls) or hasattr(cls, "__required_keys__") or hasattr(cls, "_fields"):
         return _of_record(cls, around)
     if issubclass(cls, Mapping):

@@ -11,6 +11,7 @@ from .feature import Lowered
 from .file_places import FileFinder
 from .picked import PICKER_TYPES, unpick_members
 from .properties import Property, has_secret, has_type, secrets_in
+from .schema_walk import rewritten
 
 
 class Reader:
@@ -22,8 +23,9 @@ class Reader:
         # A credential may arrive under its name, with no id in the parameters; it is looked for later.
         selectors = {key for key, item in self.properties.items() if item["type"] == "credential_id"}
         required = [key for key in schema.get("required") or () if key not in selectors]
+        checked = schema if scalars is not None else rewritten(schema, _taking_addresses)
         try:
-            self.form = _core.Form({**schema, "required": required}, scalars, self.marked)
+            self.form = _core.Form({**checked, "required": required}, scalars, self.marked)
         except ValueError as error:
             raise DefinitionError(str(error)) from None
         self.has_secrets = any(map(has_secret, properties))
@@ -76,3 +78,8 @@ def _keys_of(schema: Mapping[str, Any], properties: Sequence[Property]) -> list[
     keys = list(schema.get("properties") or ())
     keys_by_form_name = dict(zip(_core.form_names(keys), keys, strict=True))
     return [keys_by_form_name.get(item["name"]) or str(item["name"]) for item in properties]
+
+
+def _taking_addresses(schema: dict[str, Any]) -> dict[str, Any]:
+    """Where a file may be given by its address, the door's store decides."""
+    return schema | {"type": ["object", "string"]} if schema.get("x-atomemo-type") == "file_ref" else schema

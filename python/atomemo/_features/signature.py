@@ -25,6 +25,7 @@ from .markers import ColumnOf, Form, Locator, Mapper
 if TYPE_CHECKING:
     from .adapter import Adapter
 
+CREDENTIAL_VARIABLES = "ATOMEMO_CREDENTIAL_"
 _SCALARS: dict[Any, str] = {str: "string", int: "integer", float: "number", bool: "boolean"}
 
 
@@ -44,6 +45,17 @@ def selector_schema(credential_name: str) -> dict[str, Any]:
     return {"x-atomemo-type": "credential_id", "x-atomemo-property": {"credential_name": credential_name}}
 
 
+def variable_for(credential_name: str, field_name: str) -> str:
+    """The environment variable that holds a credential's field where there is no Hub."""
+    return f"{CREDENTIAL_VARIABLES}{credential_name}_{field_name}".upper().replace("-", "_")
+
+
+def lack_of(credential_name: str, call: _core.Call) -> str:
+    if call.is_from_hub:
+        return f'is required: choose a "{credential_name}" credential'
+    return f"is required: set {variable_for(credential_name, '{FIELD}')} on the server, or send Atomemo-Credentials"
+
+
 class CredentialParameter(NamedTuple):
     """A parameter that receives an instance of a credential's class."""
 
@@ -57,7 +69,7 @@ class CredentialParameter(NamedTuple):
         if instance is not NotImplemented:
             return instance
         if self.is_required:
-            problems.append(Problem(self.key, f'is required: choose a "{self.credential.name}" credential'))
+            problems.append(Problem(self.key, lack_of(self.credential.name, call)))
         return None if self.default is NO_DEFAULT else Defaults({self.key: self.default}).fresh(self.key)
 
 

@@ -21,7 +21,7 @@ from .output_schema import Schema, output_schema
 from .pickers import LOCATOR, MAPPER, DeclaredPicker, Pickers, add_pickers, picker_named
 from .reader import Reader
 from .result_check import has_typed_table
-from .signature import CredentialClasses, Signature, selector_schema
+from .signature import CredentialClasses, Signature, lack_of, selector_schema
 from .skill import write_skill
 
 LARGE_WITH_MODELS = 128 << 10
@@ -88,10 +88,12 @@ class Tool(Feature):
         """
         problems: list[Problem] = []
         values = self.reader.read(call, store, problems, files)
+        if self.selectors and not call.is_from_hub:
+            self._select_by_name(call, values)
         signature = self.signature
         if signature is None:
             context.parameters = values
-            arguments = self._bind_declared(context, problems)
+            arguments = self._bind_declared(call, context, problems)
         else:
             arguments = signature.arguments(values, problems, call.size >= self.large_call_bytes)
             context.parameters = arguments.copy()
@@ -106,14 +108,22 @@ class Tool(Feature):
             raise invalid_parameters(problems)
         return arguments
 
-    def _bind_declared(self, context: Context, problems: list[Problem]) -> dict[str, Any]:
+    def _select_by_name(self, call: _core.Call, values: dict[str, Any]) -> None:
+        """Only the Hub has instances. Another caller must not put one credential's values in the place of another's."""
+        arrived = call.member("credentials")
+        for key, name in self.selectors.items():
+            values.pop(key, None)
+            if name in arrived:
+                values[key] = name
+
+    def _bind_declared(self, call: _core.Call, context: Context, problems: list[Problem]) -> dict[str, Any]:
         values = context.parameters
         for key, item in self.reader.properties.items():
             if item["type"] == "llm_config" and isinstance(values.get(key), dict):
                 values[key] = LLMConfig.from_wire({**values[key], "__type__": "llm_config"})
             is_needed = key in self.selectors and item.get("required") and not item.get("display")
             if is_needed and key not in values and self.selectors[key] not in context.credentials:
-                problems.append(Problem(key, "is required: choose a credential"))
+                problems.append(Problem(key, lack_of(self.selectors[key], call)))
         return {"context": context}
 
     async def pick(self, call: _core.Call, environment: Environment) -> Invocation:

@@ -32,6 +32,7 @@ class Failures:
             failure.name,
             mask(failure.message, secrets),
             failure.stack and mask(failure.stack, secrets),
+            failure.is_deliberate,
         )
 
     def secrets_of(self, calls: Iterable[_core.Call]) -> list[str]:
@@ -45,7 +46,8 @@ class Failures:
         code = str(failure.code)
         if not batch:  # Otherwise the other calls of the batch have yet to read the same exception.
             drop_tracebacks(error)
-        if not call.reject(code, failure.name, failure.message, failure.stack if self._sends_stacks else None):
+        stack = failure.stack if self._sends_stacks else None
+        if not call.reject(code, failure.name, failure.message, stack, failure.is_deliberate):
             return "sdk:timeout" if call.is_expired else "transient:shutting_down"
         is_deliberate = failure.name == "ToolError"
         what = failure.message if is_deliberate else f"{failure.name}: {failure.message}"

@@ -11,13 +11,17 @@ from .._base.log import format_stack
 class Failure(ToolError):
     """An error answer, not yet masked. It has no traceback of the tool's, and so keeps none of its memory."""
 
-    def __init__(self, code: str, name: str, message: str, stack: str | None = None) -> None:
+    def __init__(
+        self, code: str, name: str, message: str, stack: str | None = None, is_deliberate: bool = False
+    ) -> None:
         super().__init__(message, code)
         self.name = name
         self.stack = stack
+        self.is_deliberate = is_deliberate
+        """Whether it was raised as a `ToolError`."""
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Failure, (self.code, self.name, self.message, self.stack)
+        return Failure, (self.code, self.name, self.message, self.stack, self.is_deliberate)
 
 
 Outcome = _core.Encoded | Failure
@@ -45,7 +49,8 @@ def failure_of(error: BaseException) -> Failure:
         error = invalid_parameters(error.problems)
     code = _code_of(error)
     has_stack = not (isinstance(error, ToolError) and is_standard(code)) and error.__traceback__ is not None
-    return Failure(code, type(error).__name__, describe(error), format_stack(error) if has_stack else None)
+    stack = format_stack(error) if has_stack else None
+    return Failure(code, type(error).__name__, describe(error), stack, isinstance(error, ToolError))
 
 
 def _code_of(error: BaseException) -> str:

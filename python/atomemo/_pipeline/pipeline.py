@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from .. import _core
 from .._base.call_local import CallLocals, call_locals, close_all, fresh_contexts, give_advice
+from .._base.progress import Progress
 from .._base.secrets import mask
 from .._base.tasks import Tasks
 from .._base.threads import call_on, in_thread
@@ -68,6 +69,8 @@ class Pipeline:
         """Is told when the last call on the event loop has been answered."""
         self._dispatcher = dispatcher
         self._catalog = catalog
+        if environment.show_progress is not None:
+            environment = environment._replace(show_progress=partial(self._show_masked, environment.show_progress))
         self._environment = environment
         self._remote_tools = remote_tools
         self._loop = asyncio.get_running_loop()
@@ -250,6 +253,10 @@ class Pipeline:
         call_on(self._loop, start)
 
     # On either
+
+    def _show_masked(self, show: Callable[[_core.Call, Progress], None], call: _core.Call, progress: Progress) -> None:
+        message = progress["message"] and mask(progress["message"], self._failures.secrets_of([call]))
+        show(call, {**progress, "message": message})
 
     def _fail(self, call: _core.Call, route: Route, error: BaseException, opened: CallLocals) -> str:
         if self._dispatcher.is_in_forked_child():  # It has come back here, and must not serve as a second plugin.

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from .. import _core
 from .._base.threads import in_thread
 from .._features.column_choices import check_columns
-from .._features.context import Context, Environment
+from .._features.context import Context, Environment, context_in, share_progress
 from .._features.result_check import with_tables_checked
 from .._features.tools import Tool
 from .._tables.pending import load_pending
@@ -165,6 +165,8 @@ class _ToolRunner:
         return await run_in_process(partial(self._function, **arguments), [call], finish, self._pool)
 
     async def _run_batch(self, arguments: dict[str, Any], calls: Sequence[_core.Call]) -> list[Any]:
+        if (context := context_in(arguments)) is not None:
+            share_progress(context, calls)
         if is_remote(self._tool):
             return await self._run_remotely(self._tool, arguments, calls)
         max_bytes = calls[0].max_result_bytes

@@ -13,15 +13,17 @@ from .foreground import CLEAN_UP_SECONDS
 from .loops import new_loop, run_to_end
 from .server import Server
 
-_started: dict[str, "RunningPlugin"] = {}
+_started: dict[tuple[str, object], "RunningPlugin"] = {}
 
 
 class RunningPlugin:
     """What `plugin.start()` returns. As a context manager, it stops at the end."""
 
-    def __init__(self, name: str, server: Server) -> None:
-        if name in _started:  # The cell has run before, and the Hub knows one plugin of a name.
-            _started[name].stop()
+    def __init__(self, name: str, server: Server, place: object = "hub") -> None:
+        """It takes over from an earlier one of the same `name` and `place`."""
+        self._key = (name, place)
+        if self._key in _started:  # The cell has run before. The Hub knows one plugin of a name, and a port is taken.
+            _started[self._key].stop()
         show_logs()
         self._name, self._server, self._process_id = name, server, os.getpid()
         self._loop = new_loop()
@@ -29,7 +31,7 @@ class RunningPlugin:
         self._task = self._loop.create_task(self._serve())
         self._thread = threading.Thread(target=self._run, name=f"atomemo-{name}", daemon=True)
         self._is_stopping = False
-        _started[name] = self
+        _started[self._key] = self
         before_exit(self.stop)
         self._thread.start()
         try:
@@ -46,8 +48,8 @@ class RunningPlugin:
         """Finishes the calls in flight, runs the lifespan's end and leaves."""
         if os.getpid() != self._process_id:
             return
-        if _started.get(self._name) is self:
-            del _started[self._name]
+        if _started.get(self._key) is self:
+            del _started[self._key]
         if not self._is_stopping:
             self._is_stopping = True
             call_on(self._loop, self._task.cancel)
@@ -77,3 +79,10 @@ class RunningPlugin:
                 logger.error("%s has stopped: %s", self._name, error)
             else:
                 self._joined.set_exception(error)
+
+
+class RunningServer(RunningPlugin):
+    """What `plugin.start_server()` returns."""
+
+    url = ""
+    """Where it listens, as `http://127.0.0.1:8000`."""

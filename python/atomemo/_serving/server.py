@@ -5,7 +5,9 @@ import contextlib
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from .. import _core
 from .._base.errors import AtomemoError, ConfigError
+from .._base.http import socket_address
 from .._base.log import logger
 from .._base.threads import in_thread
 from .._doors.door import DoorMaker
@@ -78,7 +80,7 @@ class Server:
             name = session.plugin.name
             if any(service.session.plugin.name == name for service in self._services):
                 raise ConfigError(f'Two plugins are called "{name}", and a name is a topic. Rename one.')
-            self._services.append(Service(session, await self._doors.door_for(session.plugin)))
+            self._services.append(Service(session, await self._doors.door_for(session.plugin, self._health)))
         except AtomemoError as error:
             self._note_failure(error)
 
@@ -110,15 +112,23 @@ class Server:
             logger.error("%s", error)
 
     def _open_probes(self) -> None:
-        if self._doors.wants_probes and (address := environment().get("ATOMEMO_HEALTH_ADDRESS")):
-            from .health import HealthServer
+        address = environment().get("ATOMEMO_HEALTH_ADDRESS") if self._doors.wants_probes else None
+        if address is None:
+            return
+        host, _, port = address.rpartition(":")
+        try:
+            probes = _core.ProbeServer(socket_address(host or "127.0.0.1", int(port)), self._health)
+        except (OSError, ValueError) as error:
+            problem = f'Cannot listen on ATOMEMO_HEALTH_ADDRESS "{address}" (PORT or HOST:PORT): {error}'
+            raise ConfigError(problem) from None
+        self._opened.push_async_callback(in_thread, probes.close)
+        logger.info("Health probes: %s/readyz", probes.url)
 
-            self._opened.push_async_callback(in_thread, HealthServer(address, self._health).close)
-
-    def _health(self) -> tuple[bool, object]:
+    def _health(self) -> tuple[bool, str]:
         services = self._services.copy()
         is_ready = bool(services) and all(service.is_ready for service in services)
-        return is_ready, {service.session.plugin.name: service.stats() for service in services}
+        figures = {service.session.plugin.name: service.stats() for service in services}
+        return is_ready, _core.encode(figures).json.decode()
 
     async def _close(self) -> None:
         """All plugins drain before any stops, since one's tools may use another's model."""

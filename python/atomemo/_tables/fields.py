@@ -57,7 +57,7 @@ class RowModel(NamedTuple):
 
 
 def row_model(given: type) -> RowModel:
-    model = given if hasattr(given, "__pydantic_fields__") else _as_pydantic(given)
+    model: Any = given if hasattr(given, "__pydantic_fields__") else _as_pydantic(given)
     if not getattr(model, "__pydantic_complete__", True) and issubclass(model, pydantic.BaseModel):
         model.model_rebuild()
     infos: dict[str, FieldInfo] = vars(model).get("__pydantic_fields__") or model.__pydantic_fields__

@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING
 
@@ -34,6 +35,8 @@ def read(needed: tuple[str, ...] = ()) -> dict[str, str]:
             values[binding.key] = binding.value if is_literal else _expanded(binding.value, values)
         elif binding.error or (binding.key and binding.value is None):
             for name in needed:
+                if name.endswith("_") and (family := re.match(rf"{name}\w+", line)):
+                    name = family[0]
                 if line.startswith(name) and not line.removeprefix(name)[:1].isidentifier():
                     raise ConfigError(f"Cannot read {name} in {PATH}: write it as {name}=value, with quotes closed")
     return values

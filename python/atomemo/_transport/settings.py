@@ -18,6 +18,10 @@ _NAMES = (
     "NODE_ENV",
     "ATOMEMO_HEALTH_ADDRESS",
     "ATOMEMO_ALLOW_HOSTS",
+    "ATOMEMO_API_TOKEN",
+    "ATOMEMO_CREDENTIAL_",
+    "ATOMEMO_FILE_",
+    "ATOMEMO_MCP_RESULT_BYTES",
 )
 LOCAL_HUB_FLAG = "ATOMEMO_LOCAL_HUB"
 """Set for a process whose `HUB_WS_URL` is another process's local Hub."""

@@ -47,6 +47,7 @@ _FAMILIES = {
 }
 _PROTOCOLS: Protocols = [
     (("__geo_interface__",), Converter(lambda shape: shape.__geo_interface__, family="object")),
+    (("__array__", "dims"), Converter(lazy.from_array_like)),  # As a table, xarray would lose its shape.
     (("__arrow_c_stream__",), Converter(lazy.from_arrow_stream, family="table")),
     (("toarray", "nnz"), Converter(lazy.from_array_like, family="list")),
     (("__array__",), Converter(lazy.from_array_like)),
@@ -59,7 +60,7 @@ def convert_data(value: Any) -> object:
 
 
 @functools.lru_cache(maxsize=512)
-def data_converter_for(cls: type[Any]) -> Converter:
+def data_converter_for(cls: type) -> Converter:
     modules = {base.__module__ for base in cls.__mro__}
     if models.is_model(cls):
         return Converter(models.dumper_for(cls))

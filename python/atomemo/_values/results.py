@@ -36,7 +36,7 @@ _DISPLAYS: Protocols = [
 
 
 @functools.lru_cache(maxsize=512)
-def _converter_for(cls: type[Any]) -> Converter:
+def _converter_for(cls: type) -> Converter:
     if issubclass(cls, File):
         return Converter(_core.Upload, family="file")
     if issubclass(cls, LLMConfig):

@@ -62,7 +62,7 @@ def to_series(library: str, value: object) -> Any:
     series = to_table(library, rows)[""]
     if library == "polars":
         return series
-    return (series.set_axis(list(value)) if is_labelled else series).rename(None)
+    return (series.set_axis(list(value)) if isinstance(value, dict) else series).rename(None)
 
 
 def build_table(library: str | None, rows: _core.Rows) -> Any:

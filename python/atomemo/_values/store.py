@@ -44,8 +44,10 @@ class FileStore:
         """What stands for the file in an answer."""
         return file_ref(description, key, url)
 
-    def reference_from(self, value: object) -> object:
-        """The `file_ref` for what a caller gave where the form has a file. Raises `ValueError`."""
+    def reference_from(self, value: object, *, may_be_rows: bool) -> object:
+        """A `File` or a `file_ref`, for what a caller gave where the form has a file. Raises `ValueError`."""
+        if isinstance(value, str):
+            raise ValueError("expected a file")
         return value
 
 

@@ -8,6 +8,7 @@ import os
 from collections import OrderedDict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import distributed
@@ -21,6 +22,7 @@ from ..._base.threads import in_thread, wait_for
 from ..outcome import Failure, crash
 from . import worker as worker_side
 from .backend import Backend, check_installed
+from .progress_relay import Datagram, send_here
 from .worker import Bundle, Job, Sealed
 
 CONNECT_SECONDS = 10
@@ -67,7 +69,9 @@ class _Task:
             return None
         if not self.may_rerun and self._has_begun_before():
             return worker_side.seal([crash("The Dask worker died during the call.")] * self.job.call_count)
-        return worker_side.run(self.job, self.bundle)
+        # The plugin may be on another machine, so progress goes by the scheduler.
+        log_event = partial(distributed.get_worker().log_event, _progress_topic(self.job.token))
+        return worker_side.run(self.job, self.bundle, lambda datagram: log_event(list(datagram)))
 
     def _has_begun_before(self) -> bool:
         """Dask starts a task again when its worker dies. A mark on the scheduler shows that."""
@@ -115,6 +119,7 @@ class DaskBackend(Backend):
                 f"A Dask worker could not load the plugin: {describe(error)}. "
                 "Install the same Python, atomemo and libraries on the scheduler and on every worker."
             ) from None
+        self._client.subscribe_topic(_progress_topic(self._bundle.token), _pass_on_progress)
         offers = [worker.get("resources", {}) for worker in self._client.scheduler_info(-1)["workers"].values()]
         for tool, submission in self._submissions.items():
             if not any(
@@ -206,6 +211,15 @@ class DaskBackend(Backend):
         await self._chores.wait(1)
         with contextlib.suppress(TimeoutError):
             await asyncio.wait_for(in_thread(self._disconnect), CLOSE_SECONDS)
+
+
+def _progress_topic(token: str) -> str:
+    return f"atomemo-progress-{token}"
+
+
+def _pass_on_progress(event: tuple[float, Any]) -> None:
+    _, datagram = event
+    send_here(Datagram(*datagram))
 
 
 def _forget(client: Any, future: Any, key: str, is_cancelled: bool, clears_mark: bool) -> None:

@@ -10,11 +10,13 @@ from typing import Any
 from ... import _core
 from ..._base.tasks import Tasks
 from ..._base.threads import in_thread
+from ..._features.context import context_in, shows_progress
 from ..._features.tools import Tool
 from ..outcome import Outcome
 from ..telemetry import current_trace
 from .backend import AnyExecutor, Backend, Cluster, backend_of, place_of
 from .parcels import Packer
+from .progress_relay import ProgressRelay
 from .worker import Job
 
 SMALL_CALL_BYTES = 16 << 10
@@ -38,6 +40,7 @@ class Fleet:
             executors_by_place.setdefault(place_of(executor), {})[tool.name] = executor
         self._backends = {place: self._backend_for(sharing, processes) for place, sharing in executors_by_place.items()}
         self._calls = Tasks()
+        self._relay = ProgressRelay()
         self.started = asyncio.ensure_future(self._start())
 
     def _backend_for(self, sharing: Mapping[str, object], processes: int | None) -> Backend:
@@ -51,6 +54,7 @@ class Fleet:
         return ProcessPool(self._packer.bundle, processes)
 
     async def _start(self) -> None:
+        await self._relay.start()
         for backend in self._backends.values():
             await backend.start()
 
@@ -61,6 +65,8 @@ class Fleet:
             await asyncio.wait([self.started])
         self.started.result()
         is_small = not tool.reader.declares_files and sum(call.size for call in calls) < SMALL_CALL_BYTES
+        context = context_in(arguments)
+        reporting = context if context is not None and shows_progress(context) else None
         job = Job(
             token=self._packer.bundle.token,
             key=os.urandom(12).hex(),
@@ -69,8 +75,10 @@ class Fleet:
             call_count=len(calls),
             max_result_bytes=calls[0].max_result_bytes,
             trace_headers=current_trace(),
+            progress_port=None if reporting is None else self._relay.port,
         )
-        sealed = await self._backends[place_of(tool.placement.executor)].run(job, calls)
+        with contextlib.nullcontext() if reporting is None else self._relay.relaying(job.key, reporting.progress):
+            sealed = await self._backends[place_of(tool.placement.executor)].run(job, calls)
         outcomes: list[Outcome] = sealed.open()
         return outcomes
 
@@ -79,4 +87,5 @@ class Fleet:
         self.started.cancel()
         with contextlib.suppress(asyncio.CancelledError, Exception):
             await self.started
+        self._relay.close()
         await asyncio.gather(*(backend.close() for backend in self._backends.values()))

@@ -19,7 +19,8 @@ from ..._base.call_local import CallLocals, call_locals, close_all, fresh_contex
 from ..._base.functions import is_importing_plugin
 from ..._base.lifespan import Lifespan
 from ..._base.log import report
-from ..._features.context import Context, move_to_worker
+from ..._base.progress import Progress
+from ..._features.context import context_in, move_to_worker
 from ..._values.figures import use_headless_backend
 from ..._values.pyplot_state import keep_figures_apart
 from ..._values.results import convert
@@ -27,6 +28,9 @@ from ..batches import Splitter
 from ..encoding import encode_each
 from ..outcome import Failure, Outcome, drop_tracebacks, failure_of
 from ..telemetry import continuing
+from .progress_relay import Datagram, datagram_of, send_here
+
+Send = Callable[[Datagram], None]
 
 
 class Sealed:
@@ -76,6 +80,7 @@ class Job:
     call_count: int
     max_result_bytes: int
     trace_headers: dict[str, str]
+    progress_port: int | None = None
 
 
 class _Installed:
@@ -136,13 +141,13 @@ def uninstall(token: str) -> None:
         installed.close()
 
 
-def run(job: Job, bundle: Bundle | None = None) -> Sealed:
-    """`bundle` comes along where the worker may not have it yet."""
+def run(job: Job, bundle: Bundle | None = None, send: Send = send_here) -> Sealed:
+    """`bundle` comes along where the worker may not have it yet. `send` takes the reports of progress."""
     try:
         if bundle is not None and (failure := install(bundle)) is not None:
             raise failure
         installed = _installed[job.token]
-        return seal(installed.fresh_context().run(_run, job, installed))
+        return seal(installed.fresh_context().run(_run, job, installed, send))
     except BaseException as error:
         failure = failure_of(error)
         drop_tracebacks(error)
@@ -159,12 +164,12 @@ def cancel(key: str) -> None:
         awaited.cancel()
 
 
-def _run(job: Job, installed: _Installed) -> list[Outcome]:
+def _run(job: Job, installed: _Installed, send: Send) -> list[Outcome]:
     opened: CallLocals = {}
     call_locals.set(opened)
     try:
         with continuing(job.trace_headers):
-            result = _call(job, installed)
+            result = _call(job, installed, send)
         if splitter := installed.code.splitters.get(job.tool):
             return encode_each(splitter.split(result, job.call_count), job.max_result_bytes)
         return [_core.encode(result, convert, max_bytes=job.max_result_bytes)]
@@ -173,11 +178,15 @@ def _run(job: Job, installed: _Installed) -> list[Outcome]:
         close_all(opened)
 
 
-def _call(job: Job, installed: _Installed) -> Any:
+def _call(job: Job, installed: _Installed, send: Send) -> Any:
     arguments = job.arguments.open()
-    for argument in arguments.values():
-        if isinstance(argument, Context):
-            move_to_worker(argument, installed.module.state)
+
+    def send_progress(progress: Progress) -> None:
+        assert job.progress_port is not None
+        send(datagram_of(job.progress_port, job.key, progress))
+
+    if (context := context_in(arguments)) is not None:
+        move_to_worker(context, installed.module.state, None if job.progress_port is None else send_progress)
     result = installed.code.functions[job.tool](**arguments)
     if not inspect.isawaitable(result):
         return result

@@ -1,0 +1,159 @@
+"""One plugin over HTTP and MCP, or over MCP on a pair of pipes."""
+
+import asyncio
+import contextlib
+import sys
+import tempfile
+from collections.abc import Mapping
+
+from ... import _core
+from ..._base.errors import ConfigError
+from ..._base.http import socket_address
+from ..._base.log import logger
+from ..._base.secrets import mask
+from ..._base.threads import in_thread
+from ..._base.wake import WakeListener
+from ..._features.context import Environment, SharedState
+from ..._features.feature import Feature
+from ..._lifecycle.blueprint import PluginBase, blueprint_of
+from ..._pipeline.pipeline import Pipeline
+from ..._transport.settings import allowed_hosts, environment
+from ..._values.hub import Hub
+from ..door import Door, DoorMaker, HealthReport
+from .credentials import configured_credentials
+from .offer import needs_model_picker, offer_of
+from .openapi import openapi
+from .settings import Address, Streams, api_token, checked_public_url, number
+from .store import GatewayStore
+
+LEAST_RESULT_LIMIT = 64 << 20
+LEAST_CLOSING_SECONDS = 2.0
+_NO_HUB = "this call came over HTTP or MCP, and ctx.hub and ctx.llm need the Hub. Serve it with `atomemo run`."
+
+
+class GatewayMaker(DoorMaker):
+    def __init__(self, place: Address | Streams) -> None:
+        self.url = ""
+        """Where it listens, once it does."""
+        self._place = place
+
+    async def door_for(self, plugin: PluginBase, report_health: HealthReport) -> Door:
+        door = GatewayDoor(plugin, self._place)
+        try:
+            await in_thread(door.prepare, report_health)
+        except BaseException:
+            await door.close(0)
+            raise
+        self.url = door.url
+        return door
+
+
+class GatewayDoor(Door):
+    def __init__(self, plugin: PluginBase, place: Address | Streams) -> None:
+        self.url = ""
+        self._plugin = plugin
+        self._blueprint = blueprint_of(plugin)
+        self._place = place
+        self._found = environment()
+        self._token = api_token(self._found, place.host) if isinstance(place, Address) else None
+        self._public_url = checked_public_url(place.public_url) if isinstance(place, Address) else None
+        self._gateway: _core.Gateway | None = None
+        self._dispatcher: _core.Dispatcher | None = None
+        self._input_has_ended = asyncio.Event()
+        self._is_open = False
+        self._opened = contextlib.ExitStack()
+
+    def prepare(self, report_health: HealthReport) -> None:
+        """Comes before the plugin's hooks: a wrong setting fails early, and the probes answer during a long start."""
+        transporter = self._blueprint.transporter
+        limits: _core.GatewayLimits = {
+            "max_body_bytes": transporter.max_inbound_bytes,
+            "max_result_bytes": max(transporter.max_outbound_bytes, LEAST_RESULT_LIMIT),
+            "agent_result_bytes": number(self._found, "ATOMEMO_MCP_RESULT_BYTES"),
+        }
+        store = self._store_options(self._found)
+        try:
+            self._gateway = _core.Gateway(limits, store)
+        except OSError as error:
+            remedy = "ATOMEMO_FILE_STORE is a folder, or s3://bucket/prefix with the AWS_ variables set."
+            raise ConfigError(mask(f"Cannot keep files in {store['location']}: {error}. {remedy}")) from None
+        if isinstance(self._place, Address):
+            self.url = self._listen(self._gateway, self._place, report_health)
+
+    def _store_options(self, found: Mapping[str, str]) -> "_core.StoreOptions":
+        location = found.get("ATOMEMO_FILE_STORE")
+        if location and "://" in location and not location.startswith("s3://"):
+            raise ConfigError("ATOMEMO_FILE_STORE must be a folder or s3://bucket/prefix.")
+        if location and "://" in location and isinstance(self._place, Streams):
+            location = None  # There is no server to give its files out.
+        temporary = tempfile.TemporaryDirectory
+        return {
+            "location": location or self._opened.enter_context(temporary("", "atomemo-", ignore_cleanup_errors=True)),
+            "shared_secret": (self._token or "") if location else None,
+            "lifetime_seconds": number(found, "ATOMEMO_FILE_LIFETIME"),
+            "max_bytes": number(found, "ATOMEMO_FILE_STORE_BYTES"),
+        }
+
+    def _listen(self, gateway: _core.Gateway, place: Address, report_health: HealthReport) -> str:
+        try:
+            address = socket_address(place.host, place.port)
+            options: _core.ListenOptions = {"address": address, "token": self._token, "public_url": self._public_url}
+            return gateway.listen(options, report_health)
+        except (OSError, ValueError) as error:
+            raise ConfigError(f"Cannot listen on {place.host}:{place.port}: {error}. Choose another --port.") from None
+
+    def attach(self, dispatcher: _core.Dispatcher, module: SharedState) -> Environment:
+        assert self._gateway is not None
+        self._dispatcher = dispatcher
+        store = GatewayStore(self._gateway, allowed_hosts(), takes_paths=isinstance(self._place, Streams))
+        return Environment(Hub(_NO_HUB), store, module, _core.Call.show_progress)
+
+    async def open(self, pipeline: Pipeline) -> None:
+        assert self._gateway is not None
+        self._publish()
+        self._is_open = True
+        for tool in filter(needs_model_picker, self._blueprint.catalog.features("tool")):
+            logger.warning("%s needs the Hub's model picker, so MCP clients are not offered it.", tool.name)
+        where = f"{self.url} (MCP at /mcp)"
+        if isinstance(self._place, Streams):
+            where = "standard input and output"
+            descriptor = self._gateway.serve_streams(*map(_system_handle, self._place))
+            listener = WakeListener(descriptor, self._input_has_ended.set)
+            self._opened.callback(listener.close)
+            await listener.start()
+        logger.info("%s %s is serving on %s", self._plugin.name, self._plugin.version, where)
+
+    def _publish(self) -> None:
+        assert self._gateway is not None and self._dispatcher is not None
+        catalog = self._blueprint.catalog
+        definition = catalog.definition()
+        tools = catalog.features("tool")
+        credentials = configured_credentials(catalog.features("credential"), self._found)
+        document = openapi(definition, tools, self._public_url, self._token is not None)
+        offer = offer_of(definition, tools, credentials, document, takes_paths=isinstance(self._place, Streams))
+        self._gateway.publish(self._dispatcher, offer)
+
+    async def wait(self) -> None:
+        await self._input_has_ended.wait()
+
+    def changed(self, feature: Feature) -> None:
+        if self._is_open:
+            self._publish()
+
+    async def close(self, patience: float) -> None:
+        self._is_open = False
+        with self._opened:
+            if self._gateway is not None:
+                await in_thread(self._gateway.close, max(patience, LEAST_CLOSING_SECONDS))
+
+    @property
+    def is_connected(self) -> bool:
+        return self._is_open
+
+
+def _system_handle(descriptor: int) -> int:
+    if sys.platform == "win32":
+        import msvcrt
+
+        return msvcrt.get_osfhandle(descriptor)
+    return descriptor

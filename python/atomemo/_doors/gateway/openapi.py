@@ -1,0 +1,107 @@
+"""`/openapi.json`."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any
+
+from ..._features.output_schema import Schema
+from ..._features.properties import has_type
+from ..._features.schema_walk import rewritten
+from ..._features.tools import Tool
+from .schemas import input_schema, result_schema
+
+_FAILURES = {
+    "400": "The body is no JSON object, or a header is malformed.",
+    "401": "The token is missing or wrong.",
+    "403": "The Host or the Origin is not allowed.",
+    "404": "There is no such tool.",
+    "408": "The body came too slowly.",
+    "409": "The Idempotency-Key has been used for another body.",
+    "413": "The body is over the limit.",
+    "422": "The parameters are wrong, or the tool has refused the call.",
+    "429": "The server is overloaded, and the tool has not run. Try again after Retry-After.",
+    "500": "The tool has failed.",
+    "503": "The server is starting or shutting down.",
+    "504": "The tool has timed out.",
+}
+_TEXT: Schema = {"type": "string"}
+_IDEMPOTENCY_KEY = {
+    "name": "Idempotency-Key",
+    "in": "header",
+    "description": "A repeat with the same key and body gets the first answer, and the tool runs once.",
+    "schema": _TEXT,
+}
+
+
+def openapi(definition: Mapping[str, Any], tools: Sequence[Tool], public_url: str | None, has_token: bool) -> Schema:
+    error = _record({"code": _TEXT, "name": _TEXT, "message": _TEXT})
+    schemas = {"Failure": _record({"request_id": _TEXT, "error": error})}
+    document: Schema = {
+        "openapi": "3.1.0",
+        "info": {
+            "title": definition["display_name"]["en_US"],
+            "description": definition["description"]["en_US"],
+            "version": definition["version"],
+        },
+        "servers": [{"url": public_url or "/"}],
+        "paths": {f"/tools/{tool.name}": {"post": _operation(tool, schemas)} for tool in tools},
+        "components": {"schemas": schemas},
+    }
+    if has_token:
+        ways = {scheme: {"type": "http", "scheme": scheme} for scheme in ("bearer", "basic")}
+        document["components"]["securitySchemes"] = ways
+        document["security"] = [{scheme: []} for scheme in ways]
+    return document
+
+
+def _operation(tool: Tool, shared_schemas: dict[str, Schema]) -> Schema:
+    """The tool's input and the types that it names are added to `shared_schemas`."""
+    parameters = rewritten(input_schema(tool), partial(_with_shared_reference, tool.name))
+    shared_schemas |= {f"{tool.name}.{name}": schema for name, schema in parameters.pop("$defs", {}).items()}
+    shared_schemas[f"{tool.name}.input"] = parameters
+    bodies = _as_json({"$ref": f"#/components/schemas/{tool.name}.input"})
+    if tool.reader.declares_files:
+        bodies["multipart/form-data"] = {"schema": _with_uploads(tool, parameters)}
+    answer = _record({"request_id": _TEXT, "data": result_schema(tool)})
+    failure = _as_json({"$ref": "#/components/schemas/Failure"})
+    return {
+        "operationId": tool.name,
+        "summary": tool.definition["display_name"]["en_US"],
+        "description": tool.definition["description"]["en_US"],
+        "parameters": [_IDEMPOTENCY_KEY],
+        "requestBody": {"required": "required" in parameters, "content": bodies},
+        "responses": {
+            "200": {"description": "The tool's result.", "content": _as_json(answer)},
+            **{status: {"description": meaning, "content": failure} for status, meaning in _FAILURES.items()},
+        },
+    }
+
+
+def _with_shared_reference(tool_name: str, schema: Schema) -> Schema:
+    def moved(reference: str) -> str:
+        if reference.startswith("#/$defs/"):
+            return f"#/components/schemas/{tool_name}.{reference.removeprefix('#/$defs/')}"
+        return f"#/components/schemas/{tool_name}.input{reference[1:]}" if reference.startswith("#") else reference
+
+    if "mapping" in schema.get("discriminator", ()):
+        mapping = {tag: moved(reference) for tag, reference in schema["discriminator"]["mapping"].items()}
+        schema = schema | {"discriminator": schema["discriminator"] | {"mapping": mapping}}
+    return schema | {"$ref": moved(schema["$ref"])} if "$ref" in schema else schema
+
+
+def _with_uploads(tool: Tool, parameters: Schema) -> Schema:
+    upload = {"type": "string", "format": "binary"}
+    uploads = {
+        key: upload if item["type"] == "file_ref" else {"type": "array", "items": upload}
+        for key, item in tool.reader.properties.items()
+        if has_type(item.get("items", item), ["file_ref"]) and "properties" not in item.get("items", item)
+    }
+    return parameters | {"properties": parameters["properties"] | uploads}
+
+
+def _record(properties: Mapping[str, Schema]) -> Schema:
+    return {"type": "object", "properties": properties, "required": list(properties)}
+
+
+def _as_json(schema: Schema) -> Schema:
+    return {"application/json": {"schema": schema}}

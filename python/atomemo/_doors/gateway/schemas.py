@@ -1,0 +1,89 @@
+"""A tool's input and output as plain JSON Schema, for callers who know nothing of the platform's form."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ..._features.output_schema import KIND_KEY, Schema
+from ..._features.schema_walk import rewritten
+from ..._features.tools import Tool
+
+_ROWS: Schema = {"type": "array", "items": {"type": "object"}}
+_ADDRESS: Schema = {"type": "string", "format": "uri", "pattern": "^(https?://|data:)"}
+_RETURNED_FILE: Schema = {"type": "object", "properties": {"url": {"type": "string"}}, "required": ["url"]}
+_PICKERS: dict[str, Schema] = {"resource_locator": {"type": "string"}, "resource_mapper": {"type": "object"}}
+LARGE_TABLE: Schema = {
+    "title": "LargeTable",  # The core knows it by this.
+    "type": "object",
+    "properties": {
+        "columns": {"type": "array", "items": {"type": "string"}},
+        "row_count": {"type": "integer"},
+        "rows": {"type": "array", "description": "The first rows."},
+        "url": {"type": "string", "description": "All rows, as JSON."},
+    },
+    "required": ["columns", "row_count", "rows", "url"],
+}
+
+
+def input_schema(tool: Tool, *, takes_paths: bool = False) -> Schema:
+    """Without the credentials."""
+    declared = tool.reader.schema
+    properties = {}
+    for key, schema in (declared.get("properties") or {}).items():
+        described = (tool.reader.properties.get(key, {}).get("ai") or {}).get("llm_description") or {}
+        if key not in tool.selectors:
+            is_undescribed = isinstance(schema, Mapping) and "description" not in schema and "en_US" in described
+            properties[key] = {**schema, "description": described["en_US"]} if is_undescribed else schema
+    required = [key for key in declared.get("required") or () if key not in tool.selectors]
+    whole = {**declared, "type": "object", "properties": properties, "required": required}
+    plain: Schema = rewritten(whole, lambda schema: _plain_input(schema, takes_paths))
+    return {keyword: value for keyword, value in plain.items() if value or keyword not in ("$defs", "required")}
+
+
+def _plain_input(schema: Schema, takes_paths: bool) -> Schema:
+    kind = schema.get(KIND_KEY)
+    if kind == "file_ref":
+        ways = [{"type": "string"} if takes_paths else _ADDRESS, _RETURNED_FILE]
+        says = "A file: its path, " if takes_paths else "A file: "
+        says += "an http(s) URL, a data: URI, or a file that a tool returned."
+        if "x-atomemo-table" in schema:
+            ways.append(_ROWS)
+            says += " Or the table's rows."
+        schema = {"anyOf": ways, "description": f"{schema.get('description', '')} {says}".strip()}
+    elif kind == "table":
+        schema = schema | _ROWS
+    elif kind in _PICKERS:
+        own = {keyword: value for keyword, value in schema.items() if keyword != "type"}
+        schema = (schema.get("x-atomemo-plain") or _PICKERS[kind]) | own
+        if schema.get("type") == "string":
+            schema.setdefault("minLength", 1)  # An empty id counts as none.
+    return _unmarked(schema)
+
+
+def _unmarked(schema: Schema) -> Schema:
+    return {keyword: value for keyword, value in schema.items() if not keyword.startswith("x-atomemo")}
+
+
+def result_schema(tool: Tool, *, for_agents: bool = False) -> Schema:
+    """For agents, any list of objects may come as a `LargeTable`."""
+
+    def plain(schema: Schema) -> Schema:
+        if schema.get(KIND_KEY) == "file":
+            properties = schema["properties"] | _RETURNED_FILE["properties"]
+            return _unmarked(schema) | {"properties": properties, "required": list(properties)}
+        may_hold_rows = schema.get("type") == "array" and schema.get("items", {}).get("type") == "object"
+        return {"anyOf": [_unmarked(schema), LARGE_TABLE]} if for_agents and may_hold_rows else _unmarked(schema)
+
+    schema: Schema = rewritten(tool.output_schema, plain)
+    return schema
+
+
+def types_of(schema: Any, root: Schema, depth: int = 0) -> set[str]:
+    """The JSON types that a schema allows, null aside. "any" stands for one that does not say."""
+    if not isinstance(schema, Mapping) or depth > 8:
+        return {"any"}
+    if "$ref" in schema:
+        return types_of(root.get("$defs", {}).get(schema["$ref"].rpartition("/")[2]), root, depth + 1)
+    if members := schema.get("anyOf") or schema.get("oneOf"):
+        return {kind for member in members for kind in types_of(member, root, depth + 1)}
+    stated = schema.get("type", "any")
+    return {*([stated] if isinstance(stated, str) else stated)} - {"null"}

@@ -1,0 +1,66 @@
+"""What the environment and the command line say about serving."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+from urllib.parse import urlsplit
+
+from ..._base.errors import ConfigError
+from ..._base.log import logger
+from ..._base.secrets import remember
+from ..._transport.settings import is_loopback
+
+SHORTEST_GOOD_TOKEN = 16
+_NUMBERS = {
+    "ATOMEMO_FILE_LIFETIME": (24 * 3600, 1, "seconds"),
+    "ATOMEMO_FILE_STORE_BYTES": (2 << 30, 4096, "bytes"),
+    "ATOMEMO_MCP_RESULT_BYTES": (32 << 10, 4096, "bytes"),
+}
+
+
+class Address(NamedTuple):
+    host: str
+    port: int
+    public_url: str | None = None
+
+
+class Streams(NamedTuple):
+    """The descriptors of the client's pipes."""
+
+    input: int
+    output: int
+
+
+def api_token(found: Mapping[str, str], host: str) -> str | None:
+    token = found.get("ATOMEMO_API_TOKEN")
+    if token is None and not is_loopback(host.strip("[]")):
+        raise ConfigError(
+            f"Without ATOMEMO_API_TOKEN anyone who reaches {host} could call the tools, so only loopback can be "
+            "bound. Set it to a long random text, as from `openssl rand -hex 32`."
+        )
+    if token is not None:
+        remember(token, lasting=True)
+        if len(token) < SHORTEST_GOOD_TOKEN:
+            logger.warning("ATOMEMO_API_TOKEN is short enough to guess. Make one with `openssl rand -hex 32`.")
+    return token
+
+
+def checked_public_url(url: str | None) -> str | None:
+    if url is None:
+        return None
+    try:
+        parts = urlsplit(url)
+        is_valid = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+    except ValueError:
+        is_valid = False
+    if not is_valid or not url.isprintable() or not set(url).isdisjoint('?#@"\\ '):
+        raise ConfigError("The public URL must be an http(s) address with no query, as https://tools.example.com is.")
+    return url.rstrip("/")
+
+
+def number(found: Mapping[str, str], name: str) -> int:
+    default, least, unit = _NUMBERS[name]
+    most = 1 << (31 if unit == "seconds" else 60)
+    text = found.get(name, str(default))
+    if not text.isdecimal() or not least <= int(text) <= most:
+        raise ConfigError(f'{name} is "{text}". It must be a whole number of {unit}, from {least} to {most}.')
+    return int(text)

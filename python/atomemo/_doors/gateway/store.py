@@ -1,0 +1,86 @@
+"""Files at the HTTP and MCP doors. A stored file's key is its address."""
+
+import os
+from collections.abc import Sequence
+from typing import Any
+from urllib.parse import unquote, unquote_to_bytes, urlsplit
+from urllib.request import url2pathname
+
+from ... import _core
+from ..._base.errors import ToolError
+from ..._base.threads import in_thread
+from ..._values.file import File, file_on_disk
+from ..._values.file_names import safe_name
+from ..._values.file_sources import OnDisk
+from ..._values.store import Description, FileStore, remember_signature
+
+_Reference = dict[str, Any]
+
+
+class GatewayStore(FileStore):
+    def __init__(self, gateway: _core.Gateway, trusted_hosts: Sequence[str], *, takes_paths: bool) -> None:
+        """Only a client that started this process may name a path."""
+        self._gateway = gateway
+        self._takes_paths = takes_paths
+        self.trusted_hosts = trusted_hosts
+
+    async def upload(self, description: Description, body: bytes | str, prefix: str | None) -> str:
+        try:
+            return await in_thread(self._gateway.put_file, safe_name(description.filename), description.mime_type, body)
+        except OSError as error:
+            raise ToolError(f"Cannot keep {description.filename}: {error}", "transient:upload_failed") from None
+
+    async def download(self, filename: str, key: str, save_to: str | None, max_bytes: int | None) -> bytes:
+        try:
+            return await in_thread(self._gateway.get_file, key, save_to, max_bytes)
+        except OSError as error:
+            raise ToolError(f"Cannot read {filename}: {error}", "transient:download_failed") from None
+
+    async def url_of(self, description: Description, key: str) -> str:
+        return key
+
+    def reference_to(self, description: Description, key: str | None, url: str | None = None) -> dict[str, object]:
+        filename, mime_type, size = description.filename, description.mime_type, description.size
+        return {"filename": filename, "mime_type": mime_type, "size": size, "url": key or url}
+
+    def reference_from(self, value: object, *, may_be_rows: bool) -> object:
+        if isinstance(value, list) and may_be_rows:
+            return File.from_bytes(_core.encode(value).json, "rows.json")
+        if isinstance(value, str):
+            return self._at(value.strip(), {})
+        if isinstance(value, dict) and isinstance(value.get("url"), str):
+            described = {key: value[key] for key in ("filename", "mime_type") if isinstance(value.get(key), str)}
+            return self._at(value["url"], described)
+        return value
+
+    def _at(self, address: str, described: _Reference) -> object:
+        scheme = address[:6].partition(":")[0].lower()
+        if scheme == "data":
+            return _file_ref(_in_data_uri(address) | described)
+        if scheme in ("http", "https"):
+            place = "res_key" if self._gateway.has_given_out(address) else "remote_url"
+            filename = unquote(urlsplit(address).path.rpartition("/")[2])
+            return _file_ref({"filename": filename, place: remember_signature(address)} | described)
+        if not self._takes_paths:
+            raise ValueError("expected a file: an http(s) URL, a data: URI, or a part of a multipart form")
+        path = url2pathname(urlsplit(address).path) if scheme == "file" else os.path.expanduser(address)
+        if not os.path.isfile(path):
+            raise ValueError(f"there is no file {path[:200]}. Give an absolute path, an http(s) URL or a data: URI")
+        return file_on_disk(OnDisk(os.path.abspath(path)), described.get("filename") or os.path.basename(path))
+
+
+def _file_ref(keys: _Reference) -> _Reference:
+    return {"__type__": "file_ref", **keys}
+
+
+def _in_data_uri(uri: str) -> _Reference:
+    import base64
+
+    head, comma, content = uri[len("data:") :].partition(",")
+    if not comma:
+        raise ValueError("is a data: URI with no comma, where data:text/csv;base64,YSxi has one")
+    mime_type, *settings = head.split(";")
+    named = {key.lower(): unquote(value) for key, _, value in (each.partition("=") for each in settings)}
+    digits = unquote(content) if "base64" in named else base64.b64encode(unquote_to_bytes(content)).decode()
+    filename = named.get("name") or named.get("filename") or "file" + File("file", mime_type or None, None).extension
+    return {"source": "mem", "content": digits, "mime_type": mime_type or None, "filename": filename}

@@ -1,0 +1,150 @@
+//! The HTTP and MCP doors and their files, as Python holds them.
+
+use std::fs::File;
+use std::io;
+use std::path::PathBuf;
+use std::sync::{Arc, OnceLock};
+
+use bytes::Bytes;
+use pyo3::prelude::*;
+use pyo3::types::PyBytes;
+use pythonize::depythonize;
+
+use super::dispatcher::Dispatcher;
+use super::fork::ProcessLocal;
+use super::http::Body;
+use super::probes::probes_from;
+use super::{LONGEST_WAIT, invalid, seconds};
+use crate::files::{Content, Store};
+use crate::gateway;
+use crate::http_door::{self, HttpDoor};
+use crate::mailbox::Mailbox;
+use crate::mcp::stdio::Stdio;
+use crate::net::RuntimeThread;
+use crate::web::{Listener, Refusal};
+
+enum Transport {
+    Http(Listener),
+    Stdio(Stdio),
+}
+
+struct Running {
+    thread: RuntimeThread,
+    gateway: Arc<gateway::Gateway>,
+    transport: Arc<OnceLock<Transport>>,
+}
+
+#[pyclass(frozen, module = "atomemo._core")]
+pub struct Gateway(ProcessLocal<Running>);
+
+#[pymethods]
+impl Gateway {
+    #[new]
+    fn new(limits: &Bound<PyAny>, store: &Bound<PyAny>) -> PyResult<Self> {
+        let thread = RuntimeThread::start("atomemo-server")?;
+        let opening = Store::open(depythonize(store)?);
+        let store = store.py().detach(|| thread.wait_for(LONGEST_WAIT, opening))??;
+        let gateway = gateway::Gateway::new(depythonize(limits)?, store);
+        let tidied = gateway.clone();
+        thread.handle.spawn(async move { tidied.store.keep_tidy().await });
+        Ok(Self(ProcessLocal::new(Running { thread, gateway, transport: Arc::default() })))
+    }
+
+    fn listen(&self, options: &Bound<PyAny>, report_health: Py<PyAny>) -> PyResult<String> {
+        let Running { thread, gateway, transport } = self.0.get()?;
+        let options: http_door::Options = depythonize(options)?;
+        let door = HttpDoor::new(gateway.clone(), probes_from(report_health), &options);
+        let listener = Listener::start(&thread.handle, options.address, move |request| door.clone().answer(request))?;
+        let url = format!("http://{}", listener.address);
+        gateway.base_url.get_or_init(|| options.public_url.unwrap_or_else(|| url.clone()));
+        transport.get_or_init(|| Transport::Http(listener));
+        Ok(url)
+    }
+
+    fn serve_streams(&self, input: i64, output: i64) -> PyResult<i64> {
+        let Running { thread, gateway, transport } = self.0.get()?;
+        let (mailbox, wake_descriptor) = Mailbox::new()?;
+        let streams = (duplicate(input)?, duplicate(output)?);
+        let stdio = Stdio::start(&thread.handle, gateway.clone(), streams, move || mailbox.send(()))?;
+        transport.get_or_init(|| Transport::Stdio(stdio));
+        Ok(wake_descriptor)
+    }
+
+    fn publish(&self, dispatcher: &Dispatcher, offer: &[u8]) -> PyResult<()> {
+        self.0.get()?.gateway.publish(dispatcher.inner.get()?, serde_json::from_slice(offer).map_err(invalid)?);
+        Ok(())
+    }
+
+    fn put_file(&self, py: Python, filename: &str, mime_type: &str, body: Body) -> PyResult<String> {
+        let Running { thread, gateway, .. } = self.0.get()?;
+        let content = match body {
+            Body::Memory(content) => Content::Memory(Bytes::from_owner(content)),
+            Body::Disk(path) => Content::Disk(path),
+        };
+        let (file, gateway) = (gateway.store.reserve(filename, mime_type), gateway.clone());
+        let put = async move { gateway.store.put(&file, content).await.map(|()| gateway.address_of(&file)) };
+        Ok(py.detach(|| thread.wait_for(LONGEST_WAIT, put))??)
+    }
+
+    fn has_given_out(&self, address: &str) -> PyResult<bool> {
+        let gateway = &self.0.get()?.gateway;
+        if gateway.store.find(address).err() == Some(Refusal::Expired) {
+            return Err(invalid("is an address that has expired. Call the tool that made the file again."));
+        }
+        Ok(gateway.find(address).is_some())
+    }
+
+    fn get_file<'py>(
+        &self,
+        py: Python<'py>,
+        address: &str,
+        save_to: Option<PathBuf>,
+        max_bytes: Option<u64>,
+    ) -> PyResult<Bound<'py, PyBytes>> {
+        let Running { thread, gateway, .. } = self.0.get()?;
+        let file = gateway.find(address).ok_or_else(|| io::Error::other("this server has not given it out"))?;
+        let gateway = gateway.clone();
+        let get = async move {
+            let opened = gateway.store.get(&file).await.map_err(|error| match error.kind() {
+                io::ErrorKind::NotFound => io::Error::other("it has made room for newer files"),
+                _ => error,
+            })?;
+            if let Some(limit) = max_bytes.filter(|&limit| opened.size > limit) {
+                return Err(io::Error::other(format!("it is larger than the limit of {limit} bytes")));
+            }
+            let Some(path) = save_to else { return opened.read().await };
+            opened.write_to(&mut tokio::fs::File::create(path).await?).await.map(|()| Vec::new())
+        };
+        Ok(PyBytes::new(py, &py.detach(|| thread.wait_for(LONGEST_WAIT, get))??))
+    }
+
+    fn close(&self, py: Python, patience: f64) -> PyResult<()> {
+        let Running { thread, transport, .. } = self.0.get()?;
+        let (transport, patience) = (transport.clone(), seconds(patience)?);
+        let closing = async move {
+            match transport.get() {
+                Some(Transport::Http(listener)) => listener.close().await,
+                Some(Transport::Stdio(stdio)) => stdio.close().await,
+                None => {}
+            }
+        };
+        let _ = py.detach(|| thread.wait_for(patience, closing));
+        thread.stop();
+        Ok(())
+    }
+}
+
+#[cfg(unix)]
+fn duplicate(descriptor: i64) -> io::Result<File> {
+    let descriptor = i32::try_from(descriptor).ok().filter(|&descriptor| descriptor >= 0);
+    // SAFETY: Python keeps the descriptor open for the length of the call, and only a duplicate is kept.
+    let borrowed = unsafe { std::os::fd::BorrowedFd::borrow_raw(descriptor.ok_or(io::ErrorKind::InvalidInput)?) };
+    borrowed.try_clone_to_owned().map(File::from)
+}
+
+#[cfg(windows)]
+fn duplicate(handle: i64) -> io::Result<File> {
+    // SAFETY: Python keeps the handle open for the length of the call, and only a duplicate is kept.
+    let borrowed = unsafe { std::os::windows::io::BorrowedHandle::borrow_raw(handle as _) };
+    borrowed.try_clone_to_owned().map(File::from)
+}

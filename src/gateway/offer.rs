@@ -1,0 +1,49 @@
+//! The plugin as its callers see it. Python describes it, and again after each change.
+
+use std::collections::HashMap;
+
+use indexmap::IndexMap;
+use serde::Deserialize;
+use serde_json::Value;
+
+use crate::calls::Fault;
+
+#[derive(Deserialize)]
+pub struct Offer {
+    pub tools: IndexMap<String, OfferedTool>,
+    /// JSON, as are the next two.
+    pub openapi: String,
+    pub mcp_tools: String,
+    pub mcp_server_info: String,
+    pub instructions: String,
+}
+
+#[derive(Deserialize)]
+pub struct OfferedTool {
+    pub name: String,
+    /// Each credential that it takes, with the JSON of its values if the server has them.
+    pub credentials: IndexMap<String, Option<String>>,
+    pub fields: HashMap<String, Field>,
+    pub is_for_agents: bool,
+    /// Whether MCP gets its result as `{"result": ...}` even if that is an object.
+    pub is_wrapped: bool,
+    /// Of the result itself, wrapped or not.
+    pub result_schema: Value,
+}
+
+/// How a multipart form's text becomes a parameter.
+#[derive(Clone, Copy, Default, Deserialize)]
+pub struct Field {
+    pub is_text: bool,
+    pub is_list: bool,
+}
+
+impl Offer {
+    pub fn tool(&self, name: &str) -> Result<&OfferedTool, Fault> {
+        self.tools.get(name).ok_or_else(|| {
+            let name: String = name.chars().take(100).collect();
+            let nearest = crate::nearest::did_you_mean(&name, self.tools.keys().map(String::as_str));
+            Fault::new("sdk:tool_not_found", format!("Feature \"{name}\" not registered.{nearest}"))
+        })
+    }
+}

@@ -1,0 +1,87 @@
+//! A call that a task waits for. To drop it is to cancel it.
+
+use std::sync::Arc;
+
+use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
+
+use crate::calls::{Dispatcher, Door, Fault, Outcome, Progress, Request, Ticket, Wake};
+
+pub enum Update {
+    Progress(Progress),
+    Done(Outcome),
+}
+
+pub struct Pending {
+    dispatcher: Arc<Dispatcher>,
+    /// Until the outcome has come.
+    unanswered_id: Option<u64>,
+    updates: UnboundedReceiver<Update>,
+    ticket: Arc<Ticket>,
+}
+
+/// The channel needs no bound of its own: a call has one outcome, a deadline, and a limit on its reports a second.
+struct WayBack {
+    updates: UnboundedSender<Update>,
+    max_result_bytes: usize,
+    wants_progress: bool,
+}
+
+impl Door for WayBack {
+    fn deliver(&self, _: &Ticket, outcome: Outcome) -> Result<(), Fault> {
+        let _ = self.updates.send(Update::Done(outcome));
+        Ok(())
+    }
+
+    fn max_result_bytes(&self) -> usize {
+        self.max_result_bytes
+    }
+
+    fn show_progress(&self, progress: Progress) {
+        if self.wants_progress {
+            let _ = self.updates.send(Update::Progress(progress));
+        }
+    }
+}
+
+impl Pending {
+    pub fn submit(
+        dispatcher: &Arc<Dispatcher>,
+        request: Request,
+        max_result_bytes: usize,
+        wants_progress: bool,
+    ) -> Self {
+        let (sender, updates) = unbounded_channel();
+        let ticket = Ticket::new(request, Arc::new(WayBack { updates: sender, max_result_bytes, wants_progress }));
+        let unanswered_id = dispatcher.submit(ticket.clone(), Wake::Loop);
+        Self { dispatcher: dispatcher.clone(), unanswered_id, updates, ticket }
+    }
+
+    pub async fn next(&mut self) -> Update {
+        let lost = || Update::Done(Err(Fault::new("sdk:crash", "The call ended without an answer.")));
+        let update = self.updates.recv().await.unwrap_or_else(lost);
+        if matches!(update, Update::Done(_)) {
+            self.unanswered_id = None;
+        }
+        update
+    }
+
+    pub async fn outcome(&mut self) -> Outcome {
+        loop {
+            if let Update::Done(outcome) = self.next().await {
+                return outcome;
+            }
+        }
+    }
+
+    pub fn has_started(&self) -> bool {
+        self.ticket.has_started()
+    }
+}
+
+impl Drop for Pending {
+    fn drop(&mut self) {
+        if let Some(id) = self.unanswered_id {
+            self.dispatcher.cancel(id, Fault::new("sdk:cancelled", "The caller has cancelled the call, or has gone."));
+        }
+    }
+}

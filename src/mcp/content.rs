@@ -1,0 +1,155 @@
+//! A call's outcome as an agent gets it: text, structured content, pictures and links.
+
+use std::sync::Arc;
+
+use base64::Engine;
+use base64::prelude::BASE64_STANDARD as BASE64;
+use bytes::Bytes;
+use serde::Deserialize;
+use serde_json::{Value, json};
+
+use super::message::Revision;
+use super::shorten::Shortener;
+use crate::calls::{Fault, Outcome};
+use crate::files::{Content, Stored};
+use crate::gateway::{Caller, Gateway, Offer, by_size};
+use crate::json::{quoted, unquote};
+
+const MAX_LISTED_FILES: usize = 20;
+/// For all pictures and sounds of one result. The rest are links.
+const MAX_MEDIA_BYTES: u64 = 3 << 20;
+/// An agent may have no way to follow a link, so short text files come along.
+const MAX_EMBEDDED_BYTES: u64 = 8 << 10;
+const PICTURES: [&str; 4] = ["image/png", "image/jpeg", "image/gif", "image/webp"];
+
+/// Who a result is for, and which tool it is from.
+pub struct Audience {
+    pub gateway: Arc<Gateway>,
+    pub caller: Caller,
+    pub revision: Revision,
+    pub offer: Arc<Offer>,
+    pub tool_name: String,
+}
+
+#[derive(Deserialize)]
+struct FileInResult {
+    filename: String,
+    mime_type: String,
+    size: Option<u64>,
+    url: String,
+}
+
+/// The members of the result, as JSON.
+pub async fn of_outcome(audience: &Audience, outcome: Outcome) -> String {
+    let members = match outcome {
+        Ok(answer) => of_result(audience, answer.into_data()).await,
+        Err(fault) => Err(fault),
+    };
+    members.unwrap_or_else(|Fault { code, message, .. }| {
+        format!(r#""content":[{}],"isError":true"#, text_block(&format!("{code}: {message}")))
+    })
+}
+
+async fn of_result(audience: &Audience, whole: String) -> Result<String, Fault> {
+    let is_too_large = whole.len() > audience.gateway.limits.agent_result_bytes;
+    let Shown { data, note, links } = if is_too_large { shortened(audience, whole).await? } else { Shown::all(whole) };
+    let is_wrapped = audience.offer.tool(&audience.tool_name)?.is_wrapped || !data.starts_with('{');
+    let mut structured = if is_wrapped { format!(r#"{{"result":{data}}}"#) } else { data.clone() };
+    let mut blocks = vec![text_block(unquote(&data).as_deref().unwrap_or(&data))];
+    if let Some(note) = note {
+        let comma = if structured == "{}" { "" } else { "," };
+        structured.insert_str(structured.len() - 1, &format!(r#"{comma}"_shortened":{}"#, quoted(&note)));
+        blocks.push(text_block(&note));
+    }
+    let mut room = Room { media: MAX_MEDIA_BYTES, text: MAX_EMBEDDED_BYTES };
+    for file in files_in(&data).chain(links).take(MAX_LISTED_FILES) {
+        blocks.extend(blocks_of(audience, &file, &mut room).await.iter().map(Value::to_string));
+    }
+    Ok(format!(r#""content":[{}],"structuredContent":{structured},"isError":false"#, blocks.join(",")))
+}
+
+struct Shown {
+    data: String,
+    note: Option<String>,
+    links: Vec<FileInResult>,
+}
+
+impl Shown {
+    fn all(data: String) -> Self {
+        Self { data, note: None, links: Vec::new() }
+    }
+}
+
+async fn shortened(audience: &Audience, whole: String) -> Result<Shown, Fault> {
+    let (gateway, offer, name) = (audience.gateway.clone(), audience.offer.clone(), audience.tool_name.clone());
+    let size = whole.len();
+    let shorten = move || {
+        let whole = Bytes::from(whole);
+        let mut kept: Vec<(Stored, Bytes)> = Vec::new();
+        let mut keep = |part: &str, filename: &str| {
+            let file = gateway.store.reserve(filename, "application/json");
+            let address = gateway.address_of(&file);
+            kept.push((file, whole.slice_ref(part.as_bytes())));
+            address
+        };
+        let text = std::str::from_utf8(&whole).unwrap_or("null");
+        let mut shortener = Shortener::new(|table| keep(table, "table.json"));
+        let data = shortener.fit(text, &offer.tool(&name)?.result_schema, gateway.limits.agent_result_bytes);
+        let note = match shortener.has_cut_more_than_tables {
+            true => format!("This result of {size} bytes is cut short. The whole is at {}", keep(text, "result.json")),
+            false => "Only the first rows of a large table are shown. Its url has them all.".into(),
+        };
+        Ok::<_, Fault>((data, note, kept))
+    };
+    let (data, note, kept) = by_size(size, shorten).await?;
+    let mut links = Vec::new();
+    for (file, content) in kept {
+        let size = Some(content.len() as u64);
+        let failed = |error| Fault::new("transient:upload_failed", format!("Cannot keep the large result: {error}"));
+        audience.gateway.store.put(&file, Content::Memory(content)).await.map_err(failed)?;
+        let url = audience.gateway.address_of(&file);
+        links.push(FileInResult { filename: file.filename, mime_type: file.mime_type, size, url });
+    }
+    Ok(Shown { data, note: Some(note), links })
+}
+
+/// Inside a string the quotes are escaped, so only an object can begin like this.
+fn files_in(data: &str) -> impl Iterator<Item = FileInResult> {
+    let starts = memchr::memmem::find_iter(data.as_bytes(), br#"{"filename":"#);
+    starts.filter_map(|at| FileInResult::deserialize(&mut serde_json::Deserializer::from_str(&data[at..])).ok())
+}
+
+/// The bytes that files may still add to a result.
+struct Room {
+    media: u64,
+    text: u64,
+}
+
+async fn blocks_of(audience: &Audience, file: &FileInResult, room: &mut Room) -> Vec<Value> {
+    let FileInResult { filename, mime_type, size, url } = file;
+    let Some(stored) = audience.gateway.find(url) else { return Vec::new() };
+    let media_kind = mime_type.split('/').next().filter(|kind| *kind == "audio" || PICTURES.contains(&&**mime_type));
+    let is_text = mime_type.starts_with("text/") || mime_type == "application/json";
+    let left = if media_kind.is_some() { &mut room.media } else { &mut room.text };
+    let mut content = None;
+    if (media_kind.is_some() || is_text)
+        && let Some(size) = size.filter(|size| size <= left)
+        && let Ok(opened) = audience.gateway.store.get(&stored).await
+        && opened.size == size
+    {
+        *left -= size;
+        content = opened.read().await.ok();
+    }
+    if let Some((kind, content)) = media_kind.zip(content.as_ref()) {
+        return vec![json!({"type": kind, "data": BASE64.encode(content), "mimeType": mime_type})];
+    }
+    let link = json!({"type": "resource_link", "uri": url, "name": filename, "mimeType": mime_type, "size": size});
+    let embedded = content
+        .and_then(|content| String::from_utf8(content).ok())
+        .map(|text| json!({"type": "resource", "resource": {"uri": url, "mimeType": mime_type, "text": text}}));
+    (audience.revision > Revision::March2025).then_some(link).into_iter().chain(embedded).collect()
+}
+
+fn text_block(text: &str) -> String {
+    format!(r#"{{"type":"text","text":{}}}"#, quoted(text))
+}

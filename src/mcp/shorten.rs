@@ -1,0 +1,174 @@
+//! Cutting a result to a budget of bytes, so that it stays JSON and keeps to its schema. No tree is built of it.
+
+use indexmap::IndexSet;
+use serde_json::Value;
+
+use crate::json::{items_of, members_of, quoted, unquote};
+
+const MAX_SHOWN_ROWS: usize = 20;
+/// No value is cut below this, so that a date, a choice or a file's address stays whole.
+const LEAST_BYTES_FOR_A_VALUE: usize = 1024;
+/// What a table's summary needs besides its columns and rows.
+const SUMMARY_BYTES: usize = 600;
+/// A schema that allows only what is there already.
+const CLOSED: &Value = &Value::Bool(false);
+
+pub struct Shortener<Keep> {
+    /// Is given a whole table, and returns where it can be had.
+    keep: Keep,
+    pub has_cut_more_than_tables: bool,
+}
+
+impl<Keep: FnMut(&str) -> String> Shortener<Keep> {
+    pub fn new(keep: Keep) -> Self {
+        Self { keep, has_cut_more_than_tables: false }
+    }
+
+    /// `json` is compact, and nests no deeper than the encoder lets it.
+    pub fn fit(&mut self, json: &str, schema: &Value, budget: usize) -> String {
+        if json.len() <= budget.max(LEAST_BYTES_FOR_A_VALUE) {
+            return json.into();
+        }
+        match json.as_bytes()[0] {
+            b'"' => self.text(json, budget),
+            b'{' => self.object(json, member_for(schema, "object"), budget),
+            b'[' if json.starts_with("[{") && takes_summary(schema) => self.table(json, budget),
+            b'[' => {
+                self.has_cut_more_than_tables = true;
+                self.first_items(json, inner(member_for(schema, "array"), "items"), budget, usize::MAX)
+            }
+            _ => json.into(),
+        }
+    }
+
+    fn text(&mut self, json: &str, budget: usize) -> String {
+        self.has_cut_more_than_tables = true;
+        let text = unquote(json).unwrap_or_default();
+        let mut room = budget.saturating_sub(64);
+        let fits = |character: &char| {
+            let size = if character.is_control() {
+                6
+            } else {
+                character.len_utf8() + usize::from("\"\\".contains(*character))
+            };
+            room.checked_sub(size).map(|left| room = left).is_some()
+        };
+        let start: String = text.chars().take_while(fits).collect();
+        quoted(&format!("{start}… ({} more bytes)", text.len() - start.len()))
+    }
+
+    fn table(&mut self, json: &str, budget: usize) -> String {
+        let mut room = budget.saturating_sub(SUMMARY_BYTES) / 2;
+        let names: IndexSet<_> = items_of(json).take(1000).flat_map(members_of).map(|(name, _)| name).collect();
+        let fits = |name: &&str| room.checked_sub(name.len() + 1).map(|left| room = left).is_some();
+        let columns = names.into_iter().take_while(fits).collect::<Vec<_>>().join(",");
+        let had_cut = self.has_cut_more_than_tables;
+        let for_rows = budget.saturating_sub(SUMMARY_BYTES + columns.len());
+        let rows = self.first_items(json, CLOSED, for_rows, MAX_SHOWN_ROWS);
+        self.has_cut_more_than_tables = had_cut;
+        let (row_count, url) = (items_of(json).count(), quoted(&(self.keep)(json)));
+        format!(r#"{{"columns":[{columns}],"row_count":{row_count},"rows":{rows},"url":{url}}}"#)
+    }
+
+    /// Whole items, or else the first one cut.
+    fn first_items(&mut self, json: &str, of_items: &Value, budget: usize, most: usize) -> String {
+        let mut room = budget.saturating_sub(2);
+        let fits = |item: &&str| room.checked_sub(item.len() + 1).map(|left| room = left).is_some();
+        let shown: Vec<_> = items_of(json).take(most).take_while(fits).collect();
+        match items_of(json).next().filter(|_| shown.is_empty()) {
+            Some(first) => format!("[{}]", self.fit(first, of_items, budget.saturating_sub(2))),
+            None => format!("[{}]", shown.join(",")),
+        }
+    }
+
+    /// The small members stay whole, and the large ones share what is left.
+    fn object(&mut self, json: &str, schema: &Value, budget: usize) -> String {
+        let is_required = |key: &str| {
+            let mut required = schema["required"].as_array().into_iter().flatten();
+            unquote(key).is_some_and(|key| required.any(|name| *name == *key))
+        };
+        let mut room = budget.saturating_sub(2);
+        let mut members = Vec::new();
+        for (key, value) in members_of(json) {
+            let least = key.len() + 2 + value.len().min(LEAST_BYTES_FOR_A_VALUE);
+            if least <= room || is_required(key) {
+                room = room.saturating_sub(least);
+                members.push((key, value));
+            } else {
+                self.has_cut_more_than_tables = true;
+            }
+        }
+        let mut by_size: Vec<_> = (0..members.len()).collect();
+        by_size.sort_by_key(|&place| members[place].1.len());
+        let mut shown = vec![String::new(); members.len()];
+        for (done, &place) in by_size.iter().enumerate() {
+            let (key, value) = members[place];
+            let share = LEAST_BYTES_FOR_A_VALUE + room / (members.len() - done);
+            let declared = unquote(key).and_then(|key| schema["properties"].get(&*key));
+            let fitted = self.fit(value, declared.unwrap_or(inner(schema, "additionalProperties")), share);
+            room = room.saturating_sub(fitted.len().saturating_sub(LEAST_BYTES_FOR_A_VALUE));
+            shown[place] = format!("{key}:{fitted}");
+        }
+        format!("{{{}}}", shown.join(","))
+    }
+}
+
+fn alternatives(schema: &Value) -> Vec<&Value> {
+    schema["anyOf"].as_array().map_or_else(|| vec![schema], |members| members.iter().flat_map(alternatives).collect())
+}
+
+fn is_open(schema: &Value) -> bool {
+    schema != CLOSED && schema["type"].is_null() && schema["enum"].is_null()
+}
+
+fn is_summary(schema: &Value) -> bool {
+    schema["title"] == "LargeTable"
+}
+
+fn takes_summary(schema: &Value) -> bool {
+    alternatives(schema).into_iter().any(|member| is_open(member) || is_summary(member))
+}
+
+/// The one alternative that a value of this type can be.
+fn member_for<'a>(schema: &'a Value, kind: &str) -> &'a Value {
+    let mut fitting = alternatives(schema);
+    fitting.retain(|member| is_open(member) || (member["type"] == kind && !is_summary(member)));
+    if let [only] = fitting[..] { only } else { CLOSED }
+}
+
+fn inner<'a>(schema: &'a Value, keyword: &str) -> &'a Value {
+    if schema == CLOSED { CLOSED } else { &schema[keyword] }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use serde_json::json;
+
+    use super::*;
+
+    fn large_value() -> impl Strategy<Value = Value> {
+        let text = (r#"[a"\\é\n😀]{1,3}"#, 0..3000usize).prop_map(|(part, times)| Value::from(part.repeat(times)));
+        prop_oneof![text, any::<i32>().prop_map(Value::from)].prop_recursive(3, 12, 4, |inner| {
+            let repeated = (inner.clone(), 0..12usize).prop_map(|(item, times)| Value::from(vec![item; times]));
+            prop_oneof![repeated, prop::collection::vec(("[a-z]{1,4}", inner), 0..5).prop_map(Value::from_iter)]
+        })
+    }
+
+    proptest! {
+        #![proptest_config(crate::seeded())]
+
+        #[test]
+        fn any_result_becomes_json_within_the_budget(value in large_value(), budget in 4096..9000usize) {
+            let shown = Shortener::new(|_| "address".into()).fit(&value.to_string(), &json!({}), budget);
+            prop_assert!(serde_json::from_str::<Value>(&shown).is_ok());
+            prop_assert!(shown.len() <= budget + LEAST_BYTES_FOR_A_VALUE, "{} bytes", shown.len());
+        }
+    }
+
+    #[test]
+    fn a_list_stays_a_list_where_the_schema_has_no_summary() {
+        let rows = json!(vec![json!({"n": 1}); 5000]).to_string();
+        assert!(Shortener::new(|_| "address".into()).fit(&rows, &json!({"type": "array"}), 4096).starts_with('['));
+    }
+}

@@ -1,0 +1,119 @@
+//! Accepting connections within limits, and closing them in good order.
+
+use std::convert::Infallible;
+use std::io;
+use std::net::SocketAddr;
+use std::pin::pin;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::Duration;
+
+use hyper::server::conn::http1;
+use hyper_util::rt::{TokioIo, TokioTimer};
+use tokio::net::{TcpListener, TcpSocket, TcpStream};
+use tokio::runtime::Handle;
+use tokio::sync::Semaphore;
+use tokio_util::sync::CancellationToken;
+
+use super::response::Response;
+use super::stall::GivingUp;
+
+const MAX_CONNECTIONS: u32 = 4096;
+const MAX_HEAD_BYTES: usize = 64 << 10;
+const FIRST_REQUEST_TIME: Duration = Duration::from_secs(10);
+/// Longer than the minute for which load balancers keep an idle connection, so that they are the ones to close it.
+const IDLE_TIME: Duration = Duration::from_secs(75);
+const TOO_MANY: &[u8] = b"HTTP/1.1 503 Service Unavailable\r\nretry-after: 1\r\ncontent-length: 0\r\n\r\n";
+
+pub type Request = hyper::Request<hyper::body::Incoming>;
+
+pub struct Listener {
+    pub address: SocketAddr,
+    closing: CancellationToken,
+    places: Arc<Semaphore>,
+}
+
+impl Listener {
+    /// Answers each request with `route`, on the runtime's thread.
+    pub fn start<R, F>(runtime: &Handle, address: SocketAddr, route: R) -> io::Result<Self>
+    where
+        R: Fn(Request) -> F + Clone + Send + Sync + 'static,
+        F: Future<Output = Response> + Send + 'static,
+    {
+        let _entered = runtime.enter();
+        let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
+        socket.set_reuseaddr(cfg!(unix))?;
+        socket.bind(address)?;
+        let socket = socket.listen(MAX_CONNECTIONS)?;
+        let listener = Self {
+            address: socket.local_addr()?,
+            closing: CancellationToken::new(),
+            places: Arc::new(Semaphore::new(MAX_CONNECTIONS as usize)),
+        };
+        runtime.spawn(accept(socket, listener.places.clone(), listener.closing.clone(), route));
+        Ok(listener)
+    }
+
+    /// Stops accepting, and returns when every request that has begun has been answered.
+    pub async fn close(&self) {
+        self.closing.cancel();
+        let _every_place = self.places.acquire_many(MAX_CONNECTIONS).await;
+    }
+}
+
+async fn accept<R, F>(socket: TcpListener, places: Arc<Semaphore>, closing: CancellationToken, route: R)
+where
+    R: Fn(Request) -> F + Clone + Send + Sync + 'static,
+    F: Future<Output = Response> + Send + 'static,
+{
+    while let Some(accepted) = closing.run_until_cancelled(socket.accept()).await {
+        let Ok((stream, _)) = accepted else {
+            tokio::time::sleep(Duration::from_millis(50)).await; // Out of descriptors, most likely.
+            continue;
+        };
+        let Ok(place) = places.clone().try_acquire_owned() else {
+            let _ = stream.into_std().and_then(|mut stream| io::Write::write(&mut stream, TOO_MANY));
+            continue;
+        };
+        let connection = serve(stream, closing.child_token(), route.clone());
+        tokio::spawn(async move {
+            connection.await;
+            drop(place);
+        });
+    }
+}
+
+async fn serve<R, F>(stream: TcpStream, closing: CancellationToken, route: R)
+where
+    R: Fn(Request) -> F + Send + Sync + 'static,
+    F: Future<Output = Response> + Send + 'static,
+{
+    let _ = stream.set_nodelay(true);
+    let has_asked = AtomicBool::new(false);
+    let service = hyper::service::service_fn(|request| {
+        has_asked.store(true, Relaxed);
+        futures_util::FutureExt::map(route(request), Ok::<_, Infallible>)
+    });
+    let connection = http1::Builder::new()
+        .timer(TokioTimer::new())
+        .header_read_timeout(IDLE_TIME)
+        .max_buf_size(MAX_HEAD_BYTES)
+        .serve_connection(TokioIo::new(GivingUp::new(stream)), service);
+    let mut connection = pin!(connection.with_upgrades());
+    let has_kept_silent = async {
+        tokio::time::sleep(FIRST_REQUEST_TIME).await;
+        if has_asked.load(Relaxed) {
+            std::future::pending::<()>().await;
+        }
+    };
+    tokio::select! {
+        biased;
+        _ = connection.as_mut() => return,
+        () = has_kept_silent => return,
+        () = closing.cancelled() => {}
+    }
+    if has_asked.load(Relaxed) {
+        connection.as_mut().graceful_shutdown();
+        let _ = connection.await;
+    }
+}

@@ -1,0 +1,12 @@
+//! The HTTP server that the doors, the probes and the local Hub share.
+
+mod listener;
+mod probes;
+mod response;
+mod signing;
+mod stall;
+
+pub use listener::{Listener, Request};
+pub use probes::{Health, Probes};
+pub use response::{Response, attachment, json, query, streamed, text, with_header};
+pub use signing::{Refusal, Signer, milliseconds_now};

@@ -1,0 +1,101 @@
+import os
+from urllib.parse import urlsplit
+
+import boto3
+import httpx
+import pytest
+from moto.server import ThreadedMotoServer
+from support.processes import write
+
+from atomemo import ConfigError
+
+CSV = "city,day\nBern,2024-01-31\n"
+
+
+def test_every_way_in(serve, web, monkeypatch):
+    monkeypatch.setenv("ATOMEMO_ALLOW_HOSTS", "127.0.0.1")
+    web.on("/sales.csv", (200, CSV))
+    http = serve()
+    returned = http.call("make_file", name="sales.csv", text=CSV).json()["data"]
+    assert returned == {"filename": "sales.csv", "mime_type": "text/csv", "size": len(CSV), "url": returned["url"]}
+    ways = [
+        returned,
+        returned["url"],
+        f"{web.url}/sales.csv",
+        "data:text/csv,city%2Cday%0ABern%2C2024-01-31",
+        "data:;base64,Y2l0eSxkYXkKQmVybiwyMDI0LTAxLTMx",
+        [{"city": "Bern", "day": "2024-01-31"}],
+    ]
+    assert [http.call("first_column", sales=way).json().get("data") for way in ways] == [["Bern"]] * len(ways)
+    assert http.call("first_column", sales=[]).json()["data"] == []
+    assert http.post("/tools/first_column", files={"sales": ("a.csv", CSV)}).json()["data"] == ["Bern"]
+    uploads = [("files", ("../a.txt", "one")), ("files", ("b.txt", "two"))]
+    assert http.post("/tools/read_files", files=uploads).json()["data"] == ["a.txt: one", "b.txt: two"]
+    assert http.post("/tools/read_files", files=uploads[1:]).json()["data"] == ["b.txt: two"]
+
+
+def test_a_remote_caller_names_no_path_and_no_private_host(serve, web):
+    path = write("private.txt", "private").resolve()
+    http = serve()
+    for way in (str(path), path.as_uri(), {"__type__": "file_ref", "res_key": str(path)}, f"{web.url}/private"):
+        response = http.call("read_files", files=[way])
+        assert (response.status_code, ": private" in response.text) == (422, False)
+    assert web.requests == []
+
+
+def test_a_served_file_is_signed_and_never_runs(serve, monkeypatch):
+    monkeypatch.setenv("ATOMEMO_API_TOKEN", "a-token-that-is-long-enough")
+    http = serve(public_url="https://tools.example.com/shop/")
+    made = http.post(
+        "/tools/make_file", json={"name": "é #1.html", "text": "<script>"}, auth=("", os.environ["ATOMEMO_API_TOKEN"])
+    )
+    path = made.json()["data"]["url"].removeprefix("https://tools.example.com/shop")
+    response = http.get(path)
+    assert (response.text, response.headers["content-type"]) == ("<script>", "text/html")
+    assert response.headers["content-disposition"] == "attachment; filename*=UTF-8''%C3%A9%20%231.html"
+    assert response.headers["content-security-policy"].startswith("sandbox;")
+    for changed in (path.replace("expires=", "expires=9"), path.replace("html?", "htm?"), path.partition("?")[0]):
+        assert http.get(changed).status_code == 403
+
+
+def test_files_are_bounded_in_bytes_and_age(serve, monkeypatch):
+    other = write("store/not-ours.txt", "kept")
+    monkeypatch.setenv("ATOMEMO_FILE_STORE", "store")
+    monkeypatch.setenv("ATOMEMO_FILE_STORE_BYTES", "25000")
+    http = serve()
+    urls = [http.call("make_file", name="a.txt", text="x" * 10_000).json()["data"]["url"] for _ in range(4)]
+    assert [http.get(url).status_code for url in urls] == [404, 404, 200, 200]
+    assert "ATOMEMO_FILE_STORE_BYTES" in http.call("make_file", name="a.txt", text="x" * 30_000).text
+
+    monkeypatch.setenv("ATOMEMO_FILE_LIFETIME", "1")
+    http = serve()
+    url = http.call("make_file", name="a.txt").json()["data"]["url"]
+    assert any(http.get(url).status_code == 403 for _ in range(100_000))
+    assert "has expired" in http.call("read_files", files=[url]).text
+    assert other.exists()
+
+
+@pytest.fixture
+def bucket(monkeypatch):
+    server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
+    server.start()
+    monkeypatch.setenv("AWS_ENDPOINT_URL", "http://{}:{}".format(*server.get_host_and_port()))
+    monkeypatch.setenv("AWS_DEFAULT_REGION", "us-east-1")
+    monkeypatch.setenv("AWS_ACCESS_KEY_ID", "test-key")
+    monkeypatch.setenv("AWS_SECRET_ACCESS_KEY", "test-secret")
+    yield boto3.resource("s3").create_bucket(Bucket="results")
+    server.stop()
+
+
+def test_replicas_share_a_bucket(serve, bucket, monkeypatch):
+    monkeypatch.setenv("ATOMEMO_FILE_STORE", "s3://results/plugin")
+    one, other = serve(), serve()
+    for text in ("small", "x" * 12_000_000):
+        url = one.call("make_file", name="a.txt", text=text).json()["data"]["url"]
+        assert httpx.get(url.replace(urlsplit(url).netloc, urlsplit(other.url).netloc), trust_env=False).text == text
+        assert other.call("read_files", files=[url]).json()["data"] == [f"a.txt: {text}"]
+    assert [each.key.partition("/")[0] for each in bucket.objects.all()] == ["plugin"] * 2
+
+    monkeypatch.setenv("ATOMEMO_FILE_STORE", "s3://missing")
+    with pytest.raises(ConfigError, match="s3://missing: NoSuchBucket"):
+        serve()
