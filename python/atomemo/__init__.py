@@ -21,6 +21,7 @@ from ._plugin import Plugin
 from ._tables.function import read_table
 from ._tables.options import FromFile
 from ._tables.typed import Rows
+from ._toolbox import Toolbox
 from ._transport.options import TransporterOptions
 from ._transport.transporter import Transporter
 from ._values.file import File
@@ -53,6 +54,7 @@ __all__ = [
     "TableError",
     "ToolCall",
     "ToolError",
+    "Toolbox",
     "TransportError",
     "Transporter",
     "TransporterOptions",

@@ -3,45 +3,51 @@
 import inspect
 import sys
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import Executor
-from functools import partial
-from typing import TYPE_CHECKING, Any, Literal, TypeVar, overload
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from ._base.errors import DefinitionError
 from ._base.functions import innermost, is_importing_plugin, name_of, origin_of
 from ._doors.door import DoorMaker
 from ._doors.hub_finder import HubFinder
 from ._features.catalog import Catalog
-from ._features.credentials import typed_credential
-from ._features.feature import Complete, given
-from ._features.markers import Batch, Text
-from ._features.tools import Placement, Tool, typed_tool
+from ._features.feature import given
+from ._features.markers import Text
 from ._lifecycle.blueprint import Blueprint, EventHandler, PluginBase
 from ._lifecycle.events import Event
+from ._lifecycle.loader import lend_name_to_script
 from ._pipeline.middleware import Middleware
 from ._pipeline.pipeline import Limits
 from ._serving.foreground import run_until_signal
 from ._serving.server import Server
 from ._serving.service import NO_STATS, Stats
+from ._toolbox import Decorated, Decorators, Function, Toolbox, check_executor, checked, include
 from ._transport.options import TransporterOptions
 
 if TYPE_CHECKING:
     from ._serving.background import RunningPlugin, RunningServer
-    from .dask import DaskExecutor
 
-Function = TypeVar("Function", bound=Callable[..., Any])
 AnyMiddleware = TypeVar("AnyMiddleware", bound=Middleware)
 
 
-class Plugin(PluginBase):
-    """A set of tools, credentials and models that serves a Hub.
+class Plugin(PluginBase, Decorators):
+    """A set of tools, credentials and models, which serves a Hub, HTTP or MCP.
 
     Args:
         name: 5 to 65 letters, digits, `_` and `-`.
+        version: A semantic version.
+        display_name: What people see; by default made from the name.
+        description: What it is for.
+        icon: An emoji or a URL.
+        author: The Hub needs one; by default it is looked up in the project and the account.
+        email: The author's address, which is looked up likewise.
+        repo: The URL of the source.
+        locales: The languages of its texts, such as "en_US" and "zh_Hans".
         lang: What to register as. By default "python", and "typescript" if the Hub refuses that.
+        transporter: The settings of the connection, and the limits on a message's size.
         config: A pydantic model that validates the plugin's configuration.
         max_concurrency: How many calls run at once.
-        max_queued: How many more may wait. Beyond it, or `max_queued_bytes`, calls are refused at once.
+        max_queued: How many more may wait. Further calls are refused at once.
+        max_queued_bytes: How large the waiting calls may be together.
         shutdown_timeout: The seconds that calls get to finish after SIGINT or SIGTERM.
         processes: The number of workers for `executor="process"`; by default one for each core.
     """
@@ -76,101 +82,44 @@ class Plugin(PluginBase):
         _check_limits(name, limits)
         if not isinstance(transporter, TransporterOptions | None) or isinstance(config, Mapping):
             raise DefinitionError(f'plugin "{name}": transporter= takes TransporterOptions, and config= a model class')
+        lend_name_to_script(sys._getframe(1).f_globals)
         super().__init__(name, version, Blueprint(catalog, limits, transporter or TransporterOptions(), config))
 
-    @overload
-    def tool(self, function: Function, /) -> Function: ...
-    @overload
-    def tool(
-        self,
-        /,
-        *,
-        name: str | None = None,
-        display_name: Text | None = None,
-        description: Text | None = None,
-        icon: str | None = None,
-        credentials: Sequence[str] | None = None,
-        skill: str | None = None,
-        timeout: float | None = None,
-        max_concurrency: int | None = None,
-        batch: Batch | None = None,
-        executor: "Literal['process'] | Executor | DaskExecutor | None" = None,
-    ) -> Callable[[Function], Function]: ...
-    def tool(
-        self,
-        function: Any = None,
-        /,
-        *,
-        name: str | None = None,
-        display_name: Text | None = None,
-        description: Text | None = None,
-        icon: str | None = None,
-        credentials: Sequence[str] | None = None,
-        skill: str | None = None,
-        timeout: float | None = None,
-        max_concurrency: int | None = None,
-        batch: Batch | None = None,
-        executor: object = None,
-    ) -> Any:
-        """Makes a function a tool. Its type hints and docstring are the form. `timeout` is in seconds."""
-        definition = given(name=name, display_name=display_name, description=description, icon=icon)
-        definition |= given(skill=skill, timeout=timeout)
+    def _add(self, decorated: Decorated) -> None:
+        decorated.add_to(self._blueprint.catalog)
 
-        def build(function: Callable[..., Any], complete: Complete) -> Tool:
-            _check_executor(executor)
-            placement = Placement(timeout, max_concurrency, batch, executor)
-            classes = self._blueprint.catalog.credential_classes
-            return typed_tool(function, definition, credentials, placement, classes, complete)
+    def include(self, toolbox: Toolbox, prefix: str = "") -> None:
+        """Adds a toolbox's tools and credentials, also those that it gets later.
 
-        def decorate(function: Function) -> Function:
-            self._blueprint.catalog.add("tool", name or name_of(_checked(function, "tool")), partial(build, function))
-            return function
-
-        return decorate if function is None else decorate(function)
-
-    @overload
-    def credential(self, source: Function, /) -> Function: ...
-    @overload
-    def credential(
-        self,
-        /,
-        *,
-        name: str | None = None,
-        display_name: Text | None = None,
-        description: Text | None = None,
-        icon: str | None = None,
-    ) -> Callable[[Function], Function]: ...
-    def credential(
-        self,
-        source: Any = None,
-        /,
-        *,
-        name: str | None = None,
-        display_name: Text | None = None,
-        description: Text | None = None,
-        icon: str | None = None,
-    ) -> Any:
-        """Makes a credential of a pydantic model, or of a function whose body authenticates it."""
-        definition = given(name=name, display_name=display_name, description=description, icon=icon)
-
-        def decorate(source: Function) -> Function:
-            label = name or name_of(_checked(source, "credential"))
-            self._blueprint.catalog.add("credential", label, partial(typed_credential, source, definition))
-            return source
-
-        return decorate if source is None else decorate(source)
+        Args:
+            toolbox: A `Toolbox`, usually from another file.
+            prefix: Is put before each tool's name, as in "sales_". Credentials keep their names.
+        """
+        include(toolbox, self._blueprint.catalog, prefix)
 
     def add_tool(self, **keys: Any) -> None:
-        """Declares a tool: `name`, `parameters` (JSON Schema or properties), `invoke`, and any key of a definition."""
-        _check_executor(keys.get("executor"))
+        """Declares a tool whose form is data.
+
+        Args:
+            **keys: `name`, `parameters` (JSON Schema or properties), `invoke`, and any key of a definition.
+        """
+        check_executor(keys.get("executor"))
         self.registry.register("tool", keys)
 
     def add_credential(self, **keys: Any) -> None:
-        """Declares a credential: `name`, `schema` or `parameters`, `authenticate`, and any key of a definition."""
+        """Declares a credential whose form is data.
+
+        Args:
+            **keys: `name`, `schema` or `parameters`, `authenticate`, and any key of a definition.
+        """
         self.registry.register("credential", keys)
 
     def add_model(self, **keys: Any) -> None:
-        """Declares a model: `name`, and any key of a definition."""
+        """Declares a language model.
+
+        Args:
+            **keys: `name`, and any key of a definition.
+        """
         self.registry.register("model", keys)
 
     def middleware(self, function: AnyMiddleware) -> AnyMiddleware:
@@ -180,7 +129,7 @@ class Plugin(PluginBase):
             function: An `async def` that takes a `ToolCall` and `proceed`. `await proceed(call)` runs the tool and
                 returns its result or raises its exception. What the function returns is the answer.
         """
-        _checked(function, "middleware")
+        checked(function, "middleware")
         chain = self._blueprint.middleware
         earlier = next((place for place, old in enumerate(chain) if _is_redefined(old, function)), len(chain))
         chain[earlier : earlier + 1] = [function]
@@ -191,8 +140,12 @@ class Plugin(PluginBase):
         return function
 
     def lifespan(self, function: Function) -> Function:
-        """Runs once, before joining. What it yields is `ctx.state`; the rest runs after the last call."""
-        source = innermost(_checked(function, "lifespan"))
+        """Runs once, before the first call, to load a model or open a pool.
+
+        Args:
+            function: A generator, sync or async. What it yields is `ctx.state`; the rest runs after the last call.
+        """
+        source = innermost(checked(function, "lifespan"))
         if not inspect.isasyncgenfunction(source) and not inspect.isgeneratorfunction(source):
             raise DefinitionError(f"lifespan {name_of(function)}: it must yield once, as in `yield {{'model': model}}`")
         if self._blueprint.lifespan is not None and origin_of(self._blueprint.lifespan) != origin_of(function):
@@ -201,17 +154,29 @@ class Plugin(PluginBase):
         return function
 
     def on_init(self, hook: Function) -> Function:
-        """Runs first, with the `Module`. Returning `False` aborts the start."""
-        self._blueprint.init_hooks = _with_hook(self._blueprint.init_hooks, _checked(hook, "on_init"))
+        """Runs first of all.
+
+        Args:
+            hook: Takes the `Module`. Returning `False` aborts the start.
+        """
+        self._blueprint.init_hooks = _with_hook(self._blueprint.init_hooks, checked(hook, "on_init"))
         return hook
 
     def on_setup(self, hook: Function) -> Function:
-        """Runs after the configuration and the lifespan, with the `Module`."""
-        self._blueprint.setup_hooks = _with_hook(self._blueprint.setup_hooks, _checked(hook, "on_setup"))
+        """Runs after the configuration and the lifespan.
+
+        Args:
+            hook: Takes the `Module`.
+        """
+        self._blueprint.setup_hooks = _with_hook(self._blueprint.setup_hooks, checked(hook, "on_setup"))
         return hook
 
     def on(self, event: str | Event[Any]) -> Callable[[Function], Function]:
-        """Handles an event of the host or of another plugin, from the plugin's next start."""
+        """Handles an event of the host or of another plugin, from the plugin's next start.
+
+        Args:
+            event: An `Event`, or its name.
+        """
         if not isinstance(event, str | Event):
             raise DefinitionError('@plugin.on takes an event, as in @plugin.on("module:configure")')
 
@@ -224,17 +189,29 @@ class Plugin(PluginBase):
         return decorate
 
     def run(self, *, config: Mapping[str, Any] | None = None) -> None:
-        """Serves until SIGINT or SIGTERM, then finishes the calls in flight."""
+        """Serves until SIGINT or SIGTERM, then finishes the calls in flight.
+
+        Args:
+            config: The plugin's configuration.
+        """
         # A loader or a spawned worker that imports the module must not start serving by that.
         if not is_importing_plugin.get() and sys._getframe(1).f_globals.get("__name__") != "__mp_main__":
             run_until_signal(self._server(HubFinder(), config))
 
     async def serve(self, *, config: Mapping[str, Any] | None = None) -> None:
-        """Serves in the caller's loop until it is cancelled."""
+        """Serves in the caller's loop until it is cancelled.
+
+        Args:
+            config: The plugin's configuration.
+        """
         await self._server(HubFinder(), config).serve()
 
     def start(self, *, config: Mapping[str, Any] | None = None) -> "RunningPlugin":
-        """Serves from a background thread, and returns once joined. It replaces a started plugin of the same name."""
+        """Serves from a background thread, and returns once joined. It replaces a started plugin of the same name.
+
+        Args:
+            config: The plugin's configuration.
+        """
         from ._serving.background import RunningPlugin
 
         return RunningPlugin(self.name, self._server(HubFinder(keep_trying=False), config))
@@ -265,6 +242,7 @@ class Plugin(PluginBase):
         return running
 
     def stats(self) -> Stats:
+        """The load now, and the totals since it started to serve."""
         stats: Stats = NO_STATS.copy() if self._blueprint.stats is None else self._blueprint.stats()
         return stats
 
@@ -281,21 +259,6 @@ class Plugin(PluginBase):
         from ._notebook import plugin_as_html
 
         return plugin_as_html(self.registry.serialize()["plugin"], self.stats()["connected"])
-
-
-def _checked(function: Function, decorator: str) -> Function:
-    if not callable(function):
-        hint = f' To name it, write @plugin.{decorator}(name="{function}").' if isinstance(function, str) else ""
-        raise DefinitionError(f"@plugin.{decorator} goes on a function, not on a {type(function).__name__}.{hint}")
-    return function
-
-
-def _check_executor(executor: object) -> None:
-    if executor is not None and executor != "process" and not isinstance(executor, Executor):
-        from ._pipeline.workers.backend import Cluster  # Workers are slow to import, and most plugins have none.
-
-        if not isinstance(executor, Cluster):
-            raise DefinitionError('executor must be "process", a concurrent.futures.Executor or a DaskExecutor')
 
 
 def _is_redefined(old: Callable[..., Any], new: Callable[..., Any]) -> bool:

@@ -108,6 +108,14 @@ impl Dispatcher {
         Ok(PyBytes::new(py, &json))
     }
 
+    fn cancel(&self, request_id: &str) -> PyResult<()> {
+        let dispatcher = self.inner.get()?;
+        if let Some(id) = dispatcher.id_of(request_id) {
+            dispatcher.cancel(id);
+        }
+        Ok(())
+    }
+
     fn flush(&self) -> PyResult<()> {
         self.inner.get().map(|dispatcher| dispatcher.flush())
     }

@@ -246,6 +246,10 @@ impl Admission {
         true
     }
 
+    pub fn id_of(&self, request_id: &str) -> Option<u64> {
+        self.entries.iter().find(|(_, entry)| entry.ticket.request.id() == request_id).map(|(id, _)| *id)
+    }
+
     pub fn is_answered(&self, id: u64) -> bool {
         self.entries.get(&id).is_none_or(|entry| entry.is_answered)
     }

@@ -144,9 +144,14 @@ impl Dispatcher {
         self.update(Wake::Loop, |state| state.admission.release(id));
     }
 
-    /// Answers a call with `fault` and stops its work, as when its caller has gone.
-    pub fn cancel(&self, id: u64, fault: Fault) {
+    /// Answers a call that its caller no longer wants, and stops its work.
+    pub fn cancel(&self, id: u64) {
+        let fault = Fault::new("sdk:cancelled", "The caller has cancelled the call, or has gone.");
         self.update(Wake::Loop, |state| state.admission.refuse(id, fault));
+    }
+
+    pub fn id_of(&self, request_id: &str) -> Option<u64> {
+        self.state.lock().admission.id_of(request_id)
     }
 
     pub fn is_answered(&self, id: u64) -> bool {

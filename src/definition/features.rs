@@ -108,10 +108,13 @@ fn check_identity(thing: &Place, is_model: bool) -> Checked {
         true => (is_model_name(name.string()?), "2 to 65 letters, digits, _, -, . and /"),
         false => (is_feature_name(name.string()?), "5 to 65 letters, digits, _ and -"),
     };
-    let rule = format!(
-        "must have {alphabet}, with a letter first, a letter or digit last, and never two of _ and - in a row; \
-         choose another with name=\"...\""
-    );
+    let length = name.string()?.chars().count();
+    name.ensure(
+        is_model || length >= 5,
+        &format!("is too short: the platform needs 5 characters, and it has {length}"),
+    )?;
+    let rule =
+        format!("must have {alphabet}, with a letter first, a letter or digit last, and never two of _ and - in a row");
     name.ensure(is_legal, &rule)?;
     thing.require("display_name")?.text()?;
     thing.require("description")?.text()?;

@@ -81,7 +81,7 @@ impl Pending {
 impl Drop for Pending {
     fn drop(&mut self) {
         if let Some(id) = self.unanswered_id {
-            self.dispatcher.cancel(id, Fault::new("sdk:cancelled", "The caller has cancelled the call, or has gone."));
+            self.dispatcher.cancel(id);
         }
     }
 }

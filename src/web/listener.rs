@@ -97,7 +97,7 @@ where
     let connection = http1::Builder::new()
         .timer(TokioTimer::new())
         .header_read_timeout(IDLE_TIME)
-        .max_buf_size(MAX_HEAD_BYTES)
+        .max_header_size(MAX_HEAD_BYTES)
         .serve_connection(TokioIo::new(GivingUp::new(stream)), service);
     let mut connection = pin!(connection.with_upgrades());
     let has_kept_silent = async {

@@ -21,12 +21,19 @@ SCENARIOS = {
     "2025-11-25": [*FOR_BOTH, "server-initialize", "server-session-lifecycle", "ping"],
     "2026-07-28": [*FOR_BOTH, "server-stateless", "http-header-validation", "caching"],
 }
-NOT_OF_TOOLS = ()
+# These checks are of prompts, of resources, and of a tool that asks the client for something.
+NOT_OF_TOOLS = (
+    *(f"sep-2549-{kind}-list-caching-hints" for kind in ("prompts", "resources", "resources-templates")),
+    "sep-2575-server-rejects-undeclared-capability",
+    "sep-2575-missing-capability-http-400",
+)
 
 plugin = Plugin("conformance")
 tool = plugin.tool
 
 
+@tool(name="test_logging_tool")
+@tool(name="test_streaming_elicitation")
 @tool(name="test_simple_text")
 def simple_text() -> str:
     return "This is a simple text response for testing."

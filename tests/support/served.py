@@ -6,7 +6,7 @@ from datetime import date
 from typing import Annotated
 
 import pandas as pd
-from pydantic import BaseModel, SecretStr
+from pydantic import BaseModel, Field, SecretStr
 
 from atomemo import Batch, ColumnOf, Context, File, FromFile, LLMConfig, Locator, Mapper, Plugin, Rows, ToolError
 
@@ -38,7 +38,7 @@ def build(**options):
         port: int = 1
 
     @plugin.tool
-    async def echo_text(text: str, times: int = 1) -> str:
+    async def echo_text(text: str, times: Annotated[int, Field(le=9)] = 1) -> str:
         """Repeat a text."""
         return text * times
 

@@ -41,7 +41,12 @@ class TransportError(AtomemoError):
 
 
 class HubError(AtomemoError):
-    """The Hub refused a request."""
+    """The Hub refused a request.
+
+    Args:
+        message: The Hub's reason.
+        code: The Hub's code for it, if it gave one.
+    """
 
     __module__ = "atomemo"
 
@@ -52,7 +57,12 @@ class HubError(AtomemoError):
 
 
 class ToolError(AtomemoError):
-    """Raise it in a tool to choose the message, and the code, that the user sees."""
+    """Raise it in a tool to choose the message, and the code, that the user sees.
+
+    Args:
+        message: What the user sees.
+        code: For a workflow to tell errors apart, such as "shop:closed"; by default "sdk:exception".
+    """
 
     __module__ = "atomemo"
 

@@ -9,6 +9,7 @@ from .errors import describe
 from .secrets import mask
 
 logger = logging.getLogger("atomemo")
+_FORMAT = ("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%d %H:%M:%S")
 
 
 class _StandardError(logging.Handler):
@@ -30,10 +31,22 @@ def show_logs() -> None:
     if logger.hasHandlers():
         return
     handler = _StandardError()
-    handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%d %H:%M:%S"))
+    handler.setFormatter(logging.Formatter(*_FORMAT))
     logger.addHandler(handler)
     if logger.level == logging.NOTSET:
         logger.setLevel(logging.INFO)
+
+
+class _Masking(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return mask(super().format(record))
+
+
+def show_other_logs() -> None:
+    """Prints every logger's records, unless the application has set up logging. HTTP libraries log whole URLs."""
+    handler = logging.StreamHandler()
+    handler.setFormatter(_Masking(*_FORMAT))
+    logging.basicConfig(handlers=[handler])
 
 
 def wants_colour(stream: IO[str] | None) -> bool:

@@ -13,12 +13,13 @@ from .. import _core
 from .._base.errors import ConfigError, ToolError, did_you_mean
 from .._base.log import logger, show_logs
 from .._lifecycle.blueprint import PluginBase
+from .._lifecycle.targets import load_target
 from .._serving.loops import new_loop, run_to_end
+from .._transport import env_file
 from .._values.figures import use_headless_backend
 from ..testing import LocalHub
 from .arguments import parse_credentials, parse_parameters
 from .run import config_option, read_configs
-from .targets import load_target
 from .terminal import progress, reserve_standard_output, say, show_result
 
 
@@ -54,6 +55,7 @@ def call(
     """
     results = reserve_standard_output()
     use_headless_backend()
+    env_file.load()
     plugin = load_target(target)
     definition = plugin.registry.serialize()["plugin"]
     tools = {each["name"]: each for each in definition["tools"]}

@@ -11,9 +11,9 @@ import click
 
 from .._base.errors import ConfigError
 from .._lifecycle.loader import split_target
+from .._lifecycle.targets import folder_of
 from .._transport.settings import environment
 from .run import config_option
-from .targets import folder_of
 from .terminal import say
 
 
@@ -47,7 +47,7 @@ async def _develop(arguments: list[str], folder: str, port: int | None, no_open:
 
     if port is None:
         return await Reloader(arguments, folder, {}, on_output=say).run()
-    async with Workbench() as workbench, InspectorServer(workbench, port) as server:
+    async with Workbench(arguments[0]) as workbench, InspectorServer(workbench, port) as server:
         print(f"Inspector: {server.url}", flush=True)
         if not no_open and sys.stdout.isatty():
             asyncio.get_running_loop().run_in_executor(None, webbrowser.open, server.url)

@@ -1,6 +1,7 @@
 """`atomemo run` and `atomemo definition`."""
 
 import asyncio
+import logging
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -8,15 +9,15 @@ from typing import Any
 import click
 
 from .._base.errors import ConfigError, did_you_mean
-from .._base.log import logger, show_logs
+from .._base.log import logger, show_logs, show_other_logs
 from .._base.stored import read_json_object, read_text
 from .._doors.hub_finder import HubFinder
 from .._doors.registration import definition_text
 from .._lifecycle.host import Source
+from .._lifecycle.targets import is_manifest, load_target, name_of_source
 from .._serving.foreground import run_until_signal
 from .._serving.server import Server
 from .._transport import env_file
-from .targets import is_manifest, load_target, name_of_source
 from .terminal import reserve_standard_output
 
 config_option = click.option(
@@ -31,7 +32,8 @@ config_option = click.option(
 @click.command()
 @click.argument("targets", metavar="TARGET...", nargs=-1, required=True)
 @config_option
-def run(targets: Sequence[str], config_file: str | None) -> None:
+@click.option("--verbose", "-v", is_flag=True, help="Also show what the plugin's own code logs at level INFO.")
+def run(targets: Sequence[str], config_file: str | None, verbose: bool) -> None:
     """Serve plugins to the Hub of HUB_WS_URL, until SIGINT or SIGTERM.
 
     Several plugins share one process, each on its own topic. Saving the configuration file applies it
@@ -40,6 +42,8 @@ def run(targets: Sequence[str], config_file: str | None) -> None:
     reserve_standard_output()
     show_logs()
     env_file.load()
+    if verbose:
+        logging.getLogger().setLevel(logging.INFO)
     sources: dict[str, Source] = {}
     names = []
     for target in dict.fromkeys(targets):
@@ -53,6 +57,8 @@ def run(targets: Sequence[str], config_file: str | None) -> None:
             logger.error("%s", error)
     if not sources:
         raise ConfigError("No plugin could be loaded.")
+    if verbose:
+        show_other_logs()
     configs = read_configs(config_file, names) if config_file else None
     server = Server(list(sources.values()), HubFinder(is_alone=len(sources) == 1), configs)
     serve_until_signal(server, config_file, names)
@@ -110,5 +116,6 @@ async def _follow(path: str, names: Sequence[str], server: Server) -> None:
 @click.argument("target")
 def definition(target: str) -> None:
     """Print the plugin's definition.json, without connecting to anything."""
+    env_file.load()
     with reserve_standard_output() as output:
         output.write(definition_text(load_target(target).registry.serialize()["plugin"]))

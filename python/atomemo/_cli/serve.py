@@ -5,10 +5,10 @@ import os
 import click
 
 from .._base.log import show_logs
+from .._lifecycle.targets import is_manifest, load_target, name_of_source
 from .._serving.server import Server
 from .._transport import env_file
 from .run import config_option, read_configs, serve_until_signal
-from .targets import is_manifest, load_target, name_of_source
 from .terminal import reserve_standard_output
 
 

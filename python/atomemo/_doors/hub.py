@@ -6,9 +6,8 @@ from collections.abc import Iterable
 from typing import Any
 
 from .. import _core
-from .._base.errors import DefinitionError, TransportError
+from .._base.errors import DefinitionError
 from .._base.log import logger
-from .._base.progress import Progress
 from .._base.tasks import Tasks, first_of
 from .._features.context import Environment, SharedState
 from .._features.feature import Feature
@@ -20,6 +19,7 @@ from .._transport.idle_reader import IdleReader
 from .._transport.settings import Settings, allowed_hosts
 from .door import Door
 from .hub_store import HubStore
+from .local_link import LocalLink
 from .registration import Registration
 
 
@@ -54,13 +54,10 @@ class HubDoor(Door):
         )
         hub = ConnectedHub(self._connection)
         store = HubStore(hub, [self._settings.host, *allowed_hosts()])
-        return Environment(hub, store, module, self._show_progress if self._settings.is_local_hub else None)
-
-    def _show_progress(self, call: _core.Call, progress: Progress) -> None:
-        """Only the local Hub knows this event."""
-        assert self._connection is not None
-        with contextlib.suppress(TransportError, _core.ForkError):
-            self._connection.push("progress", {"request_id": call.request_id, **progress}, this_join=True)
+        if not self._settings.is_local_hub:
+            return Environment(hub, store, module)
+        local_link = LocalLink(self._connection, dispatcher, self._blueprint.catalog)
+        return Environment(hub, store, module, local_link.show_progress)
 
     async def open(self, pipeline: Pipeline) -> None:
         connection = self._connection

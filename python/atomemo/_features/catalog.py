@@ -33,7 +33,7 @@ class Catalog:
         try:
             self._registry = _core.Registry(metadata)
         except ValueError as error:
-            raise DefinitionError(str(error)) from None
+            raise DefinitionError(_with_remedy(str(error), 'Change it in Plugin("...").')) from None
         self.metadata = dict(metadata)
         self.watchers: list[Watcher] = []
         self.credential_classes: dict[type, CredentialClass] = {}
@@ -59,12 +59,16 @@ class Catalog:
             definition = self._registry.serialize()
         return {**definition, **PLACEHOLDERS, **local_identity(self.metadata)}
 
-    def add(self, kind: Kind, name: object, build: Callable[[Complete], Feature]) -> None:
+    def add(
+        self, kind: Kind, name: object, build: Callable[[Complete], Feature], renaming: str = "Change its name."
+    ) -> None:
+        """`renaming` says how to mend the name, in the words of the place where it was typed."""
         try:
             feature = build(partial(self._complete, kind))
         except DefinitionError as error:
             is_named = str(error).startswith(f"{kind} ")
-            raise DefinitionError(str(error) if is_named else f'{kind} "{name}": {error}') from None
+            message = str(error) if is_named else f'{kind} "{name}": {error}'
+            raise DefinitionError(_with_remedy(message, renaming)) from None
         with self._lock:
             earlier = self.find(kind, feature.name)
             if earlier is not None and (earlier.origin is None or earlier.origin != feature.origin):
@@ -112,3 +116,7 @@ class Catalog:
             for text in texts_in(value):
                 if text not in choices and (name not in plain_names or looks_secret(name, text)):
                     yield text
+
+
+def _with_remedy(message: str, renaming: str) -> str:
+    return f"{message}. {renaming}" if '": name: ' in message else message

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from types import SimpleNamespace
-from typing import Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, Protocol
 
 from .._base.progress import Pace, Progress, checked_progress
 from .._base.secrets import SecretDict
@@ -11,6 +11,15 @@ from .._values.file import Files
 from .._values.hub import Hub
 from .._values.llm import LanguageModels
 from .._values.store import FileStore
+
+if TYPE_CHECKING:
+    from typing_extensions import TypeVar
+
+    State = TypeVar("State", default=Any)
+else:  # A default needs typing_extensions, which is slow to import.
+    from typing import TypeVar
+
+    State = TypeVar("State")
 
 
 class CallMessage(Protocol):
@@ -37,7 +46,7 @@ class Environment(NamedTuple):
     """Takes a call and its report, on any thread. `None` if the door cannot show one."""
 
 
-class _CopiedMessage:
+class CopiedMessage:
     def __init__(self, message: dict[str, Any]) -> None:
         self._message = message
         self.request_id = str(message["request_id"])
@@ -49,8 +58,11 @@ class _CopiedMessage:
         return self._message.get(name)
 
 
-class Context:
-    """What a call brings besides its parameters. A parameter with this annotation is no part of the form."""
+class Context(Generic[State]):
+    """What a call brings besides its parameters. A parameter with this annotation is no part of the form.
+
+    `Context[MyState]` tells a type checker what `ctx.state` is.
+    """
 
     __module__ = "atomemo"
     _batch: Sequence[CallMessage] = ()
@@ -110,9 +122,10 @@ class Context:
         return context.get("organization_id") if isinstance(context, dict) else None
 
     @property
-    def state(self) -> Any:
+    def state(self) -> State:
         """What the lifespan yielded; without one, a dict that the plugin's hooks share."""
-        return self._environment.module.state
+        state: State = self._environment.module.state
+        return state
 
     @property
     def config(self) -> Any:
@@ -164,7 +177,7 @@ class Context:
             "or drop executor= from this tool."
         )
         environment = Environment(hub, FileStore(), SimpleNamespace(state=None, config=self.config))
-        return Context, (_CopiedMessage(self._call.message()), environment, self.parameters, self._selectors)
+        return Context, (CopiedMessage(self._call.message()), environment, self.parameters, self._selectors)
 
 
 def move_to_worker(context: Context, state: object, send_progress: Callable[[Progress], None] | None) -> None:

@@ -14,8 +14,14 @@ Text = str | Mapping[str, str]
 class Form:
     """Sets what only the Hub's form knows: `Annotated[str, Form(component="textarea")]`.
 
-    `show` and `hide` are filters on the other parameters, such as `{"mode": {"$in": ["a", "b"]}}`.
-    Any further keyword is a key of the property's `ui`.
+    Args:
+        label: The field's title.
+        component: Its control, such as "textarea" or "slider".
+        show: It is shown only if the other parameters match this filter, such as `{"mode": {"$in": ["a", "b"]}}`.
+        hide: It is hidden if they match this one.
+        placeholder: What an empty field shows.
+        hint: The help beside it; by default its entry in the docstring.
+        **ui: Any other key that its component has.
     """
 
     __module__ = "atomemo"
@@ -67,7 +73,11 @@ class Locator(_Picker):
 
 
 class Mapper(_Picker):
-    """Lets the user fill in fields that `fields` lists, such as a sheet's columns. The function receives a dict."""
+    """Lets the user fill in fields that depend on another choice, such as a sheet's columns. The tool gets a dict.
+
+    Args:
+        fields: Returns a list of `MappedField`. It may take any of the tool's parameters.
+    """
 
     __module__ = "atomemo"
 
@@ -94,7 +104,13 @@ class ColumnOf(_Picker):
 
 @dataclass(frozen=True)
 class Choice:
-    """One entry of a locator's list."""
+    """One entry of a locator's list.
+
+    Args:
+        label: What the user sees.
+        value: The id that the tool receives.
+        url: A link to the resource.
+    """
 
     label: str
     value: str | int
@@ -103,7 +119,12 @@ class Choice:
 
 @dataclass(frozen=True)
 class Page:
-    """One page of a locator's list. With a `pagination_token`, the Hub asks again with it for the next."""
+    """One page of a locator's list.
+
+    Args:
+        results: Its choices.
+        pagination_token: If there are more, what the function is given to list the next page.
+    """
 
     results: Sequence[Choice]
     pagination_token: str | int | None = None
@@ -111,7 +132,14 @@ class Page:
 
 @dataclass(frozen=True)
 class MappedField:
-    """One field of a mapper. `type` is a property type such as "string", "number" or "boolean"."""
+    """One field of a mapper.
+
+    Args:
+        id: Its key in the dict that the tool receives.
+        type: A property type such as "string", "number" or "boolean".
+        label: What the user sees; by default the id.
+        required: Whether the user must fill it in.
+    """
 
     id: str
     type: str = "string"
@@ -121,7 +149,12 @@ class MappedField:
 
 @dataclass(frozen=True)
 class Batch:
-    """Gathers concurrent calls: up to `max_size` of them, for no longer than `max_wait_ms` after the first."""
+    """Gathers concurrent calls of a tool into one call of its function.
+
+    Args:
+        max_size: The most calls in one batch.
+        max_wait_ms: How long the first call waits for others.
+    """
 
     max_size: int = 32
     max_wait_ms: float = 5

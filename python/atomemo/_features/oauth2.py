@@ -55,6 +55,12 @@ class OAuth2Credential(BaseModel):
         return {"Authorization": f"Bearer {self.access_token.get_secret_value()}"}
 
     async def build_authorize_url(self, redirect_uri: str, state: str) -> str:
+        """Returns the provider's page on which the user agrees.
+
+        Args:
+            redirect_uri: Where the provider sends the user back to.
+            state: The random text that the provider must send back.
+        """
         if self.grant_type == "client_credentials":
             raise ToolError("The client-credentials flow has no authorize step.", "sdk:method_not_supported")
         query = {"response_type": "code", "client_id": self.client_id, "redirect_uri": redirect_uri, "state": state}
@@ -66,7 +72,12 @@ class OAuth2Credential(BaseModel):
         return parts._replace(query=f"{parts.query}&{added}".lstrip("&")).geturl()
 
     async def get_token(self, code: str | None, redirect_uri: str | None) -> dict[str, Any]:
-        """Returns the fields to store."""
+        """Gets the first tokens, and returns the fields to store.
+
+        Args:
+            code: What the provider sent back; `None` in the client-credentials flow.
+            redirect_uri: The one that the authorize URL had.
+        """
         if self.grant_type == "client_credentials":
             return await self.request_token(grant_type="client_credentials", scope=" ".join(self.scopes))
         if not code:
@@ -105,7 +116,11 @@ class OAuth2Credential(BaseModel):
         raise ToolError("There is no refresh token. Connect this credential again.")
 
     async def request_token(self, **form: str | None) -> dict[str, Any]:
-        """Posts `form` to `token_url` as the client, and returns the fields to store."""
+        """Posts `form` to `token_url` as the client, and returns the fields to store.
+
+        Args:
+            **form: The fields of the request, such as `grant_type`.
+        """
         fields = {key: value for key, value in form.items() if value}
         secrets = [self.client_secret.get_secret_value(), self._basic(), *(fields.get(k, "") for k in _SECRET_FIELDS)]
         response = await self._post(fields, in_body=self.client_authentication == "body")
@@ -126,6 +141,11 @@ class OAuth2Credential(BaseModel):
         return {**{key: answer[key] for key in own if key in answer}, **tokens, "expires_at": expires_at}
 
     def request_token_sync(self, **form: str | None) -> dict[str, Any]:
+        """`request_token`, for a step that is a `def`.
+
+        Args:
+            **form: The fields of the request, such as `grant_type`.
+        """
         return block_on(self.request_token(**form))
 
     def _basic(self) -> str:

@@ -161,7 +161,7 @@ class Signature:
     def _classify(self, parameter: Parameter, classes: CredentialClasses) -> dict[str, Any] | None:
         """Returns the parameter's schema, unless pydantic makes it or it is no part of the form."""
         parts = parts_of(parameter.hint)
-        if parts.core is Context:
+        if (typing.get_origin(parts.core) or parts.core) is Context:
             self.contexts.append(parameter.name)
             return None
         if parameter.hint is Any and parameter.name in ("ctx", "context"):

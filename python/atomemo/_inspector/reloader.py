@@ -66,7 +66,7 @@ class Reloader:
     async def _serve(self) -> None:
         self._on_start()
         process = await asyncio.create_subprocess_exec(
-            *(sys.executable, "-u", "-m", "atomemo", "run", *self._arguments),
+            *(sys.executable, "-u", "-m", "atomemo", "run", "--verbose", *self._arguments),
             env={**os.environ, "PYTHONIOENCODING": "utf-8", **self._environment},
             stdin=asyncio.subprocess.DEVNULL,
             stdout=asyncio.subprocess.PIPE,

@@ -6,17 +6,18 @@ import hmac
 import secrets
 import shutil
 import threading
-from collections.abc import Coroutine
+from collections.abc import Coroutine, Mapping
 from concurrent.futures import CancelledError
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
-from typing import IO, Any, Self
+from typing import Any, Self
 from urllib.parse import parse_qsl, urlsplit
 
 from .. import _core
 from .._base.errors import AtomemoError, ConfigError
 from .._base.threads import in_thread
 from .._tables.options import FromFile, UnreadableTable
+from .._tables.read import read_table
 from .._values.file import File, describe_file
 from .._values.results import convert
 from .._values.store import file_ref
@@ -29,8 +30,14 @@ _TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
 _ASSETS = {f"/{path.name}": path for path in _PAGE.iterdir() if path.suffix in _TYPES}
 _POLICY = (
     "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' blob:; connect-src 'self'; "
-    "base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+    "frame-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
 )
+# A tool's page may run its scripts, as an origin of its own that can reach nothing.
+_FRAME_POLICY = (
+    "sandbox allow-scripts; default-src 'none'; script-src 'unsafe-inline' 'unsafe-eval' blob:; "
+    "style-src 'unsafe-inline'; img-src data: blob:; font-src data:; form-action 'none'; frame-ancestors 'self'"
+)
+_AS_DOWNLOAD = {"Content-Disposition": "attachment", "Content-Security-Policy": "sandbox; default-src 'none'"}
 _GUARDS = {
     "X-Content-Type-Options": "nosniff",
     "Referrer-Policy": "no-referrer",
@@ -97,13 +104,15 @@ class _Handler(BaseHTTPRequestHandler):
             if not self._on_loop(workbench.finish_authorization(query)):
                 raise _Refusal(403, "This authorization was not started here, or is finished.")
             return self._send(200, "text/plain", b"Done. Close this tab and go back to the inspector.")
+        if path == "/frame":  # Its scripts can read its address, so only the file's random key admits it.
+            return self._send_file(query["key"], "text/html", {"Content-Security-Policy": _FRAME_POLICY})
         token = query.get("token", "") if path == "/" else self.headers.get("X-Inspector-Token", "")
         if not hmac.compare_digest(token.encode(), self.server.token.encode()):
             raise _Refusal(403, "Open the address that `atomemo dev` printed, with its token.")
         if path == "/":
             return self._send(200, "text/html", (_PAGE / "index.html").read_bytes())
         if path == "/api/download":
-            return self._send_file(query["key"])
+            return self._send_file(query["key"], "application/octet-stream", _AS_DOWNLOAD)
         self._send(200, "application/json", _core.encode(self._answer(path, query), convert).json)
 
     def _answer(self, path: str, query: dict[str, str]) -> object:
@@ -111,6 +120,7 @@ class _Handler(BaseHTTPRequestHandler):
         actions = {
             "/api/state": workbench.state,
             "/api/call": workbench.call,
+            "/api/cancel": workbench.cancel,
             "/api/oauth2/begin": workbench.begin_authorization,
             "/api/oauth2/await": workbench.await_authorization,
         }
@@ -119,9 +129,9 @@ class _Handler(BaseHTTPRequestHandler):
         if self.command == "POST" and path == "/api/upload":
             return self._store_upload(query)
         if self.command == "POST" and path == "/api/rows":
-            from .._tables.read import read_table
-
-            return read_table(self.rfile.read(self._length(MAX_REQUEST_BYTES)), FromFile(), None)
+            found: list[str] = []
+            content = self.rfile.read(self._length(MAX_REQUEST_BYTES))
+            return {"rows": read_table(content, FromFile(), None, on_found=found.append), "found": found[0]}
         raise _Refusal(404, "There is nothing here.")
 
     def _length(self, limit: int) -> int:
@@ -140,25 +150,24 @@ class _Handler(BaseHTTPRequestHandler):
             raise _Refusal(400, "The upload was cut short.")
         return file_ref(describe_file(file), res_key)
 
-    def _send_file(self, res_key: str) -> None:
+    def _send_file(self, res_key: str, kind: str, headers: Mapping[str, str]) -> None:
         path = Path(self.server.workbench.hub.path_of(res_key))
         if not path.is_file():
             raise _Refusal(404, "The store has no such file.")
         with path.open("rb") as file:
-            self._send(200, "application/octet-stream", file, path.stat().st_size)
+            self._send_head(200, kind, path.stat().st_size, headers)
+            shutil.copyfileobj(file, self.wfile)
 
     def _on_loop(self, coroutine: Coroutine[Any, Any, Any]) -> Any:
         return asyncio.run_coroutine_threadsafe(coroutine, self.server.loop).result()
 
-    def _send(self, status: int, kind: str, body: bytes | IO[bytes], size: int = 0) -> None:
-        headers = {**_GUARDS, "Content-Type": f"{kind}; charset=utf-8", "Content-Security-Policy": _POLICY}
-        if not isinstance(body, bytes):
-            headers |= {"Content-Disposition": "attachment", "Content-Security-Policy": "sandbox; default-src 'none'"}
+    def _send(self, status: int, kind: str, body: bytes) -> None:
+        self._send_head(status, kind, len(body), {"Content-Security-Policy": _POLICY})
+        self.wfile.write(body)
+
+    def _send_head(self, status: int, kind: str, size: int, headers: Mapping[str, str]) -> None:
         self.send_response(status)
-        for name, value in {**headers, "Content-Length": str(len(body) if isinstance(body, bytes) else size)}.items():
+        content = {"Content-Type": f"{kind}; charset=utf-8", "Content-Length": str(size)}
+        for name, value in {**_GUARDS, **content, **headers}.items():
             self.send_header(name, value)
         self.end_headers()
-        if isinstance(body, bytes):
-            self.wfile.write(body)
-        else:
-            shutil.copyfileobj(body, self.wfile)

@@ -8,24 +8,34 @@ from collections import deque
 from collections.abc import Mapping
 from typing import Any, Self
 
-from .._base.errors import ToolError, TransportError
+from .. import _core
+from .._base.errors import HubError, ToolError, TransportError
 from .._local.payloads import ORGANIZATION_ID, tool_payload
 from .._local.service import HubService
 from .._transport.settings import LOCAL_HUB_FLAG
 
 KEPT_LOG_LINES = 2000
 POLL_SECONDS = 20
+DESCRIBING_SECONDS = 2
 
 
 class Workbench:
-    def __init__(self) -> None:
+    def __init__(self, target: str) -> None:
         self.hub = HubService()
         self.hub.on_change = self._note_registration
-        self._status, self._error = "starting", ""
+        self.hub.on_progress = self._note_progress
+        self.hub.handlers["invoke_llm"] = self._answer_as_model
+        self._target = target
+        self._status = "starting"
+        self._error = ""
         self._topic = ""
-        self._loads = self._revision = 0
+        self._loads = 0
+        self._revision = 0
         self._logs: deque[tuple[int, str]] = deque(maxlen=KEPT_LOG_LINES)
         self._changed = asyncio.Event()
+        self._progress: dict[str, object] = {}
+        """The latest report of each running call, by its id."""
+        self._model_reply: object = None
         self._authorizations: dict[str, asyncio.Future[Mapping[str, str]]] = {}
 
     async def __aenter__(self) -> Self:
@@ -58,6 +68,26 @@ class Workbench:
         self._loads += 1
         self._change()
 
+    def _note_progress(self, report: dict[str, Any]) -> None:
+        if report["request_id"] in self._progress:
+            self._progress[report["request_id"]] = report
+            self._change()
+
+    def _answer_as_model(self, request: Mapping[str, Any]) -> object:
+        self.log(f"The stand-in model was asked: {_core.encode(request.get('messages')).json.decode()}")
+        if self._model_reply is None:
+            raise HubError("The inspector has no language model. Fill in the stand-in's reply.", "no_llm")
+        return self._model_reply
+
+    async def _described(self) -> dict[str, Any] | None:
+        """`None` while the plugin does not answer, as when a tool blocks its loop. The page asks again."""
+        loads = self._loads
+        with contextlib.suppress(ToolError, TransportError, TimeoutError):
+            schemas = await asyncio.wait_for(self.hub.request(self._topic, "describe", {}), DESCRIBING_SECONDS)
+            definition = self.hub.definitions[self._topic]
+            return {"loads": loads, "definition": definition, "schemas": schemas, "target": self._target}
+        return None
+
     def _change(self) -> None:
         self._revision += 1
         self._changed.set()
@@ -66,20 +96,31 @@ class Workbench:
     async def state(self, request: Mapping[str, Any]) -> dict[str, Any]:
         """Waits until there is news for a page that has seen `revision` and `loads`."""
         seen = request.get("revision", -1)
-        if seen == self._revision:
+        if seen == self._revision and not self._is_outdated(request):
             with contextlib.suppress(TimeoutError):
                 await asyncio.wait_for(self._changed.wait(), POLL_SECONDS)
+        plugin = await self._described() if self._is_outdated(request) else None
         return {
             "revision": self._revision,
-            "loads": self._loads,
             "status": self._status,
             "error": self._error,
-            "definition": None if request.get("loads") == self._loads else self.hub.definitions.get(self._topic),
+            "plugin": plugin,
+            "progress": self._progress.copy(),
             "logs": [line for revision, line in self._logs if revision > seen],
         }
 
+    def _is_outdated(self, request: Mapping[str, Any]) -> bool:
+        return self._status == "ready" and request.get("loads") != self._loads
+
+    async def cancel(self, request: Mapping[str, Any]) -> None:
+        self.hub.cancel(self._topic, request["request_id"])
+
     async def call(self, request: Mapping[str, Any]) -> dict[str, Any]:
-        started, payload = time.perf_counter(), dict(request["payload"])
+        started = time.perf_counter()
+        payload = {"request_id": secrets.token_hex(8), **request["payload"]}
+        self._progress[payload["request_id"]] = None
+        if "model_reply" in payload:
+            self._model_reply = payload.pop("model_reply")
         try:
             if self._status != "ready":
                 raise TransportError("The plugin is not running.")
@@ -96,6 +137,8 @@ class Workbench:
             }
         except TransportError as error:
             outcome = {"error": {"code": "not_running", "message": str(error)}}
+        finally:
+            self._progress.pop(payload["request_id"], None)
         return {**outcome, "milliseconds": (time.perf_counter() - started) * 1000}
 
     async def begin_authorization(self, request: Mapping[str, Any]) -> dict[str, str]:

@@ -11,7 +11,13 @@ from .phases import LifecycleError
 
 
 class Capability(NamedTuple):
-    """`metadata` may hold a live object, such as a model. `owner` is the plugin's name, or "host"."""
+    """Something that a plugin offers to the others.
+
+    Args:
+        name: What the others wait for.
+        metadata: Anything, also a live object such as a model.
+        owner: The plugin's name, or "host".
+    """
 
     name: str
     metadata: Any
@@ -19,7 +25,12 @@ class Capability(NamedTuple):
 
 
 class CapabilityTimeout(LifecycleError, TimeoutError):
-    """A capability was not marked ready in time."""
+    """A capability was not marked ready in time.
+
+    Args:
+        message: What went wrong.
+        session: The plugin's session, if it has one.
+    """
 
     __module__ = "atomemo.host"
 

@@ -11,7 +11,15 @@ from .._base.secrets import mask, texts_in
 
 @dataclass(frozen=True, kw_only=True)
 class Configuration:
-    """One revision: the `full` values, or a `patch` to the current ones (a JSON merge patch, RFC 7386)."""
+    """One revision of a plugin's configuration.
+
+    Args:
+        config_id: Names a series of revisions.
+        revision: Must be higher than the one in use.
+        schema_version: The version of the values' layout, which is passed on to the plugin.
+        full: All the values.
+        patch: In their place, a change to the current ones (a JSON merge patch, RFC 7386).
+    """
 
     config_id: str
     revision: int

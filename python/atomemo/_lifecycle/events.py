@@ -17,7 +17,12 @@ HOST = "host"
 
 
 class Event(Generic[Payload]):
-    """An event with a type: `query = Event[Query]("weather:query")`. Its payload is validated when it is sent."""
+    """An event with a type: `query = Event[Query]("weather:query")`. Its payload is validated when it is sent.
+
+    Args:
+        name: Its name, which plugins agree on.
+        payload_type: The type, if it is not given in brackets.
+    """
 
     __module__ = "atomemo"
 
@@ -49,7 +54,13 @@ class Event(Generic[Payload]):
 
 
 class Delivery(NamedTuple):
-    """What a handler receives. `source` is the sending plugin's name, or "host"."""
+    """What an event's handler receives.
+
+    Args:
+        name: The event's name.
+        payload: What was sent with it.
+        source: The sending plugin's name, or "host".
+    """
 
     name: str
     payload: Any

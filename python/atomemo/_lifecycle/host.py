@@ -20,7 +20,11 @@ Source = PluginBase | StrPath | Mapping[str, Any]
 
 
 class PluginHost:
-    """Holds several plugins in one process. As an async context manager, it stops them all at the end."""
+    """Holds several plugins in one process. As an async context manager, it stops them all at the end.
+
+    Args:
+        providers: What `module.providers.list()` gives the plugins.
+    """
 
     __module__ = "atomemo.host"
 
@@ -35,10 +39,16 @@ class PluginHost:
 
     @property
     def sessions(self) -> list[Session]:
+        """Every plugin that has been loaded, the ready ones in the order in which they became so."""
         return list(self._sessions.values())
 
     async def load(self, source: Source, *, cwd: StrPath | None = None) -> Session:
-        """`source` is a `Plugin`, or a manifest's path or mapping. No hook runs yet."""
+        """Loads a plugin. No hook runs yet.
+
+        Args:
+            source: A `Plugin`, or a manifest's path or mapping.
+            cwd: The folder that a manifest's entrypoint is relative to; by default the manifest's own.
+        """
         name, load = _loader_of(source, cwd)
         session = Session(name, load, self._bus, self._board, self.providers)
         self._sessions[session.id] = session
@@ -48,7 +58,13 @@ class PluginHost:
     async def init(
         self, session_id: str, *, require_configuration: bool = False, configuration: Configuration | None = None
     ) -> Session:
-        """Runs the hooks up to "ready", or to "configuration-needed". A failure raises `LifecycleError`."""
+        """Runs the hooks up to "ready", or to "configuration-needed". A failure raises `LifecycleError`.
+
+        Args:
+            session_id: The id of a session that `load` returned.
+            require_configuration: Waits in "configuration-needed" if there is no configuration.
+            configuration: The first revision, if it is known.
+        """
         await (session := self._session(session_id)).init(require_configuration, configuration)
         return session
 
@@ -60,26 +76,51 @@ class PluginHost:
         require_configuration: bool = False,
         configuration: Configuration | None = None,
     ) -> Session:
-        """`load`, then `init`."""
+        """`load`, then `init`.
+
+        Args:
+            source: A `Plugin`, or a manifest's path or mapping.
+            cwd: The folder that a manifest's entrypoint is relative to; by default the manifest's own.
+            require_configuration: Waits in "configuration-needed" if there is no configuration.
+            configuration: The first revision, if it is known.
+        """
         session = await self.load(source, cwd=cwd)
         return await self.init(session.id, require_configuration=require_configuration, configuration=configuration)
 
     async def apply_configuration(self, session_id: str, configuration: Configuration) -> Session:
-        """A stale revision or an invalid value raises `ConfigError`, and the old configuration stays."""
+        """A stale revision or an invalid value raises `ConfigError`, and the old configuration stays.
+
+        Args:
+            session_id: The id of a session that `load` returned.
+            configuration: The next revision.
+        """
         await (session := self._session(session_id)).configure(configuration)
         return session
 
     async def activate(self, session_id: str) -> Session:
-        """From "configured", runs the lifespan and the setup hooks."""
+        """From "configured", runs the lifespan and the setup hooks.
+
+        Args:
+            session_id: The id of a session that `load` returned.
+        """
         await (session := self._session(session_id)).activate()
         return session
 
     async def reload(self, session_id: str) -> Session:
-        """Stops the plugin, reads its code again and starts it with the configuration that it had."""
+        """Stops the plugin, reads its code again and starts it with the configuration that it had.
+
+        Args:
+            session_id: The id of a session that `load` returned.
+        """
         await (session := self._session(session_id)).reload()
         return session
 
     async def stop(self, session_id: str) -> Session:
+        """Runs the plugin's clean-ups and its lifespan's end.
+
+        Args:
+            session_id: The id of a session that `load` returned.
+        """
         await (session := self._session(session_id)).stop()
         return session
 

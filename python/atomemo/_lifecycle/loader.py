@@ -7,10 +7,11 @@ import os
 import re
 import sys
 from types import ModuleType
+from typing import Any
 
 from .._base.errors import AtomemoError, ConfigError, did_you_mean
 from .._base.functions import is_importing_plugin
-from .._base.log import format_stack
+from .._base.log import format_stack, logger
 from .._base.secrets import mask
 from .blueprint import PluginBase
 
@@ -37,11 +38,17 @@ def load_plugin(target: str, folder: str, *, afresh: bool = False) -> PluginBase
         raise ConfigError(f"There is no file {place}.{did_you_mean(os.path.basename(place), files)}")
     if not is_file and not all(part.isidentifier() for part in place.split(".")):
         raise ConfigError(f'"{place}" is not a Python file, a module or a manifest.')
-    folder = os.path.dirname(path) if is_file else folder
-    _prepare_imports(folder, afresh, None if is_file else place.partition(".")[0])
-    before, token = set(sys.modules), is_importing_plugin.set(True)
+    module_name = None if is_file else place
+    if is_file and _has_relative_imports(path):
+        _prepare_imports(os.path.dirname(path), afresh, None)
+        folder, module_name = _place_in_package(path)
+    elif is_file:
+        folder = os.path.dirname(path)
+    _prepare_imports(folder, afresh, module_name and module_name.partition(".")[0])
+    before = set(sys.modules)
+    token = is_importing_plugin.set(True)
     try:
-        return _find(_run_file(path) if is_file else importlib.import_module(place), name, place)
+        return _find(_run_file(path) if module_name is None else importlib.import_module(module_name), name, place)
     except (Exception, SystemExit) as error:
         if isinstance(error, ModuleNotFoundError) and not is_file and f"{place}.".startswith(f"{error.name}."):
             raise ConfigError(f'There is no module "{place}". For a file, give its name with .py.') from None
@@ -94,15 +101,51 @@ def _prepare_imports(folder: str, afresh: bool, package: str | None) -> None:
     importlib.invalidate_caches()
 
 
+def _has_relative_imports(path: str) -> bool:
+    with open(path, "rb") as file:
+        source = file.read()
+    if not re.search(rb"\bfrom\s*\.", source):
+        return False
+    import ast
+
+    with contextlib.suppress(SyntaxError, ValueError):  # Running the file reports it.
+        return any(isinstance(node, ast.ImportFrom) and node.level for node in ast.walk(ast.parse(source)))
+    return False
+
+
+def _place_in_package(path: str) -> tuple[str, str]:
+    """The folder from which the file can be imported as part of a package, and its name there."""
+    package = os.path.dirname(path)
+    while os.path.isfile(os.path.join(os.path.dirname(package), "__init__.py")) and os.path.basename(package):
+        package = os.path.dirname(package)
+    root = os.path.dirname(package)
+    return root, os.path.relpath(path, root).removesuffix(".py").replace(os.sep, ".")
+
+
 def _run_file(path: str) -> ModuleType:
     stem = re.sub(r"\W", "_", os.path.basename(path).removesuffix(".py"))
     module = ModuleType(f"{stem}_{hashlib.sha256(os.fsencode(path)).hexdigest()[:8]}")
     module.__file__ = path
     sys.modules[module.__name__] = module
-    with open(path, "rb") as file:
-        code = compile(file.read(), path, "exec", dont_inherit=True)
-    exec(code, vars(module))
+    # A file beside it may say `from main import plugin`, which must not run it again and make a second plugin.
+    is_lent = stem not in sys.modules or _neighbours.get(stem) == os.path.dirname(path)
+    if is_lent:
+        sys.modules[stem] = module
+    try:
+        with open(path, "rb") as file:
+            exec(compile(file.read(), path, "exec", dont_inherit=True), vars(module))
+    except BaseException:
+        if is_lent:
+            sys.modules.pop(stem, None)
+        raise
     return module
+
+
+def lend_name_to_script(caller: dict[str, Any]) -> None:
+    """Under `python main.py`, lets another file's `from main import plugin` find the plugin that is being made."""
+    if caller.get("__name__") == "__main__" and str(caller.get("__file__")).endswith(".py"):
+        name = getattr(caller.get("__spec__"), "name", None) or os.path.basename(caller["__file__"]).removesuffix(".py")
+        sys.modules.setdefault(name, sys.modules["__main__"])
 
 
 class _NoPlugin(Exception):
@@ -112,6 +155,11 @@ class _NoPlugin(Exception):
 def _find(module: ModuleType, name: str | None, place: str) -> PluginBase:
     plugins = {key: value for key, value in vars(module).items() if isinstance(value, PluginBase)}
     if name is None:
+        others = [key for key, each in plugins.items() if each is not plugins.get("plugin", each)]
+        if others:
+            logger.warning(
+                '%s has several plugins, and "plugin" is used. For another, write %s:%s', place, place, others[0]
+            )
         if len(set(map(id, plugins.values()))) == 1 or "plugin" in plugins:
             return plugins.get("plugin") or next(iter(plugins.values()))
         if plugins:

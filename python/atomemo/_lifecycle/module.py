@@ -37,13 +37,21 @@ class Module:
         self._cleanups: list[Callable[[], object]] = []
 
     def create_task(self, coroutine: Coroutine[Any, Any, T]) -> "asyncio.Task[T]":
-        """Runs in the background until the plugin stops. An exception is logged."""
+        """Runs in the background until the plugin stops. An exception is logged.
+
+        Args:
+            coroutine: The work.
+        """
         task = self._tasks.start(coroutine)
         task.add_done_callback(self._report)
         return task
 
     def add_cleanup(self, cleanup: Callable[[], object]) -> Callable[[], object]:
-        """Runs when the plugin stops or fails, the latest first. It may be sync or async, and works as a decorator."""
+        """Runs a function when the plugin stops or fails, the latest first. It works as a decorator.
+
+        Args:
+            cleanup: Sync or async, with no arguments.
+        """
         self._cleanups.append(cleanup)
         return cleanup
 

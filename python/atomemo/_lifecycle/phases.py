@@ -22,7 +22,12 @@ TRANSITIONS: dict[Phase, set[Phase]] = {
 
 
 class LifecycleError(AtomemoError):
-    """A plugin failed to start, or a step is not possible in its phase. `session` is the plugin's, if it has one."""
+    """A plugin failed to start, or a step is not possible in its phase.
+
+    Args:
+        message: What went wrong.
+        session: The plugin's session, if it has one.
+    """
 
     __module__ = "atomemo.host"
 

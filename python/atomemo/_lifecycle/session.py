@@ -67,6 +67,11 @@ class Session:
         await self.module.events.emit("module:status", status)
 
     async def load(self, *, afresh: bool = False) -> None:
+        """Imports the plugin.
+
+        Args:
+            afresh: Reads its code from disk again.
+        """
         if afresh:
             self.module = self._new_module()
         await (self._enter("loading") if afresh else self._announce())
@@ -81,7 +86,12 @@ class Session:
         await self._enter("loaded")
 
     async def init(self, require_configuration: bool, configuration: Configuration | None) -> None:
-        """Goes on to "ready", unless the plugin has to wait for its configuration."""
+        """Goes on to "ready", unless the plugin has to wait for its configuration.
+
+        Args:
+            require_configuration: Waits in "configuration-needed" if there is no configuration.
+            configuration: The first revision, if it is known.
+        """
         self._check_step("preparing", only_from=("loaded",))
         self._requires_configuration = require_configuration
         await self._run_step(self._init(configuration))
@@ -108,6 +118,11 @@ class Session:
             await self._enter("configuration-needed", missing)
 
     async def configure(self, configuration: Configuration) -> None:
+        """Applies a configuration, or raises `ConfigError` and keeps the old one.
+
+        Args:
+            configuration: The next revision.
+        """
         self._check_step("configured", only_from=("configuration-needed", "configured", "ready"))
         await self._deliver(apply(self._applied, configuration, blueprint_of(self.plugin).config_model))
         if self.phase == "configuration-needed":
@@ -119,6 +134,7 @@ class Session:
         await self.module.events.emit("module:configure", {"config": applied.value, **envelope})
 
     async def activate(self) -> None:
+        """From "configured", runs the lifespan and the setup hooks."""
         self._check_step("ready", only_from=("configured",))
         await self._run_step(self._set_up())
 
@@ -177,6 +193,7 @@ class Session:
                 await self._enter("preparing")
 
     async def stop(self) -> None:
+        """Runs the clean-ups and the lifespan's end."""
         if self._step is not None and self._step is not asyncio.current_task() and self._step.cancel():
             await asyncio.wait([self._step], timeout=2)
         await self._end("stopped", None)
@@ -195,6 +212,7 @@ class Session:
                 self.module.events._remove_all()
 
     async def reload(self) -> None:
+        """Stops the plugin, and starts it again from its code on disk."""
         configuration = self.configuration
         await self.stop()
         await self.load(afresh=True)

@@ -98,6 +98,9 @@ class HubService:
             error.add_note(f"In the plugin:\n{error.stack}")
         raise error
 
+    def cancel(self, topic: str, request_id: str) -> None:
+        self._server.push(topic, "cancel", _core.encode({"request_id": request_id}).json)
+
     async def store(self, file: File) -> dict[str, Any]:
         """Puts a file in the store, and returns its `file_ref`."""
         res_key = self.new_key(file.extension)

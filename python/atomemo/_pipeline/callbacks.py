@@ -5,6 +5,7 @@ from typing import Any
 
 from .. import _core
 from .._base.errors import FeatureNotRegistered, ToolError
+from .._base.log import logger
 from .._features.adapter_spec import checked_adapter_spec
 from .._features.catalog import Catalog, Kind
 from .._features.context import Environment
@@ -22,9 +23,17 @@ async def run_callback(catalog: Catalog, environment: Environment, call: _core.C
     credential = _resolve(catalog, "credential", call)
     invocation = credential.invocation(call, environment)
     result = invocation.answer(await run_in_process(invocation.function, [call]))
+    if call.event == AUTHENTICATE and _looks_like_a_refusal(result):
+        advice = "its check returned False, and the Hub takes any answer as success. Raise ToolError to refuse."
+        logger.warning('Credential "%s": %s', credential.name, advice)
     if call.event == AUTHENTICATE and _is_for_a_model(catalog, credential.name, result):
         return checked_adapter_spec(result)
     return result
+
+
+def _looks_like_a_refusal(result: object) -> bool:
+    verdicts = [result.get(key) for key in ("valid", "ok", "success")] if isinstance(result, Mapping) else [result]
+    return any(verdict is False for verdict in verdicts)
 
 
 def _resolve(catalog: Catalog, kind: Kind, call: _core.Call) -> Any:

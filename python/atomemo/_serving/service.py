@@ -113,6 +113,10 @@ class Service:
 
     def _warn_of_gaps(self) -> None:
         catalog = self.blueprint.catalog
+        has_features = catalog.features("tool") or catalog.features("credential") or catalog.features("model")
+        if not has_features and not self.blueprint.setup_hooks:
+            remedy = "Add one with @plugin.tool, or import the file that has them and call plugin.include(its_toolbox)."
+            logger.warning('Plugin "%s" has no tools, credentials or models. %s', self.session.plugin.name, remedy)
         known = {credential.name for credential in catalog.features("credential")}
         for tool in catalog.features("tool"):
             for name in set(tool.selectors.values()) - known:

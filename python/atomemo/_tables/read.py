@@ -1,6 +1,7 @@
 """From a file's content to a table of the wanted library."""
 
 import logging
+from collections.abc import Callable
 from typing import Any
 
 from .. import _core
@@ -13,7 +14,12 @@ _logger = logging.getLogger("atomemo.tables")
 
 
 def read_table(
-    content: bytes, options: FromFile, library: str | None, filename: str = "", typer: Typer | None = None
+    content: bytes,
+    options: FromFile,
+    library: str | None,
+    filename: str = "",
+    typer: Typer | None = None,
+    on_found: Callable[[str], None] | None = None,
 ) -> Any:
     """Raises `UnreadableTable`. With no library, the result is the core's `Rows`, or else an Arrow table."""
     settings = _for_the_core(options) | {"filename": filename, "text_columns": typer.text_columns if typer else []}
@@ -24,6 +30,8 @@ def read_table(
         reading = _core.read_table(text.encode(errors="replace"), settings | {"has_encoding": False})
         reading["found"] = reading["found"].replace("encoding utf-8", f"encoding {options.encoding}", 1)
     _logger.info("%r is read as %s.", filename or "A table", reading["found"])
+    if on_found is not None:
+        on_found(reading["found"])
     if "columnar" in reading:
         from .columnar import read_columnar
 

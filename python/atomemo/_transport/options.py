@@ -24,7 +24,22 @@ class Message(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class TransporterOptions:
-    """The connection's settings. `url`, `mode` and `api_key` win over the environment. Callbacks are sync or async."""
+    """The connection's settings. The callbacks are sync or async.
+
+    Args:
+        url: The Hub's address; by default `HUB_WS_URL`.
+        mode: "debug" or "release"; by default `HUB_MODE`.
+        api_key: The debug key; by default `HUB_DEBUG_API_KEY`.
+        heartbeat_interval_ms: The time between two heartbeats.
+        join_timeout_ms: How long a join may take.
+        connect_timeout_ms: How long connecting may take.
+        max_inbound_bytes: The largest call, through any door.
+        max_outbound_bytes: The largest answer to the Hub.
+        on_open: Is called when the socket has opened.
+        on_close: Gets an event with `code` and `reason`.
+        on_error: Gets the error, the transport's name and the number of connections so far.
+        on_message: Gets each message, which has `topic`, `event` and `payload`.
+    """
 
     url: str | None = None
     mode: Literal["debug", "release"] | None = None

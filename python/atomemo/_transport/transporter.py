@@ -60,13 +60,21 @@ class Channel:
 
 
 class Transporter:
-    """Connects to the Hub of the options, else of the environment."""
+    """Connects to the Hub of the options, else of the environment.
+
+    Args:
+        options: The connection's settings.
+    """
 
     def __init__(self, options: TransporterOptions | None = None) -> None:
         self._options = options or TransporterOptions()
 
     async def connect(self, topic: str) -> Channel:
-        """Returns once `topic` is joined. A refusal or a timeout raises `TransportError`."""
+        """Returns once `topic` is joined. A refusal or a timeout raises `TransportError`.
+
+        Args:
+            topic: The channel, such as "debug_plugin:my-plugin".
+        """
         connection = Connection(Settings.read(self._options), self._options, topic)
         channel = Channel(connection)
         try:

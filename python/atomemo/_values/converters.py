@@ -56,10 +56,9 @@ _PROTOCOLS: Protocols = [
 
 
 def convert_data(value: Any) -> object:
-    return data_converter_for(value.__class__).convert(value)
+    return _remembered_converter_for(value.__class__).convert(value)
 
 
-@functools.lru_cache(maxsize=512)
 def data_converter_for(cls: type) -> Converter:
     modules = {base.__module__ for base in cls.__mro__}
     if models.is_model(cls):
@@ -83,6 +82,9 @@ def data_converter_for(cls: type) -> Converter:
 
     family = next((_FAMILIES[base] for base in bases if base in _FAMILIES), None)
     return Converter(convert_with_library, _is_small, family)
+
+
+_remembered_converter_for = functools.lru_cache(maxsize=512)(data_converter_for)
 
 
 def is_record(cls: type) -> bool:

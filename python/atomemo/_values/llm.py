@@ -13,7 +13,16 @@ _KEYS = ("plugin_slug", "version_slug", "model", "credential_instance_id", "mode
 
 @dataclass(frozen=True, kw_only=True)
 class LLMConfig:
-    """A parameter of this type is the Hub's model picker."""
+    """A parameter of this type is the Hub's model picker.
+
+    Args:
+        model: The model's name.
+        plugin_slug: The plugin that offers the model.
+        version_slug: That plugin's version.
+        credential_instance_id: The user's credential for the provider.
+        model_params: Settings such as the temperature.
+        other: Keys that a later Hub may add.
+    """
 
     model: str | None = None
     plugin_slug: str | None = None
@@ -24,10 +33,16 @@ class LLMConfig:
     """Keys that a later Hub may add. They go back to it as they came."""
 
     def to_wire(self) -> dict[str, Any]:
+        """The value as the Hub words it."""
         return {**self.other, "__type__": "llm_config", **{key: getattr(self, key) for key in _KEYS}}
 
     @classmethod
     def from_wire(cls, value: object) -> "LLMConfig":
+        """Reads the Hub's wording, and raises `ValueError` for anything else.
+
+        Args:
+            value: What the model picker sent.
+        """
         if isinstance(value, LLMConfig):
             return value
         if not isinstance(value, Mapping) or value.get("__type__", "llm_config") != "llm_config":

@@ -1,8 +1,10 @@
 // The page's frame: the list of features, the plugin's state and the logs.
 import * as api from "/api.js";
+import { showProgress } from "/calls.js";
 import { credentialView } from "/credential.js";
 import { byId, el, language, text } from "/dom.js";
 import { outcomeView } from "/results.js";
+import { withSchemas } from "/schemas.js";
 import { toolView } from "/tool.js";
 
 const KEPT_LOG_LINES = 2000;
@@ -76,11 +78,12 @@ async function follow() {
       await new Promise((resolve) => setTimeout(resolve, RETRY_MS));
       continue;
     }
-    seen = { revision: state.revision, loads: state.loads };
-    if (state.definition) {
-      plugin = state.definition;
+    seen = { revision: state.revision, loads: state.plugin?.loads ?? seen.loads };
+    if (state.plugin) {
+      plugin = withSchemas(state.plugin);
       draw();
     }
+    showProgress(state.progress);
     showStatus(state.status, state.error);
     appendLogs(state.logs);
   }
@@ -95,11 +98,13 @@ addEventListener("keydown", (event) => {
   const isSearch = event.key === "/" && !event.target.matches("input, textarea, select");
   const isRun = event.key === "Enter" && (event.ctrlKey || event.metaKey);
   if (isSearch) byId("search").focus();
-  if (isRun) byId("feature").querySelector("form")?.requestSubmit();
+  if (isRun && !event.repeat) byId("feature").querySelector("form")?.requestSubmit();
   if (isSearch || isRun) event.preventDefault();
 });
 byId("search").oninput = () => plugin && drawList();
-byId("search").onkeydown = (event) => event.key === "Enter" && byId("features").querySelector("a")?.click();
+byId("search").addEventListener("keydown", (event) => {
+  if (event.key === "Enter") byId("features").querySelector("a")?.click();
+});
 byId("locale").onchange = (event) => {
   language.locale = event.target.value;
   draw();

@@ -11,6 +11,17 @@ const REDIRECT_URI = `${location.origin}/oauth2/callback`;
 const failure = (message) => ({ error: { code: "oauth2", message } });
 const starred = (values) => Object.fromEntries(Object.entries(values).map(([key, value]) => [key, typeof value === "string" ? "***" : value]));
 
+const looksLikeRefusal = (data) => [data, data?.valid, data?.ok, data?.success].includes(false);
+const tell = (message) => byId("result").replaceChildren(el("p.value", {}, message));
+
+function withoutCheck(credential, { access_token: token, expires_at: expiry }) {
+  if (!credential.oauth2) return "This credential has no check. Give it an authenticate method to test it.";
+  if (!token) return "It is not connected yet. Press Connect.";
+  if (!expiry) return "It is connected.";
+  const moment = new Date(expiry * 1000);
+  return `It is connected, and the token ${moment > new Date() ? "expires" : "has expired"} at ${moment.toLocaleString()}.`;
+}
+
 export function credentialView(credential) {
   const body = el("div");
   let fields;
@@ -54,6 +65,8 @@ export function credentialView(credential) {
   form.onsubmit = async (event) => {
     event.preventDefault();
     const outcome = await ask("credential_auth_spec", { extra: {} });
+    if (outcome.error?.code === "sdk:method_not_supported") return tell(withoutCheck(credential, fields.get()));
+    if (looksLikeRefusal(outcome.data)) outcome.warning = "The check returned False, and the Hub takes any answer as success. Raise ToolError to refuse.";
     if (outcome.data?.api_key) outcome.data = { ...outcome.data, api_key: "***", headers: starred(outcome.data.headers ?? {}) };
     show(outcome);
   };

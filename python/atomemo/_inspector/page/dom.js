@@ -29,13 +29,43 @@ export function text(localized) {
 export const isObject = (value) =>
   typeof value === "object" && value !== null && !Array.isArray(value) && !JSON.isRawJSON?.(value);
 
+const HAS_NUMBER_KEY = /"\d+"\s*:/;
+const STRINGS = /"(?:[^"\\]|\\.)*"(\s*:)?/g;
+const KEY_MARK = "\0key";
+
+// An object puts keys such as "2024" first and sorts them. Marked, they keep their place, and a proxy keeps that order.
+function inOrder(marked) {
+  const entries = Object.entries(marked).map(([key, value]) => [key.replace(KEY_MARK, ""), value]);
+  const keys = entries.map(([key]) => key);
+  const ownKeys = (target) => [...new Set([...keys.filter((key) => key in target), ...Reflect.ownKeys(target)])];
+  return new Proxy(Object.fromEntries(entries), { ownKeys });
+}
+
 // Integers beyond 2^53 keep their digits where the browser can do that.
 export function parseJson(source) {
-  return JSON.parse(source, (_, value, context) =>
-    typeof value === "number" && !Number.isSafeInteger(value) && /^-?\d+$/.test(context?.source ?? "")
-      ? JSON.rawJSON(context.source)
-      : value,
-  );
+  const hasNumberKeys = HAS_NUMBER_KEY.test(source);
+  const mark = (string, colon) => (colon && /^"\d+"/.test(string) ? `"\\u0000key${string.slice(1)}` : string);
+  return JSON.parse(hasNumberKeys ? source.replace(STRINGS, mark) : source, (_, value, context) => {
+    if (hasNumberKeys && isObject(value)) return inOrder(value);
+    const isLong = typeof value === "number" && !Number.isSafeInteger(value) && /^-?\d+$/.test(context?.source ?? "");
+    return isLong ? JSON.rawJSON(context.source) : value;
+  });
+}
+
+export function jsonOrText(source) {
+  try {
+    return parseJson(source);
+  } catch {
+    return source;
+  }
+}
+
+export const mapValues = (object, change) => inOrder(Object.fromEntries(Object.entries(object).map(([key, value]) => [KEY_MARK + key, change(value, key)])));
+
+export function saveAs(blob, filename) {
+  const href = URL.createObjectURL(new Blob([blob], { type: "application/octet-stream" }));
+  el("a", { href, download: filename }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }
 
 export const pretty = (value) => JSON.stringify(value, null, 2);
@@ -43,7 +73,7 @@ export const pretty = (value) => JSON.stringify(value, null, 2);
 export function copyButton(label, getText) {
   const button = el("button.quiet", {}, label);
   button.onclick = async () => {
-    await navigator.clipboard.writeText(getText());
+    await navigator.clipboard.writeText(await getText());
     button.textContent = "Copied";
     setTimeout(() => (button.textContent = label), 1200);
   };

@@ -158,6 +158,6 @@ function union({ discriminator, any_of: variants }, value, env) {
 
 function modelConfig(_, value, env) {
   const names = ["model", "plugin_slug", "version_slug", "credential_instance_id"];
-  const fields = group([...names.map((name) => ({ name, type: "string" })), { name: "model_params", type: "object" }], value, env);
+  const fields = group([...names.map((name) => ({ name, type: "string" })), { name: "model_params", type: "object" }], value ?? { model: "stand-in" }, env);
   return { ...fields, get: () => (hasEntries(fields.get()) ? { __type__: "llm_config", ...fields.get() } : undefined) };
 }

@@ -1,6 +1,6 @@
 // Controls for single values. Each is {element, get}; `get` gives undefined for what is left empty.
 import * as api from "/api.js";
-import { el, newId, parseJson, pretty, text } from "/dom.js";
+import { el, jsonOrText, newId, parseJson, pretty, text } from "/dom.js";
 
 export const changed = (element) => element.dispatchEvent(new Event("input", { bubbles: true }));
 
@@ -31,13 +31,24 @@ export function choices(options, value, type) {
   return { element: el("div.row", { role: "group" }, labels), get };
 }
 
+const DATE_INPUTS = { date: "date", "date-time": "datetime-local", time: "time" };
+const exampleFor = (property, otherwise = "") => (property.example === undefined ? otherwise : JSON.stringify(property.example));
+
+// The browser's control has no offset and no microseconds, so a value with those stays text.
+function moment(property, value) {
+  const element = el("input", { type: DATE_INPUTS[property.format], ...common(property), value });
+  if (value && !element.value) Object.assign(element, { type: "text", value });
+  return { element, get: () => element.value || undefined };
+}
+
 export function string(property, value) {
   const component = property.ui?.component;
   const isSecret = property.type === "encrypted_string" || property.ui?.sensitive;
   const shown = { ...common(property), value: typeof value === "object" && value ? pretty(value) : value };
   let element = el("input", { type: isSecret ? "password" : "text", ...shown });
+  if (DATE_INPUTS[property.format] && !isSecret) return moment(property, value);
   if (component === "textarea") element = el("textarea", { rows: 3, ...shown });
-  if (component === "code-editor") element = el("textarea.code", { rows: 5, spellcheck: false, ...shown });
+  if (component === "code-editor") element = el("textarea.code", { rows: 5, spellcheck: false, ...shown, placeholder: shown.placeholder || exampleFor(property) });
   const get = () => element.value || undefined;
   if (component !== "color-picker") return { element, get };
   const oninput = (event) => (element.value = event.target.value);
@@ -65,48 +76,65 @@ export function boolean(property, value) {
 }
 
 // Text that is not JSON is sent as it is, so that the refusal shows beside the field.
-export function json(property, value, example = "JSON") {
+export function json(property, value, example = '{"key": "value"}') {
   const shown = value === undefined ? "" : typeof value === "string" ? value : pretty(value);
-  const placeholder = text(property.ui?.placeholder) || example;
+  const placeholder = text(property.ui?.placeholder) || exampleFor(property, example);
   const element = el("textarea.code", { rows: 4, spellcheck: false, ...common(property), placeholder, value: shown });
-  const get = () => {
-    if (property.decoder === "json") return element.value.trim() || undefined;
-    try {
-      return parseJson(element.value);
-    } catch {
-      return element.value.trim() || undefined;
-    }
-  };
+  const get = () => (element.value.trim() ? (property.decoder === "json" ? element.value.trim() : jsonOrText(element.value)) : undefined);
   return { element, get };
 }
 
-function fileChooser(label, use, note) {
+// `use` takes a file and resolves to what the note should say. A file that is dropped on the element counts too.
+function fileTaker(label, use, note, ...before) {
   const chooser = el("input", { type: "file", "aria-label": label });
-  chooser.onchange = async () => {
-    const [file] = chooser.files;
+  const take = (file) => {
     note.textContent = file ? "Reading…" : "";
-    chooser.pending = use(file).then(
-      (message) => (note.textContent = message),
-      (error) => (note.textContent = `${file.name}: ${error.message}`),
-    );
-    await chooser.pending;
-    changed(chooser);
+    const failed = (error) => `${file.name} ${error.message}`;
+    chooser.pending = use(file).catch(failed).then((message) => {
+      note.textContent = message;
+      changed(chooser);
+    });
   };
-  return chooser;
+  chooser.onchange = () => take(chooser.files[0]);
+  const element = el("div.stack", {}, before, el("div.row", {}, chooser, note));
+  element.addEventListener("dragover", (event) => event.preventDefault());
+  element.addEventListener("drop", (event) => {
+    if (!event.dataTransfer.files.length) return;
+    event.preventDefault();
+    chooser.files = event.dataTransfer.files;
+    take(chooser.files[0]);
+  });
+  return { element, take };
 }
 
 export const uploadsIn = (form) => Promise.all([...form.querySelectorAll("input[type=file]")].map((each) => each.pending));
 
+const MAX_EDITED_ROWS = 2000;
+
 export function table(property, value) {
-  const rows = json(property, value, '[{"name": "a", "count": 1}]');
-  const note = el("span.muted");
+  // A text box grows slow with many rows, so those are held beside it until the user types.
+  let held = Array.isArray(value) && value.length > MAX_EDITED_ROWS ? value : undefined;
+  const rows = json(property, held ? undefined : value, '[{"name": "a", "count": 1}]');
+  const note = el("span.muted", {}, held ? `${held.length} rows` : "Or paste or drop a CSV.");
   const load = async (file) => {
     if (!file) return "";
-    const loaded = await api.rowsOf(file);
-    rows.element.value = `[\n${loaded.map((row) => JSON.stringify(row)).join(",\n")}\n]`;
-    return `${loaded.length} rows`;
+    const { rows: loaded, found } = await api.rowsOf(file);
+    held = loaded.length > MAX_EDITED_ROWS ? loaded : undefined;
+    rows.element.value = held ? "" : `[\n${loaded.map((row) => JSON.stringify(row)).join(",\n")}\n]`;
+    return `${loaded.length} rows, read as ${found}`;
   };
-  return { element: el("div.stack", {}, rows.element, el("div.row", {}, fileChooser("Load rows", load, note), note)), get: rows.get };
+  const { element, take } = fileTaker("Load rows", load, note, rows.element);
+  rows.element.addEventListener("input", () => {
+    if (held) note.textContent = "";
+    held = undefined;
+  });
+  rows.element.addEventListener("paste", (event) => {
+    const pasted = event.clipboardData.getData("text/plain");
+    if (!pasted.trim().includes("\n") || /^\s*([[{]|"[^"]*"\s*:)/.test(pasted)) return;
+    event.preventDefault();
+    take(new File([pasted], "The pasted text"));
+  });
+  return { element, get: () => held ?? rows.get() };
 }
 
 export function file(_, value) {
@@ -116,5 +144,5 @@ export function file(_, value) {
     value = chosen && (await api.upload(chosen));
     return value ? `${value.size.toLocaleString()} bytes` : "";
   };
-  return { element: el("div.row", {}, fileChooser(undefined, store, note), note), get: () => value };
+  return { element: fileTaker(undefined, store, note).element, get: () => value };
 }

@@ -12,14 +12,15 @@ export function credential({ credential_name: name }, _, env) {
   return { element: el("div.row", {}, state, link), get: () => (isFilled() ? `${name}-instance` : undefined) };
 }
 
-export function locator(property, value, env) {
+export function locator(property, given, env) {
+  const value = given === undefined || isObject(given) ? given : { mode_name: "list", value: String(given) };
   const modes = property.modes?.length ? property.modes : [{ type: "id" }];
   const labels = { list: "From a list", url: "By URL", id: "By id" };
   const options = modes.map((mode) => ({ value: mode.type, label: text(mode.display_name) || labels[mode.type] }));
   const chooser = select(options, value?.mode_name, false);
   const mode = () => modes.find((each) => each.type === chooser.get());
   let picked = value?.mode_name === "list" ? { value: value.value, label: value.cached_result_label ?? value.value } : undefined;
-  const input = el("input", { autocomplete: "off", value: picked?.label ?? (isObject(value) ? value.value : value) });
+  const input = el("input", { autocomplete: "off", value: picked?.label ?? value?.value });
   const results = el("div.results");
   let timer;
   let latest = 0;
@@ -64,6 +65,8 @@ export function locator(property, value, env) {
   showMode();
 
   const get = () => {
+    const isTyped = mode().type === "list" && !picked && modes.some((each) => each.type === "id");
+    if (isTyped) return input.value ? { __type__: "resource_locator", mode_name: "id", value: input.value } : undefined;
     const id = mode().type === "list" ? picked?.value : input.value;
     const cached = { cached_result_label: picked?.label ?? null, cached_result_url: picked?.url ?? null };
     return id ? { __type__: "resource_locator", mode_name: mode().type, value: id, ...cached } : undefined;

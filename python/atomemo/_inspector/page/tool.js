@@ -1,43 +1,42 @@
-// A tool's form, its calls and their history.
+// A tool's form.
 import * as api from "/api.js";
+import { isRunning, run } from "/calls.js";
 import { credentials } from "/credential.js";
-import { byId, copyButton, el, isObject, parseJson, pretty } from "/dom.js";
-import { blameFields, group } from "/fields.js";
+import { el, isObject, jsonOrText, mapValues, parseJson, pretty } from "/dom.js";
+import { blameFields, field, group } from "/fields.js";
 import { uploadsIn } from "/inputs.js";
-import { duration, outcomeView } from "/results.js";
-import { asTest } from "/snippet.js";
 
-const KEPT_CALLS = 50;
+const MODEL_REPLY = { type: "string", ui: { component: "code-editor", hint: "What ctx.llm.invoke returns here: JSON, or plain text." } };
+// What each tool's form holds, with the properties that it was filled in under.
 const drafts = new Map();
-let latestCall = 0;
+let modelReply = '{"content": "This is the stand-in\'s reply."}';
 
-function selectorsIn(property) {
-  if (property.type === "credential_id") return [property.credential_name];
-  return [...(property.properties ?? []), ...(property.any_of ?? []), property.items, property.additional_properties].filter(Boolean).flatMap(selectorsIn);
+function everyProperty(property) {
+  const children = [...(property.properties ?? []), ...(property.any_of ?? []), property.items, property.additional_properties];
+  return [property, ...children.filter(Boolean).flatMap(everyProperty)];
 }
+
+const ofType = (tool, type) => tool.parameters.flatMap(everyProperty).filter((property) => property.type === type);
 
 function credentialsFor(tool) {
-  const names = tool.parameters.flatMap(selectorsIn).filter((name) => Object.keys(credentials.get(name) ?? {}).length);
-  return Object.fromEntries(names.map((name) => [name, credentials.get(name)]));
+  const names = ofType(tool, "credential_id").map((selector) => selector.credential_name);
+  const filled = names.filter((name) => Object.keys(credentials.get(name) ?? {}).length);
+  return Object.fromEntries(filled.map((name) => [name, credentials.get(name)]));
 }
 
-async function run(tool, parameters) {
-  const entry = { tool, parameters, credentials: credentialsFor(tool), time: new Date() };
-  const number = ++latestCall;
-  byId("result").replaceChildren(el("p.muted", {}, `Running ${tool.name}…`));
-  entry.outcome = await api.call("invoke_tool", { tool_name: tool.name, parameters, credentials: entry.credentials });
-  const show = () => byId("result").replaceChildren(outcomeView(entry.outcome, copyButton("Copy as a test", () => asTest(entry))));
-  if (number === latestCall) show();
-  const summary = el(
-    "button.quiet",
-    { onclick: show },
-    el(entry.outcome.error ? "span.mark.failed" : "span.mark.ready", {}, entry.outcome.error ? "✕" : "✓"),
-    el("span.name", {}, tool.name),
-    el("span.muted", {}, `${duration(entry.outcome.milliseconds)} · ${entry.time.toLocaleTimeString()}`),
-  );
-  byId("history").prepend(el("li", {}, summary, el("button.quiet", { onclick: () => run(tool, parameters) }, "Rerun")));
-  byId("history").children[KEPT_CALLS]?.remove();
-  return entry.outcome;
+// A field that still has its default must follow the code when that changes.
+function withoutDefaults(properties, values) {
+  return mapValues(values, (value, name) => {
+    const property = properties.find((each) => each.name === name);
+    if (JSON.stringify(value) === JSON.stringify(property?.default)) return undefined;
+    return isObject(value) && property?.properties?.length && !property.default ? withoutDefaults(property.properties, value) : value;
+  });
+}
+
+function aboutView({ skill, schemas }) {
+  const parts = { Skill: skill, "Input schema": pretty(schemas?.input), "Output schema": pretty(schemas?.output) };
+  const shown = Object.entries(parts).filter(([, content]) => content);
+  return el("div.about", {}, shown.map(([title, content]) => el("details", {}, el("summary", {}, title), el("pre", { tabIndex: 0 }, content))));
 }
 
 export function toolView(tool) {
@@ -87,22 +86,29 @@ export function toolView(tool) {
     else body.replaceChildren(Object.assign(source, { value: pretty(values) }));
     raw.setAttribute("aria-pressed", source.isConnected);
   };
-  const actions = el("div.row.actions", {}, el("button.primary", { type: "submit" }, "Run"), el("span.muted", {}, "Ctrl+Enter"), el("span.spacer"), raw);
-  const form = el("form", { noValidate: true }, body, complaint, actions);
+  const runner = el("button.primary", { type: "submit", "data-runs": tool.name, "aria-disabled": String(isRunning(tool)) }, "Run");
+  const actions = el("div.row.actions", {}, runner, el("span.muted", {}, "Ctrl+Enter"), el("span.spacer"), raw);
+  const standIn = ofType(tool, "llm_config").length > 0 && field(MODEL_REPLY, modelReply, env, "The stand-in model's reply");
+  const form = el("form", { noValidate: true }, body, standIn.element, complaint, actions);
+  const keep = (values) => drafts.set(tool.name, { values, properties: tool.parameters });
   form.oninput = () => {
+    if (standIn) modelReply = standIn.get() ?? "";
     if (source.isConnected) return;
-    drafts.set(tool.name, fields.get());
-    notifyWatchers(drafts.get(tool.name));
+    const values = fields.get();
+    keep(values);
+    notifyWatchers(values);
   };
   form.onsubmit = async (event) => {
     event.preventDefault();
     await uploadsIn(form);
     const parameters = current();
     if (!parameters) return;
-    drafts.set(tool.name, parameters);
-    const { error } = await run(tool, parameters);
-    blameFields(fields, error?.code === "sdk:invalid_parameter" ? error.message : undefined);
+    keep(parameters);
+    const reply = standIn && modelReply ? jsonOrText(modelReply) : null;
+    const outcome = await run({ tool, parameters, credentials: credentialsFor(tool), modelReply: reply });
+    if (outcome) blameFields(fields, outcome.error?.code === "sdk:invalid_parameter" ? outcome.error.message : undefined);
   };
-  drawFields(drafts.get(tool.name));
-  return form;
+  const draft = drafts.get(tool.name);
+  drawFields(draft && withoutDefaults(draft.properties, draft.values));
+  return el("div", {}, form, aboutView(tool));
 }

@@ -2,11 +2,10 @@
 
 import os
 
-from .._lifecycle.blueprint import PluginBase
-from .._lifecycle.host import Source
-from .._lifecycle.loader import load_plugin, split_target
-from .._lifecycle.manifest import read_manifest
-from .._transport import env_file
+from .blueprint import PluginBase
+from .host import Source
+from .loader import load_plugin, split_target
+from .manifest import read_manifest
 
 
 def is_manifest(target: str) -> bool:
@@ -14,7 +13,6 @@ def is_manifest(target: str) -> bool:
 
 
 def load_target(target: str) -> PluginBase:
-    env_file.load()
     if not is_manifest(target):
         return load_plugin(target, os.getcwd())
     manifest = read_manifest(target, None)

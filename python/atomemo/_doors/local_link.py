@@ -1,0 +1,38 @@
+"""What a plugin and the local Hub tell each other beyond the platform's protocol. No other Hub is sent any of it."""
+
+import contextlib
+
+from .. import _core
+from .._base.errors import TransportError
+from .._base.progress import Progress
+from .._features.catalog import Catalog
+from .._transport.connection import Connection
+
+
+class LocalLink:
+    def __init__(self, connection: Connection, dispatcher: _core.Dispatcher, catalog: Catalog) -> None:
+        self._connection = connection
+        self._dispatcher = dispatcher
+        self._catalog = catalog
+        connection.listen("message", self._receive)
+
+    def show_progress(self, call: _core.Call, progress: Progress) -> None:
+        self._push("progress", {"request_id": call.request_id, **progress})
+
+    def _receive(self, message: "_core.MessageEvent") -> None:
+        if message["event"] == "cancel":
+            self._dispatcher.cancel(_core.decode(message["payload"])["request_id"])
+        elif message["event"] == "describe":
+            self._push("describe_response", _core.decode(message["payload"]) | {"data": self._schemas()})
+
+    def _schemas(self) -> object:
+        from .gateway.schemas import input_schema, result_schema  # Only the inspector asks.
+
+        return {
+            tool.name: {"declared": tool.reader.schema, "input": input_schema(tool), "output": result_schema(tool)}
+            for tool in self._catalog.features("tool")
+        }
+
+    def _push(self, event: str, payload: object) -> None:
+        with contextlib.suppress(TransportError, _core.ForkError):
+            self._connection.push(event, payload, this_join=True)
