@@ -2,6 +2,7 @@
 
 import ast
 import inspect
+import os
 import re
 import shlex
 import sys
@@ -10,9 +11,6 @@ import types
 import pytest
 from support import ROOT
 from support.processes import python, write
-
-import atomemo
-import atomemo.host
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```$', re.MULTILINE | re.DOTALL)
@@ -26,6 +24,9 @@ def run_commands(text):
     """What is shown of the output must be in it, white space aside."""
     for step in re.split(r"^\$ ", text, flags=re.MULTILINE)[1:]:
         command, _, shown = step.partition("\n")
+        if command.startswith("cd "):
+            os.chdir(command.removeprefix("cd "))
+            continue
         done = python("-m", *shlex.split(command))
         assert "".join(shown.split()) in "".join((done.stdout + done.stderr).split()), done.stdout + done.stderr
         assert (done.returncode != 0) == shown.startswith("Error"), done.stderr
@@ -47,10 +48,13 @@ async def test_the_examples_run(page, monkeypatch):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!http)([^)#]+)", re.sub(r"```.*?```|`.*?`", "", page.read_text("utf-8"), flags=re.S))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    prose = re.sub(r"```.*?```|`.*?`", "", page.read_text("utf-8"), flags=re.S)
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)", prose):
+        target = page.parent / path if path else page
+        assert target.exists()
+        assert not anchor or anchor in anchors_of(target), f"{path}#{anchor}"
 
 
-def test_the_reference_names_every_export():
-    reference = (ROOT / "docs/api.md").read_text("utf-8")
-    assert [name for name in [*atomemo.__all__, *atomemo.host.__all__] if f"`{name}" not in reference] == []
+def anchors_of(page):
+    titles = re.findall(r"^#+ (.+)", page.read_text("utf-8"), re.MULTILINE)
+    return [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles]

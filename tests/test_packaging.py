@@ -13,13 +13,13 @@ import pytest
 from packaging.requirements import Requirement
 from support import ROOT
 
-pytestmark = [pytest.mark.slow, pytest.mark.timeout(1800)]
+pytestmark = pytest.mark.timeout(1800)
 # An unoptimised build into one folder: the packaging is the same, and the dependencies compile once.
 BUILDING = {"CARGO_TARGET_DIR": str(ROOT / "target/packaging"), "MATURIN_PEP517_ARGS": "--profile dev"}
 
 
-def run(*command, **options):
-    done = subprocess.run(command, env=os.environ | BUILDING, capture_output=True, text=True, **options)
+def run(*command, env=BUILDING, **options):
+    done = subprocess.run(command, env=os.environ | env, capture_output=True, text=True, **options)
     assert done.returncode == 0, done.stdout[-6000:] + done.stderr
     return done.stdout
 
@@ -33,13 +33,44 @@ def find_python(version):
 
 
 @pytest.fixture(scope="module")
-def sources(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("dist")
-    for command in ("sdist", "build"):
-        run(sys.executable, "-m", "maturin", command, "--out", folder, cwd=ROOT)
-    return {"wheel": next(folder.glob("*.whl")), "sdist": next(folder.glob("*.tar.gz")), "git": f"git+{ROOT.as_uri()}"}
+def wheel(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("wheel")
+    run(sys.executable, "-m", "maturin", "build", "--out", folder, cwd=ROOT, env={})
+    return next(folder.glob("*.whl"))
 
 
+@pytest.fixture(scope="module")
+def sources(tmp_path_factory, wheel):
+    folder = tmp_path_factory.mktemp("sdist")
+    run(sys.executable, "-m", "maturin", "sdist", "--out", folder, cwd=ROOT)
+    return {"wheel": wheel, "sdist": next(folder.glob("*.tar.gz")), "folder": ROOT, "git": f"git+{ROOT.as_uri()}"}
+
+
+def check_a_new_project(source):
+    """It gets atomemo from where this one came, in an environment of its own, with pip and with uv."""
+    uv = [sys.executable, "-m", "uv"]
+    run(*uv, "venv", "--python", sys.executable, "first")
+    run(*uv, "pip", "install", "--python", "first/bin/python", source)
+    run("first/bin/atomemo", "plugin", "init", "my-plugin")
+    assert "1 passed" in run(*uv, "run", "--python", sys.executable, "pytest", cwd="my-plugin")
+    run(*uv, "venv", "--python", sys.executable, "second")
+    run(
+        sys.executable, "-m", "pip", "--python", "second/bin/python", "install", "--no-compile", "-e", "my-plugin[test]"
+    )
+    assert "1 passed" in run("../second/bin/pytest", cwd="my-plugin")
+
+
+def test_the_wheel_makes_a_project_that_installs_and_passes_its_test(wheel):
+    check_a_new_project(wheel)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("source", ["folder", "git"])
+def test_so_does_the_source(sources, source):
+    check_a_new_project(sources[source])
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("version", ["3.11", "3.12", "3.13", "3.14"])
 @pytest.mark.parametrize("source", ["wheel", "sdist", "git"])
 def test_it_installs_and_runs_a_tool(sources, source, version):
@@ -52,6 +83,7 @@ def test_it_installs_and_runs_a_tool(sources, source, version):
     assert all((package / name).exists() for name in ("py.typed", "_core.pyi", "_inspector/page/index.html"))
 
 
+@pytest.mark.slow
 def test_the_bare_wheel_kills_a_worker_with_no_other_program_in_reach(sources):
     run(sys.executable, "-m", "venv", "new")
     run("new/bin/pip", "install", sources["wheel"])
@@ -69,6 +101,7 @@ def test_the_bare_wheel_kills_a_worker_with_no_other_program_in_reach(sources):
     assert "sdk:timeout" in done.stderr
 
 
+@pytest.mark.slow
 def test_the_tests_pass_on_the_lowest_versions_that_are_allowed(sources):
     uv = [sys.executable, "-m", "uv"]
     run(*uv, "venv", "--python", sys.executable, "lowest")

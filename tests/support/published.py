@@ -1,24 +1,20 @@
-"""Definitions of published plugins. They are other people's work, so they are not in this repository."""
+"""Definitions as the vendor's SDK publishes them: one of our own, and any real ones that are at hand."""
 
 import json
 import os
 from pathlib import Path
 
-import pytest
-
 from atomemo import Plugin
 
 from . import ROOT
 
+OUR_OWN = Path(__file__).with_name("weather.definition.json")
 FOLDER = Path(os.environ.get("ATOMEMO_TEST_DEFINITIONS") or ROOT.parent / "shared" / "corpus")
 KINDS = ("tool", "credential", "model")
 
 
 def published_definitions():
-    paths = sorted(FOLDER.glob("*.json"))
-    if not paths:
-        pytest.skip("no published definitions here; point ATOMEMO_TEST_DEFINITIONS at a folder of them")
-    return [json.loads(path.read_text("utf-8")) for path in paths]
+    return [json.loads(path.read_text("utf-8")) for path in [OUR_OWN, *sorted(FOLDER.glob("*.json"))]]
 
 
 def plugin_from(definition):

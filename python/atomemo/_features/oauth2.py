@@ -24,7 +24,12 @@ _FilledByTheFlow = Form(display_none=True)
 
 
 class OAuth2Credential(BaseModel):
-    __doc__ = None  # A subclass without a docstring must not show this class's in the form.
+    """A credential that the user connects by logging in at a provider. A tool sends its `headers`.
+
+    A subclass sets `authorize_url`, `token_url` and `scopes`. It may set the other class attributes, add fields, and
+    override a step.
+    """
+
     __module__ = "atomemo"
 
     authorize_url: ClassVar[str] = ""
