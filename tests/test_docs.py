@@ -1,6 +1,7 @@
 """Every `python` and `console` block of the manual runs, page by page. A block with a title is a file."""
 
 import ast
+import asyncio
 import inspect
 import os
 import re
@@ -33,17 +34,18 @@ def run_commands(text):
 
 
 @pytest.mark.parametrize("page", list(filter(runnable_blocks, PAGES)), ids=lambda page: page.stem)
-async def test_the_examples_run(page, monkeypatch):
+def test_the_examples_run(page, monkeypatch):
     monkeypatch.setitem(sys.modules, "page", module := types.ModuleType("page"))
-    for language, title, text in runnable_blocks(page):
-        if title:
-            write(title, text)
-        elif language == "console":
-            run_commands(text)
-        elif inspect.iscoroutine(
-            result := eval(compile(text, page, "exec", ast.PyCF_ALLOW_TOP_LEVEL_AWAIT), vars(module))
-        ):
-            await result
+    with asyncio.Runner() as runner:
+        for language, title, text in runnable_blocks(page):
+            if title:
+                write(title, text)
+            elif language == "console":
+                run_commands(text)
+            else:
+                result = eval(compile(text, page, "exec", ast.PyCF_ALLOW_TOP_LEVEL_AWAIT), vars(module))
+                if inspect.iscoroutine(result):
+                    runner.run(result)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

@@ -111,7 +111,7 @@ fn check_identity(thing: &Place, is_model: bool) -> Checked {
     let length = name.string()?.chars().count();
     name.ensure(
         is_model || length >= 5,
-        &format!("is too short: the platform needs 5 characters, and it has {length}"),
+        &format!("is too short: the platform needs 5 to 65 characters, and it has {length}"),
     )?;
     let rule =
         format!("must have {alphabet}, with a letter first, a letter or digit last, and never two of _ and - in a row");

@@ -120,7 +120,7 @@ async def test_a_refused_key_ends_the_process_with_the_hint(processes, phoenix):
 
 def test_a_new_project_passes_its_test_and_is_never_overwritten():
     assert atomemo("plugin", "init", "word-count").returncode == 0
-    names = {"main.py", "test_main.py", "pyproject.toml", "README.md", ".gitignore", ".dockerignore", "Dockerfile"}
+    names = {"main.py", "tools", "tests", "pyproject.toml", "README.md", ".gitignore", ".dockerignore", "Dockerfile"}
     assert set(os.listdir("word-count")) == names
     assert "1 passed" in python("-m", "pytest", cwd="word-count").stdout
     write("word-count/main.py", "mine")

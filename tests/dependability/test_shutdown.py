@@ -92,6 +92,7 @@ async def test_the_interpreter_exits_while_serving(processes, phoenix):
 
         logging.getLogger("atomemo").setLevel(logging.WARNING)
         plugin = Plugin(f"plugin-{sys.argv[1]}", author="A", email="a@example.com")
+        plugin.tool(lambda: 1, name="count")
         plugin.start()
         """,
     )

@@ -76,6 +76,7 @@ async def test_a_failed_calls_figure_is_closed_and_is_not_drawn_on_by_the_next(p
     def count_lines():
         return len(pd.Series([3, 4]).plot().lines)
 
+    plt.close("all")
     async with LocalHub(plugin) as hub:
         await failure(hub.invoke("draw_and_fail"))
         assert await hub.invoke("count_lines") == 1

@@ -83,7 +83,7 @@ async def progress(what: str) -> AsyncIterator[Callable[[Mapping[str, Any]], Non
 
     A terminal shows the latest, the time and the bytes moved on one line. A log gets a line for each.
     """
-    latest = deque([what], maxlen=1)
+    latest = deque([f"{what}: running"], maxlen=1)
     task = asyncio.create_task(_show_progress(latest)) if sys.stderr.isatty() else None
 
     def note(report: Mapping[str, Any]) -> None:

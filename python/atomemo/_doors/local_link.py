@@ -20,10 +20,12 @@ class LocalLink:
         self._push("progress", {"request_id": call.request_id, **progress})
 
     def _receive(self, message: "_core.MessageEvent") -> None:
+        """These name their call as `about`, since the core refuses any unknown event that has a `request_id`."""
         if message["event"] == "cancel":
-            self._dispatcher.cancel(_core.decode(message["payload"])["request_id"])
+            self._dispatcher.cancel(_core.decode(message["payload"])["about"])
         elif message["event"] == "describe":
-            self._push("describe_response", _core.decode(message["payload"]) | {"data": self._schemas()})
+            request_id = _core.decode(message["payload"])["about"]
+            self._push("describe_response", {"request_id": request_id, "data": self._schemas()})
 
     def _schemas(self) -> object:
         from .gateway.schemas import input_schema, result_schema  # Only the inspector asks.

@@ -83,7 +83,7 @@ class Workbench:
         """`None` while the plugin does not answer, as when a tool blocks its loop. The page asks again."""
         loads = self._loads
         with contextlib.suppress(ToolError, TransportError, TimeoutError):
-            schemas = await asyncio.wait_for(self.hub.request(self._topic, "describe", {}), DESCRIBING_SECONDS)
+            schemas = await asyncio.wait_for(self.hub.describe(self._topic), DESCRIBING_SECONDS)
             definition = self.hub.definitions[self._topic]
             return {"loads": loads, "definition": definition, "schemas": schemas, "target": self._target}
         return None
@@ -105,6 +105,7 @@ class Workbench:
             "status": self._status,
             "error": self._error,
             "plugin": plugin,
+            "is_outdated": plugin is None and self._is_outdated(request),
             "progress": self._progress.copy(),
             "logs": [line for revision, line in self._logs if revision > seen],
         }

@@ -78,13 +78,21 @@ class HubService:
         """Returns the answer's data, or raises `ToolError`. Files in `payload` are put in the store."""
         message = {"request_id": os.urandom(8).hex(), **payload}
         encoded = await with_files_stored(_core.encode(message, convert_revealing, "message"), self.store)
-        answer = self._answers[message["request_id"]] = asyncio.get_running_loop().create_future()
+        return await self._ask(topic, event, message["request_id"], encoded.json)
+
+    async def describe(self, topic: str) -> Any:
+        """The schemas of each tool, which a definition does not hold."""
+        request_id = os.urandom(8).hex()
+        return await self._ask(topic, "describe", request_id, _core.encode({"about": request_id}).json)
+
+    async def _ask(self, topic: str, event: str, request_id: str, payload: bytes) -> Any:
+        answer = self._answers[request_id] = asyncio.get_running_loop().create_future()
         try:
-            if not self._server.push(topic, event, encoded.json):
+            if not self._server.push(topic, event, payload):
                 raise TransportError("No plugin is joined to the local Hub.")
             kind, reply = await answer
         finally:
-            del self._answers[message["request_id"]]
+            del self._answers[request_id]
         if kind == f"{event}_response":
             return reply.get("data")
         fields = (
@@ -99,7 +107,7 @@ class HubService:
         raise error
 
     def cancel(self, topic: str, request_id: str) -> None:
-        self._server.push(topic, "cancel", _core.encode({"request_id": request_id}).json)
+        self._server.push(topic, "cancel", _core.encode({"about": request_id}).json)
 
     async def store(self, file: File) -> dict[str, Any]:
         """Puts a file in the store, and returns its `file_ref`."""

@@ -67,6 +67,8 @@ function appendLogs(lines) {
   if (isAtEnd) logs.scrollTop = logs.scrollHeight;
 }
 
+const pause = () => new Promise((resolve) => setTimeout(resolve, RETRY_MS));
+
 async function follow() {
   let seen = {};
   for (;;) {
@@ -75,7 +77,7 @@ async function follow() {
       state = await api.ask("state", seen);
     } catch {
       showStatus("offline", "");
-      await new Promise((resolve) => setTimeout(resolve, RETRY_MS));
+      await pause();
       continue;
     }
     seen = { revision: state.revision, loads: state.plugin?.loads ?? seen.loads };
@@ -86,6 +88,7 @@ async function follow() {
     showProgress(state.progress);
     showStatus(state.status, state.error);
     appendLogs(state.logs);
+    if (state.is_outdated) await pause();
   }
 }
 
