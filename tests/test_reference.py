@@ -61,7 +61,7 @@ def test_every_public_name_has_a_docstring_that_explains_each_argument():
 
 
 def test_the_reference_has_every_name_argument_and_flag():
-    words = set(re.findall(r"--[\w-]+|\w+", IN_CODE))
+    words = set(re.findall(r"[\w-]+", IN_CODE))
     names = {word for name, thing in everything() for word in [name.rpartition(".")[2], *arguments_of(thing)]}
     assert sorted((names | set(command_words(commands))) - words) == []
 

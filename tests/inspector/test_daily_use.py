@@ -109,13 +109,13 @@ async def test_a_page_runs_its_scripts_in_a_sandbox(inspect, page):
         @plugin.tool
         def draw_line():
             import plotly.express
-            script = b"<body><script>try { parent.document.title } catch { document.write('kept apart') }</script>"
+            script = b"<p id=note></p><script>try { parent.origin } catch { note.append('kept apart') }</script>"
             return {"chart": plotly.express.line(y=[1, 3]), "page": File.from_bytes(script, "page.html")}
     """)
     await inspect()
     await button(page, "Run").click()
     await expect(page.frame_locator("[title='chart.html']").locator(".scatterlayer .trace")).to_have_count(1)
-    await expect(page.frame_locator("[title='page.html']").get_by_text("kept apart")).to_be_visible()
+    await expect(page.frame_locator("[title='page.html']").locator("#note")).to_have_text("kept apart")
 
 
 async def test_a_stand_in_answers_for_the_model_and_a_new_default_shows(inspect, page):

@@ -53,8 +53,10 @@ fn over_stdio(seconds: f64, in_flight: usize, command: &[String]) -> f64 {
     let mut server =
         Command::new(&command[0]).args(&command[1..]).stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
     let (mut input, mut output) = (server.stdin.take().unwrap(), BufReader::new(server.stdout.take().unwrap()));
-    let mut send = |members: String| input.write_all(format!("{{\"jsonrpc\":\"2.0\",{members}}}\n").as_bytes()).unwrap();
-    let call = |id| format!(r#""id":{id},"method":"tools/call","params":{{"name":"echo_text","arguments":{PARAMETERS}}}"#);
+    let mut send =
+        |members: String| input.write_all(format!("{{\"jsonrpc\":\"2.0\",{members}}}\n").as_bytes()).unwrap();
+    let call =
+        |id| format!(r#""id":{id},"method":"tools/call","params":{{"name":"echo_text","arguments":{PARAMETERS}}}"#);
     let client = r#""protocolVersion":"2025-11-25","capabilities":{},"clientInfo":{"name":"caller","version":"1"}"#;
     let mut line = String::new();
     send(format!(r#""id":"first","method":"initialize","params":{{{client}}}"#));

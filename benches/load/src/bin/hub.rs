@@ -55,8 +55,12 @@ impl Channel {
         let join = socket.read().unwrap().into_text().unwrap();
         let join = acknowledge(&mut socket, &join);
         let head = format!(r#"[{},null,{},"invoke_tool",{{"request_id":""#, join[0], join[2]);
-        let tail =
-            |parameters| format!(r#"","tool_name":{},"parameters":{parameters},"credentials":{}}}]"#, plan["tool"], plan["credentials"]);
+        let tail = |parameters| {
+            format!(
+                r#"","tool_name":{},"parameters":{parameters},"credentials":{}}}]"#,
+                plan["tool"], plan["credentials"]
+            )
+        };
         Self {
             socket,
             head,

@@ -158,6 +158,8 @@ function union({ discriminator, any_of: variants }, value, env) {
 
 function modelConfig(_, value, env) {
   const names = ["model", "plugin_slug", "version_slug", "credential_instance_id"];
-  const fields = group([...names.map((name) => ({ name, type: "string" })), { name: "model_params", type: "object" }], value ?? { model: "stand-in" }, env);
+  const properties = [...names.map((name) => ({ name, type: "string" })), { name: "model_params", type: "object" }];
+  const standIn = { model: "stand-in", plugin_slug: "stand-in", version_slug: "stand-in__0.1.0" };
+  const fields = group(properties, value ?? standIn, env);
   return { ...fields, get: () => (hasEntries(fields.get()) ? { __type__: "llm_config", ...fields.get() } : undefined) };
 }
