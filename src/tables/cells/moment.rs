@@ -207,7 +207,7 @@ impl Scan<'_> {
             minute
         } else {
             let minute = self.skip_any(&["時", "时", "点"]).then(|| self.number(1..=2))??;
-            if self.skip("分").then(|| self.0.is_empty()) == Some(false) {
+            if self.skip("分") && !self.0.is_empty() {
                 second = self.number(1..=2).filter(|_| self.skip("秒"))?;
             }
             minute

@@ -46,9 +46,11 @@ pub struct Field {
     pattern: Option<String>,
 }
 
+type Comparison = fn(&f64, &f64) -> bool;
+
 struct Bound<'a> {
     words: &'static str,
-    holds: fn(&f64, &f64) -> bool,
+    holds: Comparison,
     limit: f64,
     written: &'a Json,
 }
@@ -62,7 +64,7 @@ pub struct Rules<'a> {
 
 impl Field {
     pub(super) fn rules(&self, spelling: &Spelling) -> Result<Rules<'_>, String> {
-        let limits: [(_, fn(&f64, &f64) -> bool, _); 4] = [
+        let limits: [(_, Comparison, _); 4] = [
             ("at least", f64::ge, &self.ge),
             ("more than", f64::gt, &self.gt),
             ("at most", f64::le, &self.le),
