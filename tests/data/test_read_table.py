@@ -184,3 +184,12 @@ def test_a_workbook_with_two_tables_is_refused():
     book.save("book.xlsx")
     with pytest.raises(TableError, match="several tables: another header is in row 6"):
         read_table("book.xlsx")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_a_stray_zero_byte_is_dropped_and_a_run_of_them_is_refused(encoding):
+    rows = "".join(f"{number};Zürich Hauptbahnhof;A\n" for number in range(20))
+    table = read_table(f"id;station;class\n{rows}20;Bern;\0\n".encode(encoding), "arrow")
+    assert table.to_pylist()[-1] == {"id": 20, "station": "Bern", "class": None}
+    with pytest.raises(TableError, match="binary data"):
+        read_table(f"id;station;class\n{rows}20;Be\0\0\0\n".encode(encoding))

@@ -25,20 +25,33 @@ pub struct Text<'a> {
 /// Valid Unicode wins over a named encoding, which is for files that cannot speak for themselves.
 /// `None` stands for such a file.
 pub fn decode(content: &[u8], has_encoding: bool) -> Read<Option<Text<'_>>> {
-    let text = match unicode(content) {
+    let mut text = match unicode(content) {
         Ok(text) => text,
         Err(_) if has_encoding => return Ok(None),
-        Err(Invalid { encoding: "utf-8", .. }) if memchr::memchr(0, content).is_some() => return binary(),
+        Err(Invalid { encoding: "utf-8", .. }) if has_zeros(content) && is_binary(content) => return binary(),
         Err(Invalid { encoding: "utf-8", .. }) if !is_mostly_utf8(content) => in_code_page(content)?,
         Err(Invalid { encoding, at: Some(at) }) => {
             return refuse(format!("is not valid {encoding} at byte {at}. {REMEDY}"));
         }
         Err(Invalid { encoding, at: None }) => return refuse(format!("is not valid {encoding}. {REMEDY}")),
     };
-    if memchr::memchr(0, &text.bytes).is_some() {
-        return binary();
+    if has_zeros(&text.bytes) {
+        if is_binary(&text.bytes) {
+            return binary();
+        }
+        text.bytes.to_mut().retain(|byte| *byte != 0);
     }
     Ok(Some(text))
+}
+
+fn has_zeros(bytes: &[u8]) -> bool {
+    memchr::memchr(0, bytes).is_some()
+}
+
+/// Databases export an unset character as one zero byte. A run of them is damage, and many control bytes are no text.
+fn is_binary(bytes: &[u8]) -> bool {
+    let controls = bytes.iter().filter(|byte| byte.is_ascii_control() && !byte.is_ascii_whitespace()).count();
+    controls * 100 > bytes.len() || memchr::memmem::find(bytes, b"\0\0").is_some()
 }
 
 fn binary<T>() -> Read<T> {
