@@ -193,3 +193,15 @@ def test_a_stray_zero_byte_is_dropped_and_a_run_of_them_is_refused(encoding):
     assert table.to_pylist()[-1] == {"id": 20, "station": "Bern", "class": None}
     with pytest.raises(TableError, match="binary data"):
         read_table(f"id;station;class\n{rows}20;Be\0\0\0\n".encode(encoding))
+
+
+@pytest.mark.parametrize(
+    ("content", "columns"),
+    [
+        ("1971\n2.25,137.5\n3.5,778.5\n4.5,1.5\n", [[1971, 2.25, 3.5, 4.5], [None, 137.5, 778.5, 1.5]]),
+        ("5\n1,5\n2,5\n", [[5, 1.5, 2.5]]),
+        ("Cher\nBerg, Anna\nLi, Bo\n", [["Cher", "Berg, Anna", "Li, Bo"]]),
+    ],
+)
+def test_without_a_header_a_short_first_row_does_not_hide_the_separator(content, columns):
+    assert list(read_table(content.encode(), "arrow", header=False).to_pydict().values()) == columns

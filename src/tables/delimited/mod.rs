@@ -28,7 +28,7 @@ pub fn read(text: &[u8], page: Page, options: &Options) -> Read<Table> {
     let is_whole_file = start + head.len() == text.len();
     let head = page.decode(head);
     let head = Head::new(&head, 1 + count_line_ends(&text[..start]), is_whole_file);
-    let trial = head.best_dialect(options.separator.or(declared), !matches!(options.header, Header::Detected));
+    let trial = head.best_dialect(options.separator.or(declared), matches!(options.header, Header::Rows(_)));
     let dialect = trial.dialect;
     let separator = match dialect.separator {
         Separator::Mark(mark) => Some(mark),
