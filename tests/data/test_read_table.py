@@ -205,3 +205,15 @@ def test_a_stray_zero_byte_is_dropped_and_a_run_of_them_is_refused(encoding):
 )
 def test_without_a_header_a_short_first_row_does_not_hide_the_separator(content, columns):
     assert list(read_table(content.encode(), "arrow", header=False).to_pydict().values()) == columns
+
+
+@pytest.mark.parametrize(
+    ("typed", "expected"),
+    [("1,250.5", 1250.5), ("12", 12), ("\u22124,5", -4.5), ("(4.5)", -4.5), ("1,250", "1,250"), ("007", "007")],
+)
+def test_a_number_typed_as_text_among_a_workbooks_numbers(typed, expected):
+    book = openpyxl.Workbook()
+    for row in [["name", "qty"], ["apple", 3], ["pear", 8], ["plum", typed]]:
+        book.active.append(row)
+    book.save("book.xlsx")
+    assert list(read_table("book.xlsx")["qty"]) == [3, 8, expected]

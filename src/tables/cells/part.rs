@@ -8,7 +8,8 @@ use super::moment::{Order, parse_moment};
 use super::number::{Mark, Number, parse_number};
 use super::{Column, is_gap, parse_flag, trimmed};
 
-const MAX_EXACT_INTEGER: u64 = 999_999_999_999_999;
+/// A longer one could lose digits in a column of floats.
+pub const MAX_EXACT_INTEGER: u64 = 999_999_999_999_999;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Reading {

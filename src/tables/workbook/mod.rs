@@ -1,5 +1,6 @@
 //! Workbooks: Excel's xlsx, xlsb and xls, and OpenDocument.
 
+mod numbers;
 mod sheets;
 mod size;
 
@@ -10,7 +11,7 @@ use std::sync::Arc;
 use arrow_array::{ArrayRef, BooleanArray, Float64Array, Int64Array, LargeStringArray, NullArray};
 use arrow_buffer::NullBuffer;
 
-use super::cells::{Moment, is_gap, moments_array, moments_in};
+use super::cells::{Mark, Moment, is_gap, moments_array, moments_in};
 use super::layout::{self, Kind, Layout, Sample, Seen, distinct_names};
 use super::options::Options;
 use super::table::{Cell, Cells, Read, Table, check_size, loosely};
@@ -61,8 +62,11 @@ pub fn read(content: &[u8], options: &Options) -> Read<Table> {
     let names = distinct_names(&titles);
     let typed = |(name, mut cells): (&String, Vec<Cell>)| {
         cells.resize(height, Cell::Empty);
-        let may_be_dates = !options.text_columns.contains(&loosely(name));
-        as_one_type(&cells, may_be_dates, options.dayfirst).map_or(Cells::Mixed(cells), Cells::Typed)
+        let may_convert = !options.text_columns.contains(&loosely(name));
+        if may_convert {
+            numbers::convert_typed_numbers(&mut cells, options.decimal.map(Mark::of));
+        }
+        as_one_type(&cells, may_convert, options.dayfirst).map_or(Cells::Mixed(cells), Cells::Typed)
     };
     let columns = names.iter().zip(columns.into_values()).map(typed).collect();
     let findings = ["a workbook".into(), format!("sheet {name:?}")].into_iter().chain(layout.findings).collect();
@@ -103,7 +107,7 @@ fn printed(cell: &Cell) -> String {
     }
 }
 
-/// A workbook knows its types: text stays text, even if it has only digits.
+/// A workbook knows its types: a column of text stays one, even if it has only digits.
 fn as_one_type(cells: &[Cell], may_be_dates: bool, dayfirst: Option<bool>) -> Option<ArrayRef> {
     if cells.iter().all(|cell| *cell == Cell::Empty) {
         return Some(Arc::new(NullArray::new(cells.len())));
