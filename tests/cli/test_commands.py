@@ -126,3 +126,20 @@ def test_a_new_project_passes_its_test_and_is_never_overwritten():
     write("word-count/main.py", "mine")
     assert atomemo("plugin", "init", "word-count").returncode == 1
     assert Path("word-count/main.py").read_text() == "mine"
+
+
+def test_a_manifests_ending_may_be_in_capitals():
+    manifest = {"apiVersion": "v1", "kind": "manifest.plugin.airi.moeru.ai", "name": "test-plugin"}
+    write("PLUGIN.JSON", json.dumps({**manifest, "entrypoints": {"python": "main.py"}}))
+    assert json.loads(atomemo("definition", "PLUGIN.JSON").stdout)["name"] == "test-plugin"
+
+
+def test_a_variable_that_the_locale_cannot_spell_keeps_its_bytes():
+    write(".env", "MY_NAME=Zoë\n")
+    write_plugin("""
+        @plugin.tool
+        def show_name():
+            return list(os.environb[b"MY_NAME"])
+    """)
+    done = atomemo("call", "main.py", "show_name", env={"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"})
+    assert bytes(json.loads(done.stdout)).decode() == "Zoë"

@@ -29,7 +29,7 @@ def dev(target: str, port: int, no_open: bool, remote: bool, config_file: str | 
     This starts the local Hub, the plugin and the inspector, all on loopback.
     """
     place = split_target(target)[0]
-    if place.endswith((".py", ".json")) and not os.path.exists(place):
+    if place.lower().endswith((".py", ".json")) and not os.path.exists(place):
         raise ConfigError(f"There is no file {place}.")
     if remote and "HUB_WS_URL" not in environment():
         raise ConfigError("--remote needs HUB_WS_URL. Run `atomemo plugin refresh-key` to set it.")

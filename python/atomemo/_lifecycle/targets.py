@@ -9,7 +9,7 @@ from .manifest import read_manifest
 
 
 def is_manifest(target: str) -> bool:
-    return target.endswith(".json") or os.path.isfile(os.path.join(target, "manifest.json"))
+    return target.lower().endswith(".json") or os.path.isfile(os.path.join(target, "manifest.json"))
 
 
 def load_target(target: str) -> PluginBase:
@@ -24,7 +24,7 @@ def folder_of(target: str) -> str:
     if os.path.isdir(target):
         return os.path.abspath(target)
     place = split_target(target)[0]
-    return os.path.dirname(os.path.abspath(place)) if place.endswith((".py", ".json")) else os.getcwd()
+    return os.path.dirname(os.path.abspath(place)) if place.lower().endswith((".py", ".json")) else os.getcwd()
 
 
 def name_of_source(source: Source) -> str:

@@ -53,7 +53,16 @@ def load() -> None:
     """Gives the author's own code the variables. One that is set already stays as it is."""
     for name, value in read().items():
         if "\0" not in name + value and "=" not in name:
-            os.environ.setdefault(name, value)
+            os.environ.setdefault(_storable(name), _storable(value))
+
+
+def _storable(text: str) -> str:
+    """Text that the locale cannot spell goes in as UTF-8, as it would from a shell."""
+    try:
+        os.fsencode(text)
+    except UnicodeEncodeError:
+        return os.fsdecode(text.encode(errors="surrogateescape"))
+    return text
 
 
 def update(changes: Mapping[str, str]) -> None:
