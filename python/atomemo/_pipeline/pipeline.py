@@ -192,8 +192,15 @@ class Pipeline:
                 close_all(opened)
             self._running.pop(call.id, None)
             if not self._will_flush and not self._loop.is_closed():
-                self._will_flush = True
-                self._loop.call_soon(self._flush)
+                self._flush_after_this_turn()
+
+    def _flush_after_this_turn(self) -> None:
+        """The answers of one turn of the loop share a write. A lone call has none to wait for."""
+        if self._running:
+            self._will_flush = True
+            self._loop.call_soon(self._flush)
+        else:
+            self._flush()
 
     def _flush(self) -> None:
         self._will_flush = False

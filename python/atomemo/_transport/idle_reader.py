@@ -35,8 +35,10 @@ class IdleReader:
 
     def _read(self) -> None:
         may_go_on = self._link.read_if_idle()
-        if not self._start_calls():
+        has_started_calls = self._start_calls()
+        if not (may_go_on and has_started_calls):
             self._misses += 1
-        # Calls that go to threads gain nothing here, and the loop would take the GIL from them.
-        if not may_go_on or self._misses > 2:
+        # One miss is only the core's thread being quicker, and watching anew takes several system calls.
+        # More mean that calls go to threads or run for long, and the loop would take the GIL from them.
+        if self._misses > 2:
             self.stop()
