@@ -8,6 +8,7 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 import httpx
+import pandas as pd
 import pytest
 from support.processes import python, write, write_plugin
 from support.served import build
@@ -105,6 +106,18 @@ def test_a_form_has_text_json_and_lists(serve):
         "/tools/echo_text", content=b"--b\r\n", headers={"Content-Type": "multipart/form-data; boundary=b"}
     )
     assert broken.status_code == 400
+
+
+def test_an_upload_is_not_taken_for_a_row(serve):
+    plugin = Plugin("row-tools")
+
+    @plugin.tool
+    def count_rows(rows: pd.DataFrame) -> int:
+        return len(rows)
+
+    answer = serve(plugin).post("/tools/count_rows", files={"rows": ("rows.csv", b"a\n1\n2\n")})
+    assert answer.status_code == 422
+    assert "rows: takes rows as JSON, not a file" in answer.json()["error"]["message"]
 
 
 def test_limits_of_size(serve):

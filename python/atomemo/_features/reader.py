@@ -50,12 +50,26 @@ class Reader:
             values = error.values
             problems += map(Problem._make, error.problems)
         has_references = call.mentions("file_ref")
+        if has_references and not call.is_from_hub:
+            problems += self._files_given_for_rows(call.member(member))
         if has_references or self.declares_files:
             schemas = [self.schema] if self.declares_files else []
             FileFinder(self.schema, store, problems, files).revive(values, schemas, "", everywhere=has_references)
         if self._pickers:
             unpick_members(self._pickers, values, "", problems)
         return values
+
+    def _files_given_for_rows(self, parameters: object) -> Iterator[Problem]:
+        """An upload's description would otherwise pass for a table of one row."""
+        schemas = self.schema.get("properties") or {}
+        for key, item in self.properties.items():
+            value = parameters.get(item["name"], parameters.get(key)) if isinstance(parameters, dict) else None
+            first = value[0] if isinstance(value, list) and value else value  # A form's parts come as a list.
+            is_file = isinstance(first, dict) and first.get("__type__") == "file_ref"
+            if is_file and _takes_only_rows(schemas.get(key) or {}):
+                yield Problem(
+                    key, "takes rows as JSON, not a file. For uploads, the tool must mark it with FromFile()."
+                )
 
     @property
     def untyped_tables(self) -> list[str]:
@@ -83,3 +97,8 @@ def _keys_of(schema: Mapping[str, Any], properties: Sequence[Property]) -> list[
 def _taking_addresses(schema: dict[str, Any]) -> dict[str, Any]:
     """Where a file may be given by its address, the door's store decides."""
     return schema | {"type": ["object", "string"]} if schema.get("x-atomemo-type") == "file_ref" else schema
+
+
+def _takes_only_rows(schema: Mapping[str, Any]) -> bool:
+    kinds = {option.get("x-atomemo-type") for option in schema.get("anyOf", [schema])}
+    return "table" in kinds and "file_ref" not in kinds
