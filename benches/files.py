@@ -25,7 +25,7 @@ def added_megabytes(way: str) -> float:
 
     @plugin.tool
     async def move_file(path: str, ctx: Context) -> int | None:
-        file = await ctx.files.upload(File.from_path(path))
+        file = await ctx.files.upload(await asyncio.to_thread(File.from_path, path))
         if way == "save":
             return (await file.save(f"{path}.copy")).stat().st_size
         return len(await file.read()) if way == "read" else file.size

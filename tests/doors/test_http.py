@@ -152,6 +152,21 @@ def test_overload_and_a_client_that_goes(serve, gate):
     assert any(response.status_code == 200 for response in tries)
 
 
+def test_a_flood_of_refusals_does_not_flood_the_log(gate, caplog):
+    plugin = build(max_concurrency=1, max_queued=0)
+    plugin.tool(gate.tool)
+    with (
+        plugin.start_server(port=0) as server,
+        connect(server.url, raw_call("wait_here")),
+        httpx.Client(trust_env=False) as http,
+    ):
+        assert gate.started.wait(30)
+        assert {http.post(f"{server.url}/tools/wait_here", json={}).status_code for _ in range(1100)} == {429}
+        assert plugin.stats()["failed"] == 1100
+    assert caplog.text.count("failed (transient:overloaded)") == 1000
+    assert caplog.text.count("Further refusals") == 1
+
+
 def test_a_key_runs_the_tool_once_even_if_its_first_caller_goes(serve, gate):
     plugin = Plugin("test-plugin")
     plugin.tool(gate.tool)

@@ -1,6 +1,7 @@
 """The one place where an error is masked, sent and logged."""
 
 import logging
+import time
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any
@@ -11,6 +12,7 @@ from .._features.catalog import Catalog
 from .outcome import Failure, drop_tracebacks, failure_of, is_standard
 
 MAX_LOGGED_CHARACTERS = 500
+MAX_LOGGED_REFUSALS_IN_A_MINUTE = 1000
 _LOOKUP_ERRORS = ("KeyError", "AttributeError", "ColumnNotFoundError", "UndefinedVariableError")
 
 logger = logging.getLogger("atomemo.calls")
@@ -21,6 +23,8 @@ class Failures:
         self._catalog = catalog
         self._sends_stacks = sends_stacks
         self._count = count
+        self._refusals = 0
+        self._minute_ends_at = 0.0
 
     def masked(self, error: BaseException, calls: Sequence[_core.Call]) -> Failure:
         """Without the secrets of any of `calls`."""
@@ -51,7 +55,7 @@ class Failures:
             return "sdk:timeout" if call.is_expired else "transient:shutting_down"
         is_deliberate = failure.name == "ToolError"
         what = failure.message if is_deliberate else f"{failure.name}: {failure.message}"
-        self.log(call.request_id, code, f"{name}: {what}")
+        self._log(call.request_id, code, f"{name}: {what}")
         if failure.stack and not is_deliberate:
             logger.info("%s", failure.stack.rstrip())
         return code
@@ -67,7 +71,25 @@ class Failures:
         cause = f'The table "{empty[0]}" was empty, so it has no columns. With Rows(Model) it would have them.'
         return f"{failure.name}: {failure.message}. {cause}"
 
-    def log(self, request_id: str, code: str, message: str) -> None:
+    def log_notice(self, request_id: str, code: str, message: str) -> None:
+        """For a call that the core has failed by itself."""
+        if code != "transient:overloaded" or self._may_log_refusal():
+            self._log(request_id, code, mask(message))
+        elif self._count is not None:
+            self._count(code)
+
+    def _may_log_refusal(self) -> bool:
+        """The core refuses faster than Python logs, which would leave the accepted calls no time."""
+        now = time.monotonic()
+        if now >= self._minute_ends_at:
+            self._minute_ends_at = now + 60
+            self._refusals = 0
+        self._refusals += 1
+        if self._refusals == MAX_LOGGED_REFUSALS_IN_A_MINUTE + 1:
+            logger.warning("The plugin is overloaded. Further refusals in this minute are counted, but not logged.")
+        return self._refusals <= MAX_LOGGED_REFUSALS_IN_A_MINUTE
+
+    def _log(self, request_id: str, code: str, message: str) -> None:
         logger.warning("Call %s failed (%s) %s", _one_line(request_id), _one_line(code), _one_line(message))
         if self._count is not None:
             self._count(code)

@@ -157,7 +157,7 @@ class Pipeline:
             if notice["kind"] == "cancel":
                 self._cancel(notice["call_id"])
             elif notice["kind"] == "failed":
-                self._failures.log(notice["request_id"], notice["code"], mask(notice["message"]))
+                self._failures.log_notice(notice["request_id"], notice["code"], notice["message"])
             else:
                 self._drained.set()
         return bool(calls)
