@@ -152,6 +152,10 @@ impl Exchange {
             None => None,
         };
         let (mut body, mut size) = (Vec::new(), 0);
+        if file.is_none() {
+            // Growing would copy it. If there is no room for the length that the server claims, it grows after all.
+            let _ = body.try_reserve_exact(response.content_length().unwrap_or(0) as usize);
+        }
         while let Some(chunk) = response.chunk().await? {
             size += chunk.len() as u64;
             check(size)?;

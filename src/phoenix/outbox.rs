@@ -330,7 +330,7 @@ impl Outbox {
         let on_trial = self.trial.as_ref().map_or(0, |trial| trial.written);
         let confirmed_on_trial = on_trial.saturating_sub(self.unconfirmed.answers.len());
         while let Some(newest) = self.recent.answers.back() {
-            let may_be_unread = ending == Ending::ChannelDied && newest.join == self.join;
+            let may_be_unread = matches!(ending, Ending::ChannelDied | Ending::Rejected) && newest.join == self.join;
             if !may_be_unread && written.len() >= confirmed_on_trial {
                 break;
             }

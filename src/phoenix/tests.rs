@@ -116,13 +116,14 @@ impl Rig {
                     self.reply(frame);
                 } else if !poisoned.iter().any(|&number| frame[4] == number) {
                     played.received.insert(frame[4].as_u64().unwrap());
-                } else if crashes_channel {
+                } else {
                     // The socket's process goes on answering heartbeats, and does so first.
                     frames.iter().filter(|frame| frame[3] == "heartbeat").for_each(|frame| self.reply(frame));
-                    self.crash_channel();
-                    break;
-                } else {
-                    self.channel.handle_disconnected(self.now, Some(1011));
+                    if crashes_channel {
+                        self.crash_channel();
+                    } else {
+                        self.channel.handle_disconnected(self.now, Some(1011));
+                    }
                     break;
                 }
             }
@@ -292,6 +293,15 @@ fn a_confirmed_answer_is_written_again_after_a_channel_crash() {
     rig.answer(json!(1));
     rig.deliver();
     rig.crash_channel();
+    assert_eq!(rig.play_hub(&[], false).received, HashSet::from([1]));
+}
+
+#[test]
+fn a_confirmed_answer_is_written_again_if_the_hub_then_blames_what_it_was_sent() {
+    let mut rig = Rig::joined();
+    rig.answer(json!(1));
+    rig.deliver();
+    rig.channel.handle_disconnected(rig.now, Some(1011));
     assert_eq!(rig.play_hub(&[], false).received, HashSet::from([1]));
 }
 

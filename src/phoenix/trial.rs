@@ -20,7 +20,7 @@ const BLAME_TO_CONVICT: u8 = 4;
 pub enum Ending {
     /// The socket lives on, so heartbeats were answered whether or not the channel read anything.
     ChannelDied,
-    /// The Hub closed the socket with a code that blames what it was sent.
+    /// The Hub closed the socket with a code that blames what it was sent. It may have answered a heartbeat first.
     Rejected,
     TooLarge,
     /// A restart or the network, most likely.
