@@ -13,7 +13,8 @@ import pyarrow as pa
 import pytest
 from support.values import as_json
 
-from atomemo import File, TableError, read_table
+from atomemo import File, Plugin, TableError, ToolError, read_table
+from atomemo.testing import SyncHub
 
 AWKWARD = Path(__file__).with_name("awkward")
 CASES = json.loads((AWKWARD / "cases.json").read_text("utf-8"))
@@ -153,6 +154,29 @@ async def test_every_source_and_library_and_one_log_line(caplog):
     assert caplog.messages[0] == f"'fruit.csv' is read as {found}."
     with pytest.raises(ValueError, match="absent.csv cannot be read"):
         read_table("absent.csv")
+
+
+async def test_an_empty_file_in_async_code_is_refused_as_empty():
+    with pytest.raises(TableError, match="orders.csv is empty"):
+        read_table(File.from_bytes(b"", "orders.csv"))
+
+
+def test_a_stored_file_is_read_on_a_thread_and_async_code_is_told_what_to_write():
+    plugin = Plugin("test-plugin")
+
+    @plugin.tool
+    def on_thread(file: File):
+        return read_table(file)
+
+    @plugin.tool
+    async def on_loop(file: File):
+        return read_table(file)
+
+    upload = {"file": File.from_bytes(b"name,qty\napple,3\npear,12\n", "fruit.csv")}
+    with SyncHub(plugin) as hub:
+        assert hub.invoke("on_thread", upload) == FRUIT
+        with pytest.raises(ToolError, match=r"fruit.csv .* read_table\(await file.read\(\)\)"):
+            hub.invoke("on_loop", upload)
 
 
 def test_an_arrow_stream_and_its_limit():

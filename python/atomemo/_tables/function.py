@@ -5,6 +5,7 @@ from typing import Any, Literal, Unpack
 
 from .._base.errors import DefinitionError, TableError
 from .._base.extras import require
+from .._base.threads import running_loop
 from .._values.file import File, content_at_hand
 from . import read
 from .options import FromFile, ReaderOptions, UnreadableTable, too_large
@@ -22,7 +23,7 @@ def read_table(
     It raises `TableError`, with the cause and the remedy, for a file that has no certain reading.
 
     Args:
-        source: A path, a file's bytes, or a `File`.
+        source: A path, a file's bytes, or a `File`. In an `async def` tool, pass `await file.read()`.
         library: Whose table it returns: "pandas", "polars" or "arrow".
         options: Those of `FromFile`: `sheet`, `header`, `dayfirst`, `encoding`, `decimal`, `separator`, `max_bytes`.
     """
@@ -48,8 +49,7 @@ def _name_of(source: object) -> str:
 
 def _content_of(source: object, options: FromFile) -> bytes:
     if isinstance(source, File):
-        _check_size(source.size or 0, options)
-        return content_at_hand(source) or source.read_sync(max_bytes=options.max_bytes)
+        return _content_of_file(source, options)
     if isinstance(source, bytes | bytearray | memoryview):
         _check_size(len(source), options)
         return bytes(source)
@@ -64,6 +64,18 @@ def _content_of(source: object, options: FromFile) -> bytes:
         raise UnreadableTable(f"cannot be read: {error.strerror}.") from error
     _check_size(len(content), options)
     return content
+
+
+def _content_of_file(file: File, options: FromFile) -> bytes:
+    _check_size(file.size or 0, options)
+    if (content := content_at_hand(file)) is not None:
+        return content
+    if running_loop() is not None:
+        raise RuntimeError(
+            f"{file.filename} has to be downloaded, which would block the event loop. "
+            "Write read_table(await file.read()), or make the tool a plain `def`."
+        )
+    return file.read_sync(max_bytes=options.max_bytes)
 
 
 def _check_size(size: int, options: FromFile) -> None:
