@@ -20,7 +20,8 @@ plugin = Plugin("embeddings", description="Turns text into vectors")
 @plugin.lifespan
 def load_model() -> Iterator[dict]:
     tokenizer = Tokenizer.from_file(hf_hub_download(MODEL, "tokenizer.json"))
-    tokenizer.padding, tokenizer.truncation = Padding(), Truncation(max_length=256)
+    tokenizer.padding = Padding()
+    tokenizer.truncation = Truncation(max_length=256)
     options = SessionOptions()
     options.intra_op_num_threads = 1  # Each batch has a thread already, and more would fight for the cores.
     model = InferenceSession(hf_hub_download(MODEL, "onnx/model.onnx"), options)

@@ -81,7 +81,8 @@ impl Gateway {
             Body::Memory(content) => Content::Memory(Bytes::from_owner(content)),
             Body::Disk(path) => Content::Disk(path),
         };
-        let (file, gateway) = (gateway.store.reserve(filename, mime_type), gateway.clone());
+        let file = gateway.store.reserve(filename, mime_type);
+        let gateway = gateway.clone();
         let put = async move { gateway.store.put(&file, content).await.map(|()| gateway.address_of(&file)) };
         Ok(py.detach(|| thread.wait_for(LONGEST_WAIT, put))??)
     }
@@ -120,7 +121,8 @@ impl Gateway {
 
     fn close(&self, py: Python, patience: f64) -> PyResult<()> {
         let Running { thread, transport, .. } = self.0.get()?;
-        let (transport, patience) = (transport.clone(), seconds(patience)?);
+        let transport = transport.clone();
+        let patience = seconds(patience)?;
         let closing = async move {
             match transport.get() {
                 Some(Transport::Http(listener)) => listener.close().await,

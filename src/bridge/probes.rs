@@ -33,7 +33,8 @@ impl ProbeServer {
         let thread = RuntimeThread::start("atomemo-probes")?;
         let probes = probes_from(report_health);
         let route = move |request: Request| {
-            let (probes, path) = (probes.clone(), request.uri().path().to_owned());
+            let probes = probes.clone();
+            let path = request.uri().path().to_owned();
             async move { probes.answer(&path).await.unwrap_or_else(|| text(StatusCode::NOT_FOUND, "Not found")) }
         };
         let listener = Listener::start(&thread.handle, address.parse().map_err(invalid)?, route)?;

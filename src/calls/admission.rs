@@ -257,7 +257,7 @@ impl Admission {
     /// Frees a started call's slot: its work has ended, which for a thread can be long after its answer.
     pub fn release(&mut self, id: u64) {
         if !self.is_answered(id) {
-            self.refuse(id, Fault::new("sdk:crash", "The call ended without an answer."));
+            self.refuse(id, Fault::unanswered());
         }
         let Some(entry) = self.entries.remove(&id) else { return };
         self.running -= 1;

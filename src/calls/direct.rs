@@ -15,7 +15,7 @@ impl DirectDoor {
     pub fn call(dispatcher: &Dispatcher, request: Request) -> Outcome {
         let (sender, receiver) = sync_channel(1);
         dispatcher.submit(Ticket::new(request, Arc::new(Self(sender))), Wake::Loop);
-        receiver.recv().unwrap_or_else(|_| Err(Fault::new("sdk:crash", "The call ended without an answer.")))
+        receiver.recv().unwrap_or_else(|_| Err(Fault::unanswered()))
     }
 }
 

@@ -63,6 +63,11 @@ impl Fault {
         Self { code: code.into(), name: "ToolError".into(), message, stack: None, is_deliberate: false }
     }
 
+    /// For a call whose work was dropped before it could answer.
+    pub fn unanswered() -> Self {
+        Self::new("sdk:crash", "The call ended without an answer.")
+    }
+
     /// The counterpart of an `Answer`. `request_id` is JSON.
     pub fn to_json(&self, request_id: &str) -> String {
         format!(r#"{{"request_id":{request_id},"error":{}}}"#, serde_json::json!(self))

@@ -58,7 +58,8 @@ fn finish(calls: &mut Admission, id: u64) {
 
 #[test]
 fn a_timed_out_call_keeps_its_slot_until_released() {
-    let (mut calls, now) = (calls(1, 1), Instant::now());
+    let mut calls = calls(1, 1);
+    let now = Instant::now();
     invoke(&mut calls, now, "slow", "a");
     invoke(&mut calls, now, "fast", "b");
     invoke(&mut calls, now, "fast", "c");
@@ -71,7 +72,8 @@ fn a_timed_out_call_keeps_its_slot_until_released() {
 
 #[test]
 fn one_tool_leaves_slots_to_the_others() {
-    let (mut calls, now) = (calls(32, 100), Instant::now());
+    let mut calls = calls(32, 100);
+    let now = Instant::now();
     (0..50).for_each(|id| invoke(&mut calls, now, "slow", id));
     assert_eq!(actions(&mut calls).len(), 30);
     invoke(&mut calls, now, "fast", "f");
@@ -80,7 +82,8 @@ fn one_tool_leaves_slots_to_the_others() {
 
 #[test]
 fn tools_take_turns_and_share_a_full_queue() {
-    let (mut calls, now) = (calls(1, 3), Instant::now());
+    let mut calls = calls(1, 3);
+    let now = Instant::now();
     ["a", "b", "c", "d"].into_iter().for_each(|id| invoke(&mut calls, now, "slow", id));
     invoke(&mut calls, now, "fast", "f");
     finish(&mut calls, 1);
@@ -90,7 +93,8 @@ fn tools_take_turns_and_share_a_full_queue() {
 
 #[test]
 fn draining_refuses_new_calls_and_ends_on_time() {
-    let (mut calls, now) = (calls(4, 4), Instant::now());
+    let mut calls = calls(4, 4);
+    let now = Instant::now();
     invoke(&mut calls, now, "fast", "a");
     calls.drain(now + SECOND);
     invoke(&mut calls, now, "fast", "b");
@@ -104,7 +108,8 @@ proptest! {
 
     #[test]
     fn every_call_gets_one_answer(steps in prop::collection::vec((0..5u8, any::<usize>()), 0..200)) {
-        let (mut calls, mut now) = (calls(3, 4), Instant::now());
+        let mut calls = calls(3, 4);
+        let mut now = Instant::now();
         let (mut sent, mut running, mut answers) = (0, Vec::<Started>::new(), HashMap::<String, u32>::new());
         for (step, pick) in steps.into_iter().chain([(5, 0)]) {
             match step {

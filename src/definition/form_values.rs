@@ -3,8 +3,7 @@
 use serde_json::{Map, Value, json};
 
 use super::property::{TEXT_MARK, is_written_as_integer, list, member_named, variant_for};
-
-const MAX_EXACT_FLOAT: f64 = (1u64 << 53) as f64;
+use crate::json::exact_integer;
 
 /// `properties` are marked ones.
 pub fn form_values(properties: &[Value], values: &Map<String, Value>) -> Value {
@@ -25,10 +24,9 @@ pub fn decoded_value(property: &Value, value: &Value) -> Value {
         (_, Value::Null) => Value::Null,
         _ if property.get(TEXT_MARK).is_some() => value.to_string().into(),
         ("string" | "encrypted_string", Value::Number(_) | Value::Bool(_)) => value.to_string().into(),
-        ("integer", Value::Number(number)) if !is_written_as_integer(value) => match number.as_f64() {
-            Some(whole) if whole.fract() == 0.0 && whole.abs() < MAX_EXACT_FLOAT => (whole as i64).into(),
-            _ => value.clone(),
-        },
+        ("integer", Value::Number(number)) if !is_written_as_integer(value) => {
+            number.as_f64().and_then(exact_integer).map_or_else(|| value.clone(), Value::from)
+        }
         ("boolean", Value::String(text)) => match text.trim().to_ascii_lowercase().as_str() {
             "true" | "1" => true.into(),
             "false" | "0" => false.into(),

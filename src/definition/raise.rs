@@ -2,6 +2,7 @@
 
 use serde_json::{Map, Value, json};
 
+use super::property::list;
 use super::schema::TYPE_KEY;
 
 const RENAMED: [(&str, &str); 9] = [
@@ -30,22 +31,23 @@ pub fn raise(properties: &[Value]) -> Value {
 }
 
 fn schema_of(property: &Value) -> Value {
-    let list = |key: &str| property[key].as_array().map_or(&[][..], Vec::as_slice);
     let mut schema = match property["type"].as_str().unwrap_or_default() {
         // Once the Hub has parsed the text, these may hold any JSON.
         "string" if property["decoder"] == "json" => json!({}),
-        "object" if property["decoder"] == "json" && list("properties").is_empty() => json!({TYPE_KEY: "json"}),
+        "object" if property["decoder"] == "json" && list(property, "properties").is_empty() => {
+            json!({TYPE_KEY: "json"})
+        }
         kind @ ("string" | "number" | "integer" | "boolean") => json!({"type": kind}),
         "encrypted_string" | "credential_id" => json!({"type": "string"}),
         "array" => json!({"type": "array", "items": schema_of(&property["items"])}),
         "object" => {
-            let mut schema = raise(list("properties"));
+            let mut schema = raise(list(property, "properties"));
             if !property["additional_properties"].is_null() {
                 schema["additionalProperties"] = schema_of(&property["additional_properties"]);
             }
             schema
         }
-        "discriminated_union" => json!({"anyOf": list("any_of").iter().map(schema_of).collect::<Vec<_>>()}),
+        "discriminated_union" => json!({"anyOf": list(property, "any_of").iter().map(schema_of).collect::<Vec<_>>()}),
         // An expression may give a picker its bare value.
         kind @ ("resource_locator" | "resource_mapper") => json!({TYPE_KEY: kind}),
         kind => json!({"type": "object", TYPE_KEY: kind}),

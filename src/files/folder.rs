@@ -62,7 +62,8 @@ impl Folder {
 
     pub async fn put(&self, id: &str, filename: &str, content: Opened) -> io::Result<()> {
         if content.size > self.max_bytes {
-            let (size, limit) = (content.size, self.max_bytes);
+            let size = content.size;
+            let limit = self.max_bytes;
             let problem = format!("it has {size} bytes and the store holds {limit}. Raise ATOMEMO_FILE_STORE_BYTES");
             return Err(io::Error::other(problem));
         }

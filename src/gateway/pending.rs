@@ -57,7 +57,7 @@ impl Pending {
     }
 
     pub async fn next(&mut self) -> Update {
-        let lost = || Update::Done(Err(Fault::new("sdk:crash", "The call ended without an answer.")));
+        let lost = || Update::Done(Err(Fault::unanswered()));
         let update = self.updates.recv().await.unwrap_or_else(lost);
         if matches!(update, Update::Done(_)) {
             self.unanswered_id = None;

@@ -59,7 +59,8 @@ impl HttpDoor {
     }
 
     async fn route(&self, head: &Parts, body: &mut Incoming, request_id: &str) -> Result<Response, Refusal> {
-        let (path, headers) = (head.uri.path(), &head.headers);
+        let path = head.uri.path();
+        let headers = &head.headers;
         if matches!(path, "/livez" | "/readyz" | "/openapi.json") || path.starts_with("/files/") {
             require(head.method == Method::GET || head.method == Method::HEAD, "GET, HEAD")?;
         }

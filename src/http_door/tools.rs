@@ -35,7 +35,8 @@ impl ToolRequest {
     pub async fn answer(self, headers: &HeaderMap, body: Received) -> Result<Response, Refusal> {
         let form_type = text_of(headers, CONTENT_TYPE).filter(|kind| is_multipart(kind)).map(str::to_owned);
         let key = headers.get("idempotency-key").filter(|key| !key.is_empty()).cloned();
-        let (gateway, caller) = (self.gateway.clone(), self.caller.clone());
+        let gateway = self.gateway.clone();
+        let caller = self.caller.clone();
         let start = move |body| self.start(body, form_type.as_deref(), key.as_ref().map(|key| key.as_bytes()));
         match by_size(body.bytes.len(), move || start(body)).await? {
             Started::Plain(mut pending) => {
@@ -43,7 +44,7 @@ impl ToolRequest {
             }
             Started::Keyed(mut awaited) => {
                 let first = awaited.wait_for(Option::is_some).await.ok().and_then(|first| first.clone());
-                let first = first.ok_or_else(|| Fault::new("sdk:crash", "The call ended without an answer."))?;
+                let first = first.ok_or_else(Fault::unanswered)?;
                 let refused = |fault| Refusal::from(fault).response(&first.request_id);
                 Ok(first.outcome.map_or_else(refused, |answer| json(StatusCode::OK, answer)))
             }
@@ -58,7 +59,8 @@ impl ToolRequest {
             None => json_object(bytes),
         };
         let parameters = &parameters.map_err(Refusal::bad_request)?;
-        let (request_id, caller) = (&self.request_id, &self.caller);
+        let request_id = &self.request_id;
+        let caller = &self.caller;
         let order = Order { door: "http", request_id, tool, parameters, caller, wants_progress: false };
         let Some(key) = key else { return Ok(Started::Plain(self.gateway.call(&order)?)) };
         // Callers with different credentials do not share keys.

@@ -79,7 +79,9 @@ fn string_end(bytes: &[u8], mut at: usize) -> Option<usize> {
 
 /// Inside an array only square brackets are counted, so the rows of a table are passed in one search.
 fn container_end(bytes: &[u8]) -> Option<usize> {
-    let (mut at, mut objects, mut arrays) = (0, 0usize, 0usize);
+    let mut at = 0;
+    let mut objects = 0usize;
+    let mut arrays = 0usize;
     loop {
         let rest = bytes.get(at..)?;
         let skipped = match arrays {

@@ -1,10 +1,12 @@
 //! JSON text, without Python: writing scalars, picking members, and what a Hub accepts.
 
+mod exact;
 mod members;
 mod single;
 mod strict;
 mod write;
 
+pub use exact::{exact_integer, fits_a_float};
 pub use members::{items_of, members_of, pick_members, unquote};
 pub use single::write_singles;
 pub use strict::check_strict;

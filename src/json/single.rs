@@ -21,7 +21,8 @@ struct Scale {
 }
 
 const SCALES: [Scale; EXPONENTS.end - EXPONENTS.start] = {
-    let (mut scales, mut at) = ([Scale { half_gap: 0, padding: 0 }; _], 0);
+    let mut scales = [Scale { half_gap: 0, padding: 0 }; _];
+    let mut at = 0;
     while at < scales.len() {
         let gaps_in_one = 150 - (EXPONENTS.start + at) as u32;
         let places = (1u64 << gaps_in_one).ilog10() + 1;
@@ -34,7 +35,8 @@ const SCALES: [Scale; EXPONENTS.end - EXPONENTS.start] = {
 
 /// The four digits of each number, one in each byte, the last in the lowest.
 static FOURS: [u32; 10_000] = {
-    let (mut fours, mut number) = ([0; _], 0);
+    let mut fours = [0; _];
+    let mut number = 0;
     while number < 10_000 {
         let digits = [number / 1000, number / 100 % 10, number / 10 % 10, number % 10];
         fours[number] = (digits[0] << 24 | digits[1] << 16 | digits[2] << 8 | digits[3]) as u32;
@@ -46,7 +48,9 @@ static FOURS: [u32; 10_000] = {
 /// Appends the values with commas between them.
 pub fn write_singles(out: &mut Vec<u8>, values: &[f32]) {
     // In passes over a block, so that the processor works on several values at once.
-    let (mut decimals, mut spelled, mut text) = ([0; BLOCK], [(0, 0, 0); BLOCK], [0; (BLOCK + 1) * SLOT]);
+    let mut decimals = [0; BLOCK];
+    let mut spelled = [(0, 0, 0); BLOCK];
+    let mut text = [0; (BLOCK + 1) * SLOT];
     for block in values.chunks(BLOCK) {
         for (decimal, &value) in decimals.iter_mut().zip(block) {
             *decimal = shortest(value).unwrap_or(0);
@@ -62,7 +66,8 @@ pub fn write_singles(out: &mut Vec<u8>, values: &[f32]) {
                 out.push(b',');
                 continue;
             }
-            let (slot, sign) = (&mut text[end..end + SLOT + 1], usize::from(value.is_sign_negative()));
+            let slot = &mut text[end..end + SLOT + 1];
+            let sign = usize::from(value.is_sign_negative());
             slot[0] = b'-';
             slot[sign..sign + 8].copy_from_slice(&head.to_be_bytes());
             slot[sign + 6..sign + 14].copy_from_slice(&tail.to_be_bytes());
@@ -78,7 +83,8 @@ pub fn write_singles(out: &mut Vec<u8>, values: &[f32]) {
 #[inline]
 fn shortest(value: f32) -> Option<u64> {
     let bits = value.abs().to_bits();
-    let (fraction, exponent) = (bits % (1 << FRACTION_BITS), (bits >> FRACTION_BITS) as usize);
+    let fraction = bits % (1 << FRACTION_BITS);
+    let exponent = (bits >> FRACTION_BITS) as usize;
     // A power of two has a lopsided interval.
     let Scale { half_gap, padding } = *SCALES.get(exponent.wrapping_sub(EXPONENTS.start)).filter(|_| fraction != 0)?;
     let exact = 2 * u64::from(fraction | 1 << FRACTION_BITS) * half_gap;
@@ -90,9 +96,11 @@ fn shortest(value: f32) -> Option<u64> {
 /// The first six and the last eight bytes of `0.000000000000`, and its length without the trailing zeros.
 #[inline]
 fn spell(decimal: u64) -> (u64, u64, usize) {
-    let (high, low) = ((decimal / 100_000_000) as u32, (decimal % 100_000_000) as u32);
+    let high = (decimal / 100_000_000) as u32;
+    let low = (decimal % 100_000_000) as u32;
     let four = |number: u32| u64::from(FOURS[number as usize]);
-    let (first, last) = (four(high % 10_000), four(low / 10_000) << 32 | four(low % 10_000));
+    let first = four(high % 10_000);
+    let last = four(low / 10_000) << 32 | four(low % 10_000);
     let zeros = if last == 0 { 64 + (first | 1 << 24).trailing_zeros() } else { last.trailing_zeros() } / 8;
     let head = u64::from(high / 10_000) << 56 | first << 16 | u64::from_be_bytes(*b"0.000000");
     (head, last | u64::from_be_bytes(*b"00000000"), 14 - zeros as usize)
@@ -103,7 +111,8 @@ mod tests {
     use super::*;
 
     fn assert_both_agree(patterns: impl Iterator<Item = u32>) {
-        let (mut quick, mut general) = (Vec::new(), Vec::new());
+        let mut quick = Vec::new();
+        let mut general = Vec::new();
         for value in patterns.map(f32::from_bits) {
             quick.clear();
             general.clear();

@@ -70,7 +70,8 @@ mod tests {
 
         #[test]
         fn floats_keep_every_bit(bits: u64) {
-            let (value, mut out) = (f64::from_bits(bits), Vec::new());
+            let value = f64::from_bits(bits);
+            let mut out = Vec::new();
             write_float(&mut out, value);
             let text = String::from_utf8(out).unwrap();
             if value.is_finite() {

@@ -57,7 +57,8 @@ impl LocalHub {
             port: OnceLock::new(),
             thread: RuntimeThread::start("atomemo-local-hub")?,
         });
-        let (served, address) = (hub.clone(), SocketAddr::from((Ipv4Addr::LOCALHOST, 0)));
+        let served = hub.clone();
+        let address = SocketAddr::from((Ipv4Addr::LOCALHOST, 0));
         let listener = Listener::start(&hub.thread.handle, address, move |request| served.clone().route(request))?;
         hub.port.get_or_init(|| listener.address.port());
         Ok((hub, descriptor))

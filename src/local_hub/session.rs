@@ -149,7 +149,8 @@ impl Session<'_> {
     }
 
     fn report(&self, frame: &Frame) {
-        let (topic, event) = (frame.topic.to_string(), frame.event.to_string());
+        let topic = frame.topic.to_string();
+        let event = frame.event.to_string();
         self.hub.mailbox.send(Push { topic, event, payload: frame.payload.into() });
     }
 

@@ -66,7 +66,8 @@ async fn put(path: PathBuf, request: Request) -> io::Result<Response> {
         return Ok(text(StatusCode::BAD_REQUEST, "An upload needs a content type and a length"));
     }
     let partial = path.with_extension("partial");
-    let (mut file, mut body) = (tokio::fs::File::create(&partial).await?, request.into_body().into_data_stream());
+    let mut file = tokio::fs::File::create(&partial).await?;
+    let mut body = request.into_body().into_data_stream();
     while let Some(chunk) = body.try_next().await.map_err(io::Error::other)? {
         file.write_all(&chunk).await?;
     }

@@ -81,7 +81,9 @@ impl Shown {
 }
 
 async fn shortened(audience: &Audience, whole: String) -> Result<Shown, Fault> {
-    let (gateway, offer, name) = (audience.gateway.clone(), audience.offer.clone(), audience.tool_name.clone());
+    let gateway = audience.gateway.clone();
+    let offer = audience.offer.clone();
+    let name = audience.tool_name.clone();
     let size = whole.len();
     let shorten = move || {
         let whole = Bytes::from(whole);

@@ -60,7 +60,8 @@ pub fn begin(peer: &mut Peer, message: &Message, revision: Revision) -> Result<E
             let wanted = message.param("protocolVersion").and_then(unquote).unwrap_or_default();
             let known = Revision::named(&wanted).ok().filter(|revision| revision.has_handshake());
             peer.revision = known.unwrap_or(Revision::November2025);
-            let (name, info) = (peer.revision.name(), &offer.mcp_server_info);
+            let name = peer.revision.name();
+            let info = &offer.mcp_server_info;
             format!(r#""protocolVersion":"{name}",{CAPABILITIES},"serverInfo":{info},{}"#, instructions())
         }
         ("ping", true) => String::new(),

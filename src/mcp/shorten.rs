@@ -66,7 +66,8 @@ impl<Keep: FnMut(&str) -> String> Shortener<Keep> {
         let for_rows = budget.saturating_sub(SUMMARY_BYTES + columns.len());
         let rows = self.first_items(json, CLOSED, for_rows, MAX_SHOWN_ROWS);
         self.has_cut_more_than_tables = had_cut;
-        let (row_count, url) = (items_of(json).count(), quoted(&(self.keep)(json)));
+        let row_count = items_of(json).count();
+        let url = quoted(&(self.keep)(json));
         format!(r#"{{"columns":[{columns}],"row_count":{row_count},"rows":{rows},"url":{url}}}"#)
     }
 

@@ -93,7 +93,8 @@ impl Reader {
                 .and_then(|revision| begin(&mut self.peer, &message, revision))
                 .unwrap_or_else(|error| Exchange::Reply(error.to_json(message.id))),
             Ok(Incoming::Batch(batch)) => {
-                let (replies, lines) = (begin_batch(&mut self.peer, batch), self.lines.clone());
+                let replies = begin_batch(&mut self.peer, batch);
+                let lines = self.lines.clone();
                 self.runtime.spawn(async move {
                     let _ = replies.await.map(|text| lines.send(Line { text, _place: Arc::new(place) }));
                 });
@@ -104,7 +105,8 @@ impl Reader {
     }
 
     fn send(&self, mut exchange: Exchange, place: OwnedSemaphorePermit) {
-        let (lines, place) = (self.lines.clone(), Arc::new(place));
+        let lines = self.lines.clone();
+        let place = Arc::new(place);
         self.runtime.spawn(async move {
             while let Some(text) = exchange.next().await {
                 let _ = lines.send(Line { text, _place: place.clone() });

@@ -66,7 +66,8 @@ impl From<reqwest::Error> for HttpError {
 impl Exchange {
     /// `moved` counts the bytes sent and received.
     pub async fn run(self, moved: &watch::Sender<u64>) -> Result<Received, HttpError> {
-        let (mut progress, limit) = (moved.subscribe(), self.stall_timeout);
+        let mut progress = moved.subscribe();
+        let limit = self.stall_timeout;
         let stalled = async { while let Ok(Ok(())) = tokio::time::timeout(limit, progress.changed()).await {} };
         tokio::select! {
             outcome = self.exchange(moved) => outcome,
@@ -127,7 +128,8 @@ impl Exchange {
         request = match &self.body {
             Source::Nothing => request,
             Source::Memory(content) => {
-                let (content, size) = (content.clone(), content.len());
+                let content = content.clone();
+                let size = content.len();
                 let chunk = move |at: usize| Ok(content.slice(at..size.min(at + CHUNK_BYTES)));
                 let chunks = stream::iter((0..size).step_by(CHUNK_BYTES).map(chunk));
                 request.header(header::CONTENT_LENGTH, size).body(counted(chunks, moved))
@@ -151,7 +153,8 @@ impl Exchange {
             Some(path) => Some(tokio::fs::File::create(path).await?),
             None => None,
         };
-        let (mut body, mut size) = (Vec::new(), 0);
+        let mut body = Vec::new();
+        let mut size = 0;
         if file.is_none() {
             // Growing would copy it. If there is no room for the length that the server claims, it grows after all.
             let _ = body.try_reserve_exact(response.content_length().unwrap_or(0) as usize);

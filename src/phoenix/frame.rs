@@ -28,8 +28,10 @@ impl<'a> Frame<'a> {
             Some(raw)
         };
         let optional = |raw: &'a str| (raw != "null").then(|| unquote(raw).unwrap_or(Cow::Borrowed(raw)));
-        let (join_ref, reference) = (optional(next()?), optional(next()?));
-        let (topic, event) = (unquote(next()?)?, unquote(next()?)?);
+        let join_ref = optional(next()?);
+        let reference = optional(next()?);
+        let topic = unquote(next()?)?;
+        let event = unquote(next()?)?;
         let payload = text.get(reader.current_index()..)?.trim_ascii_end().strip_suffix(']')?.trim_ascii_end();
         Some(Self { join_ref, reference, topic, event, payload })
     }

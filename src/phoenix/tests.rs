@@ -43,7 +43,8 @@ impl Rig {
     }
 
     fn jump(&mut self) -> Duration {
-        let (before, at) = (self.now, self.channel.poll_timeout().unwrap());
+        let before = self.now;
+        let at = self.channel.poll_timeout().unwrap();
         self.now = at;
         self.channel.handle_timeout(at);
         at - before
@@ -107,7 +108,8 @@ impl Rig {
 
     /// Plays for a minute a Hub that fails at each poisoned answer.
     fn play_hub(&mut self, poisoned: &[u32], crashes_channel: bool) -> Played {
-        let (mut played, end) = (Played::default(), self.now + 60 * SECOND);
+        let mut played = Played::default();
+        let end = self.now + 60 * SECOND;
         while self.now < end {
             let frames = self.sent();
             for frame in &frames {

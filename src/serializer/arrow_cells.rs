@@ -84,7 +84,8 @@ fn values<'a>(array: &'a dyn Array) -> Option<Cells<'a>> {
         DataType::LargeList(item) => list::<i64>(item, array),
         DataType::FixedSizeList(item, size) => {
             let values = array.as_fixed_size_list_opt()?.values();
-            let (items, size) = (runs(Some(values), cells(item, values)?), *size as usize);
+            let items = runs(Some(values), cells(item, values)?);
+            let size = *size as usize;
             Some(Box::new(move |out, row| write_list(out, row * size..(row + 1) * size, &items)))
         }
         DataType::Struct(fields) => {
@@ -171,13 +172,15 @@ fn binary<'a>(value: impl Fn(usize) -> &'a [u8] + Send + Sync + 'a) -> Cells<'a>
 
 fn list<'a, Offset: OffsetSizeTrait>(item: &Field, array: &'a dyn Array) -> Option<Cells<'a>> {
     let lists = array.as_list_opt::<Offset>()?;
-    let (items, offsets) = (runs(Some(lists.values()), cells(item, lists.values())?), lists.value_offsets());
+    let items = runs(Some(lists.values()), cells(item, lists.values())?);
+    let offsets = lists.value_offsets();
     Some(Box::new(move |out, row| write_list(out, offsets[row].as_usize()..offsets[row + 1].as_usize(), &items)))
 }
 
 /// As `str(Decimal)` spells it, so a column and a single value agree.
 fn write_decimal(out: &mut Vec<u8>, value: i128, scale: i8) {
-    let (sign, digits) = (if value < 0 { "-" } else { "" }, value.unsigned_abs().to_string());
+    let sign = if value < 0 { "-" } else { "" };
+    let digits = value.unsigned_abs().to_string();
     let exponent = digits.len() as i32 - 1 - i32::from(scale);
     let (digits, point, suffix) = match usize::try_from(scale) {
         Ok(scale) if exponent >= -6 => {

@@ -11,11 +11,8 @@ use serde_json::Value;
 
 use super::shape::{ANY, Field, Object, Scalar, Shape, ShapeId};
 use super::turns::Turns;
-use crate::json::{MAX_DEPTH, MAX_INTEGER_DIGITS};
+use crate::json::{MAX_DEPTH, MAX_INTEGER_DIGITS, exact_integer};
 use crate::tables::cells::with_dividers;
-
-/// Above this, a float no longer stands for one integer.
-pub(super) const MAX_EXACT_INTEGER: u64 = 1 << 53;
 
 pub(super) enum DecodeError {
     Json(JiterError),
@@ -140,7 +137,9 @@ impl<'a, 'py> Decoder<'a, 'py> {
         keeps_undeclared: bool,
         current: &mut Option<&'a Field>,
     ) -> Decoded<Bound<'py, PyDict>> {
-        let (dict, mut expected, mut declared) = (PyDict::new(self.py), 0, 0);
+        let dict = PyDict::new(self.py);
+        let mut expected = 0;
+        let mut declared = 0;
         let mut next_key = reader.known_object()?;
         while let Some(key) = next_key {
             if let Some(position) = object.position(key, expected) {
@@ -273,11 +272,10 @@ impl<'a, 'py> Decoder<'a, 'py> {
                 let text = String::from_utf8_lossy(digits);
                 with_dividers(&text).unwrap_or(text.into()).into_bound_py_any(self.py)
             }
-            (Shape::Scalar(Scalar::Integer), &NumberAny::Float(value))
-                if value.fract() == 0.0 && value.abs() < MAX_EXACT_INTEGER as f64 =>
-            {
-                (value as i64).into_bound_py_any(self.py)
-            }
+            (Shape::Scalar(Scalar::Integer), &NumberAny::Float(value)) => match exact_integer(value) {
+                Some(whole) => whole.into_bound_py_any(self.py),
+                None => value.into_bound_py_any(self.py),
+            },
             (Shape::Scalar(Scalar::Boolean), &NumberAny::Int(NumberInt::Int(value @ (0 | 1)))) => {
                 (value == 1).into_bound_py_any(self.py)
             }
@@ -305,7 +303,8 @@ impl<'a, 'py> Decoder<'a, 'py> {
 
 /// Whether the object ahead has this variant's required keys and none against its constants.
 fn is_variant(variant: &Object, ahead: &[u8]) -> Result<bool, JiterError> {
-    let (mut reader, mut found) = (Jiter::new(ahead), 0);
+    let mut reader = Jiter::new(ahead);
+    let mut found = 0;
     let mut next_key = reader.next_object()?;
     while let Some(key) = next_key {
         let field = variant.position(key, 0).map(|position| &variant.fields[position]);

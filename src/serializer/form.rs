@@ -8,10 +8,11 @@ use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::{PyBool, PyDict, PyFloat, PyInt, PyList, PyString};
 
-use super::decode::{Decoded, Decoder, MAX_EXACT_INTEGER, from_value};
+use super::decode::{Decoded, Decoder, from_value};
 use super::encode::to_value;
 use super::shape::{Field, Object, Scalar, Shape, ShapeId, compile};
 use crate::definition::JsonTexts;
+use crate::json::fits_a_float;
 
 pyo3::create_exception!(
     _core,
@@ -44,7 +45,8 @@ impl Form {
     #[new]
     #[pyo3(signature = (schema, scalars = None, marked = None))]
     fn new(schema: &Bound<PyAny>, scalars: Option<Vec<String>>, marked: Option<&Bound<PyAny>>) -> PyResult<Self> {
-        let (py, schema) = (schema.py(), to_value(schema, "parameters")?);
+        let py = schema.py();
+        let schema = to_value(schema, "parameters")?;
         let (shapes, root) = compile(py, &schema).map_err(PyValueError::new_err)?;
         let check = match (scalars, &shapes[root]) {
             (Some(names), Shape::Object(object)) => Check::Scalars(
@@ -145,7 +147,7 @@ impl Form {
             } else if scalar == Scalar::Number
                 && is_integer
                 && let Ok(whole) = value.extract::<i64>()
-                && whole.unsigned_abs() <= MAX_EXACT_INTEGER
+                && fits_a_float(whole)
             {
                 values.set_item(&field.key, whole as f64)?;
             }

@@ -122,7 +122,9 @@ impl<'py> Encoder<'_, 'py> {
     }
 
     fn distinct_keys(&mut self, py: Python<'py>, keys: &[Py<PyAny>], what: &str) -> Written<Vec<Vec<u8>>> {
-        let (start, mut seen, mut written) = (self.out.len(), HashSet::new(), Vec::new());
+        let start = self.out.len();
+        let mut seen = HashSet::new();
+        let mut written = Vec::new();
         for key in keys {
             self.key(key.bind(py))?;
             let key = self.out.split_off(start);
@@ -146,7 +148,8 @@ impl<'py> Encoder<'_, 'py> {
             let cells = column.get().cells().filter(|_| column.get().len() == len);
             return cells.map_or_else(|| refuse("has a column of the wrong length"), Ok);
         }
-        let (start, mut ends) = (self.out.len(), vec![0]);
+        let start = self.out.len();
+        let mut ends = vec![0];
         for (row, value) in column.cast::<PyList>().map_err(PyErr::from)?.iter().enumerate() {
             at(self.value(&value), || step(row))?;
             self.check_size()?;
@@ -160,7 +163,8 @@ impl<'py> Encoder<'_, 'py> {
     }
 
     fn list(&mut self, py: Python, length: usize, cells_in_item: usize, item: &(dyn Fn(&mut Vec<u8>, usize) + Sync)) {
-        let (out, max_bytes) = (&mut self.out, self.limit.bytes());
+        let out = &mut self.out;
+        let max_bytes = self.limit.bytes();
         let mut write = || {
             out.push(b'[');
             write_items(out, 0..length, max_bytes, item);

@@ -33,7 +33,8 @@ fn write_day(out: &mut Vec<u8>, days: i128) {
 }
 
 fn write_clock(out: &mut Vec<u8>, nanoseconds: u64) {
-    let (seconds, fraction) = (nanoseconds / SECOND as u64, nanoseconds % SECOND as u64);
+    let seconds = nanoseconds / SECOND as u64;
+    let fraction = nanoseconds % SECOND as u64;
     write_digits(out, seconds / 3600, 2);
     for part in [seconds / 60 % 60, seconds % 60] {
         out.push(b':');
@@ -41,7 +42,11 @@ fn write_clock(out: &mut Vec<u8>, nanoseconds: u64) {
     }
     if fraction > 0 {
         out.push(b'.');
-        if fraction % 1000 == 0 { write_digits(out, fraction / 1000, 6) } else { write_digits(out, fraction, 9) }
+        if fraction.is_multiple_of(1000) {
+            write_digits(out, fraction / 1000, 6)
+        } else {
+            write_digits(out, fraction, 9)
+        }
     }
 }
 
@@ -81,8 +86,10 @@ pub fn write_datetime(out: &mut Vec<u8>, nanoseconds: i128, zone: Option<&TimeZo
 /// Like `P1DT2H3M4.5S`. Days are the largest unit, since months and years have no fixed length.
 pub fn write_duration(out: &mut Vec<u8>, nanoseconds: i128) {
     out.extend_from_slice(if nanoseconds < 0 { b"\"-P" } else { b"\"P" });
-    let (days, clock) = (nanoseconds.abs() / DAY, nanoseconds.abs() % DAY);
-    let (seconds, fraction) = (clock / SECOND, clock % SECOND);
+    let days = nanoseconds.abs() / DAY;
+    let clock = nanoseconds.abs() % DAY;
+    let seconds = clock / SECOND;
+    let fraction = clock % SECOND;
     let part = |out: &mut Vec<u8>, amount: i128, unit: u8| {
         if amount > 0 {
             write_integer(out, amount);

@@ -84,7 +84,8 @@ fn failure(call: CallId, request_id: &str, fault: &Fault, is_final: bool) -> Ans
 fn unsupported(request_id: &str, event: &str) -> Inbound {
     let event = shortened(event);
     let fault = Fault::new(UNSUPPORTED_EVENT, format!("Unsupported event: {event}"));
-    let (event, error) = (quoted(&event), quoted(&fault.message));
+    let event = quoted(&event);
+    let error = quoted(&fault.message);
     let answer = Answer {
         call: CallId::new(UNSUPPORTED_EVENT, request_id),
         event: UNSUPPORTED_EVENT.into(),

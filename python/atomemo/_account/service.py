@@ -42,7 +42,8 @@ async def log_in(account: AccountFile, invite: Callable[[Invitation], None]) -> 
 async def _poll(url: str, started: Mapping[str, Any]) -> str:
     grant = {"grant_type": "urn:ietf:params:oauth:grant-type:device_code", "client_id": CLIENT_ID}
     interval = _seconds(started.get("interval"), POLL_SECONDS)
-    ends_at, failures = time.monotonic() + _seconds(started.get("expires_in"), LOGIN_SECONDS), 0
+    ends_at = time.monotonic() + _seconds(started.get("expires_in"), LOGIN_SECONDS)
+    failures = 0
     while time.monotonic() < ends_at:
         await asyncio.sleep(interval)
         try:
@@ -54,7 +55,8 @@ async def _poll(url: str, started: Mapping[str, Any]) -> str:
             if (failures := failures + 1) == MAX_FAILED_POLLS:
                 raise
             continue
-        failures, error = 0, str(answer.get("error"))
+        failures = 0
+        error = str(answer.get("error"))
         if isinstance(token := answer.get("access_token"), str):
             return token
         if error == "slow_down":

@@ -23,7 +23,8 @@ def unicode_encoding(content: bytes) -> str:
         if content.startswith(mark):
             return encoding
     head = content[:4096]
-    even, odd = head[0::2].count(0), head[1::2].count(0)
+    even = head[0::2].count(0)
+    odd = head[1::2].count(0)
     if max(even, odd) > len(head) / 8 and min(even, odd) < max(even, odd) / 4:
         return "utf-16-be" if even > odd else "utf-16-le"
     return "utf-8"

@@ -34,10 +34,11 @@ def parse_parameters(marked: Sequence[Definition], assignments: Sequence[str], j
 
 
 def _as_sent(item: Definition, value: object) -> object:
+    if isinstance(value, _core.Rows):
+        return value
+    name = item["name"]
     try:
-        return (
-            value if isinstance(value, _core.Rows) else _core.form_values([item], {item["name"]: value})[item["name"]]
-        )
+        return _core.form_values([item], {name: value})[name]
     except _core.EncodeError:  # It holds a file, which is in its final form once it is stored.
         return value
 

@@ -70,11 +70,14 @@ def _table(title: str, rows: list[dict[str, Any]]) -> object:
         is_numeric = all(isinstance(row.get(name), int | float | None) for row in rows)
         table.add_column(Text(printable(name)), justify="right" if is_numeric else "left", overflow="fold")
     for row in rows[:MAX_TABLE_ROWS]:
-        cells = (row.get(name) for name in names)
-        table.add_row(
-            *(Text(printable(c) if isinstance(c, str) else "" if c is None else json.dumps(c)) for c in cells)
-        )
+        table.add_row(*(Text(_cell_text(row.get(name))) for name in names))
     return table
+
+
+def _cell_text(cell: object) -> str:
+    if cell is None:
+        return ""
+    return printable(cell) if isinstance(cell, str) else json.dumps(cell)
 
 
 @contextlib.asynccontextmanager

@@ -11,7 +11,8 @@ ADAPTERS = ("anthropic", "openai", "google_ai", "deepseek")
 def checked_adapter_spec(result: object) -> dict[str, Any]:
     spec = plain(result, converter=convert_revealing)
     spec = {key: value for key, value in spec.items() if value is not None} if isinstance(spec, dict) else {}
-    headers, endpoint = spec.get("headers", {}), spec.get("endpoint", "https://")
+    headers = spec.get("headers", {})
+    endpoint = spec.get("endpoint", "https://")
     rules = {
         f'"adapter" must be one of {", ".join(ADAPTERS)}': spec.get("adapter") in ADAPTERS,
         '"api_key" must be a str': isinstance(spec.get("api_key"), str),

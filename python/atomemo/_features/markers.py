@@ -69,7 +69,8 @@ class Locator(_Picker):
             raise DefinitionError(f"Locator: url_pattern is not a regular expression: {error}") from None
         if groups == 0:
             raise DefinitionError(r"Locator: url_pattern needs a group around the id, as in /d/([\w-]+)")
-        self.function, self.url_pattern = search, url_pattern
+        self.function = search
+        self.url_pattern = url_pattern
 
 
 class Mapper(_Picker):

@@ -75,11 +75,7 @@ class Reader:
     def untyped_tables(self) -> list[str]:
         """Their names in the form."""
         schemas = self.schema.get("properties") or {}
-        texts = {key: _core.encode(schemas.get(key)).json for key in self.properties}
-        is_untyped = {
-            key: b'-type":"table"' in text and b"x-atomemo-columns" not in text for key, text in texts.items()
-        }
-        return [item["name"] for key, item in self.properties.items() if is_untyped[key]]
+        return [item["name"] for key, item in self.properties.items() if _has_untyped_table(schemas.get(key))]
 
     def secrets_in(self, parameters: object) -> Iterator[str]:
         """The values, as they arrived, of the properties that the form hides."""
@@ -97,6 +93,12 @@ def _keys_of(schema: Mapping[str, Any], properties: Sequence[Property]) -> list[
 def _taking_addresses(schema: dict[str, Any]) -> dict[str, Any]:
     """Where a file may be given by its address, the door's store decides."""
     return schema | {"type": ["object", "string"]} if schema.get("x-atomemo-type") == "file_ref" else schema
+
+
+def _has_untyped_table(schema: object) -> bool:
+    """At any depth, which its JSON shows without a walk."""
+    text = _core.encode(schema).json
+    return b'"x-atomemo-type":"table"' in text and b"x-atomemo-columns" not in text
 
 
 def _takes_only_rows(schema: Mapping[str, Any]) -> bool:

@@ -17,7 +17,8 @@ _WATCHED = (".py", ".env", "manifest.json", "pyproject.toml")
 class _SourceFilter(watchfiles.DefaultFilter):
     def __init__(self, folder: str, targets: Sequence[str]) -> None:
         super().__init__()
-        self._folder, self._targets = folder, tuple(os.path.basename(each) for each in targets[:1])
+        self._folder = folder
+        self._targets = tuple(os.path.basename(each) for each in targets[:1])
 
     def __call__(self, change: watchfiles.Change, path: str) -> bool:
         # Relative, so that a project is not ignored for lying under a folder such as .venv.
@@ -37,8 +38,12 @@ class Reloader:
         on_start: Callable[[], None] = lambda: None,
         on_exit: Callable[[str], None] = lambda output: None,
     ) -> None:
-        self._arguments, self._folder, self._environment = arguments, folder, environment
-        self._on_output, self._on_start, self._on_exit = on_output, on_start, on_exit
+        self._arguments = arguments
+        self._folder = folder
+        self._environment = environment
+        self._on_output = on_output
+        self._on_start = on_start
+        self._on_exit = on_exit
 
     async def run(self) -> None:
         source_filter = _SourceFilter(self._folder, self._arguments)
@@ -93,7 +98,8 @@ class Reloader:
         while chunk := await process.stdout.read(65536):
             *lines, unfinished = (unfinished + chunk).split(b"\n")
             if len(unfinished) > 65536:
-                lines, unfinished = [*lines, unfinished], b""
+                lines = [*lines, unfinished]
+                unfinished = b""
             for line in lines:
                 recent.append(line.decode(errors="replace").rstrip("\r"))
                 if not recent[-1].endswith("A second signal exits at once."):

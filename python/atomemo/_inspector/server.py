@@ -54,7 +54,8 @@ class InspectorServer(ThreadingHTTPServer):
             super().__init__(("127.0.0.1", port), _Handler)
         except OSError as error:
             raise ConfigError(f"Cannot listen on port {port}: {error.strerror}. Choose another with --port.") from None
-        self.workbench, self.token = workbench, secrets.token_urlsafe(24)
+        self.workbench = workbench
+        self.token = secrets.token_urlsafe(24)
         self.loop = asyncio.get_running_loop()
         self.hosts = (f"127.0.0.1:{self.server_port}", f"localhost:{self.server_port}")
         self.url = f"http://{self.hosts[0]}/?token={self.token}"
@@ -69,7 +70,10 @@ class InspectorServer(ThreadingHTTPServer):
 
 
 class _Refusal(Exception):
-    """Its arguments are the status and the reason."""
+    def __init__(self, status: int, reason: str) -> None:
+        super().__init__(reason)
+        self.status = status
+        self.reason = reason
 
 
 class _Handler(BaseHTTPRequestHandler):
@@ -85,7 +89,7 @@ class _Handler(BaseHTTPRequestHandler):
             try:
                 self._route(url.path, dict(parse_qsl(url.query)))
             except _Refusal as refusal:
-                self._send(refusal.args[0], "text/plain", refusal.args[1].encode())
+                self._send(refusal.status, "text/plain", refusal.reason.encode())
             except (UnreadableTable, AtomemoError) as error:
                 self._send(422, "text/plain", str(error).encode())
             except (ValueError, LookupError, TypeError, AttributeError) as error:
@@ -94,7 +98,8 @@ class _Handler(BaseHTTPRequestHandler):
     do_POST = do_GET
 
     def _route(self, path: str, query: dict[str, str]) -> None:
-        workbench, host = self.server.workbench, self.headers.get("Host")
+        workbench = self.server.workbench
+        host = self.headers.get("Host")
         # Another site's page may send requests here, also under its own name through DNS rebinding.
         if host not in self.server.hosts or self.headers.get("Origin", f"http://{host}") != f"http://{host}":
             raise _Refusal(403, "The inspector answers only its own page.")
@@ -141,7 +146,8 @@ class _Handler(BaseHTTPRequestHandler):
         return length
 
     def _store_upload(self, query: dict[str, str]) -> object:
-        hub, left = self.server.workbench.hub, self._length(MAX_UPLOAD_BYTES)
+        hub = self.server.workbench.hub
+        left = self._length(MAX_UPLOAD_BYTES)
         file = File(query["name"], query.get("type"), left)
         with open(hub.path_of(res_key := hub.new_key(file.extension)), "wb") as stored:
             while left and (chunk := self.rfile.read(min(left, 1 << 20))):

@@ -60,11 +60,14 @@ class Workbench:
 
     def note_exit(self, output: str) -> None:
         self.hub.abandon_calls("The plugin's process ended during the call.")
-        self._status, self._error = "failed", output
+        self._status = "failed"
+        self._error = output
         self._change()
 
     def _note_registration(self, topic: str) -> None:
-        self._status, self._error, self._topic = "ready", "", topic
+        self._status = "ready"
+        self._error = ""
+        self._topic = topic
         self._loads += 1
         self._change()
 

@@ -35,12 +35,22 @@ class CapabilityTimeout(LifecycleError, TimeoutError):
     __module__ = "atomemo.host"
 
 
+class _Offer(NamedTuple):
+    capability: Capability
+    party: "Capabilities"
+
+
+class _Wait(NamedTuple):
+    name: str
+    party: "Capabilities"
+
+
 class Board:
     """One host's capabilities, each with the party that offers it."""
 
     def __init__(self) -> None:
-        self.offers: dict[str, tuple[Capability, Capabilities]] = {}
-        self.waits: dict[asyncio.Future[Capability], tuple[str, Capabilities]] = {}
+        self.offers: dict[str, _Offer] = {}
+        self.waits: dict[asyncio.Future[Capability], _Wait] = {}
 
 
 class Capabilities:
@@ -52,47 +62,50 @@ class Capabilities:
         owner: str,
         while_waiting: Callable[[str], AbstractAsyncContextManager[Any]] = contextlib.nullcontext,
     ) -> None:
-        self._board, self._owner, self._while_waiting = board, owner, while_waiting
+        self._board = board
+        self._owner = owner
+        self._while_waiting = while_waiting
 
     async def mark_ready(self, name: str, metadata: Any = None) -> Capability:
         """Offers `name` until this plugin stops. Doing it again replaces the metadata."""
-        offered, party = self._board.offers.get(name, (None, self))
-        if offered is not None and party is not self:
-            raise LifecycleError(f'The capability "{name}" is already offered by {offered.owner}.')
+        earlier = self._board.offers.get(name)
+        if earlier is not None and earlier.party is not self:
+            raise LifecycleError(f'The capability "{name}" is already offered by {earlier.capability.owner}.')
         capability = Capability(name, {} if metadata is None else metadata, self._owner)
-        self._board.offers[name] = capability, self
-        for wait, (wanted, _) in self._board.waits.items():
-            if wanted == name:
-                settle(wait, capability)
+        self._board.offers[name] = _Offer(capability, self)
+        for ready, wait in self._board.waits.items():
+            if wait.name == name:
+                settle(ready, capability)
         return capability
 
     async def wait(self, name: str, timeout: float | None = 15) -> Capability:
         """Returns the capability once it is ready. After `timeout` seconds it raises a `TimeoutError`."""
         if name in self._board.offers:
-            return self._board.offers[name][0]
-        wait: asyncio.Future[Capability] = asyncio.get_running_loop().create_future()
-        self._board.waits[wait] = name, self
+            return self._board.offers[name].capability
+        ready: asyncio.Future[Capability] = asyncio.get_running_loop().create_future()
+        self._board.waits[ready] = _Wait(name, self)
         try:
             async with self._while_waiting(name), asyncio.timeout(timeout):
-                return await wait
+                return await ready
         except TimeoutError:
             raise CapabilityTimeout(
                 f'The capability "{name}" was not ready within {timeout:g} s. Start the plugin that offers it.'
             ) from None
         finally:
-            del self._board.waits[wait]
+            del self._board.waits[ready]
 
     def snapshot(self) -> dict[str, Capability]:
         """Every capability that is ready now, by name."""
-        return {name: capability for name, (capability, _) in self._board.offers.items()}
+        return {name: offer.capability for name, offer in self._board.offers.items()}
 
     def withdraw(self, name: str) -> None:
-        if self._board.offers.get(name, (None, None))[1] is self:
+        offer = self._board.offers.get(name)
+        if offer is not None and offer.party is self:
             del self._board.offers[name]
 
     def _withdraw_all(self) -> None:
         for name in list(self._board.offers):
             self.withdraw(name)
-        for wait, (_, party) in self._board.waits.items():
-            if party is self:
-                wait.cancel()
+        for ready, wait in self._board.waits.items():
+            if wait.party is self:
+                ready.cancel()

@@ -72,7 +72,9 @@ class Delivery(NamedTuple):
 
 class _Subscription:
     def __init__(self, owner: "Events", event: "str | Event[Any]", handler: Callable[[Delivery], Any]) -> None:
-        self.owner, self.event, self.handler = owner, event, handler
+        self.owner = owner
+        self.event = event
+        self.handler = handler
 
     def __call__(self, delivery: Delivery) -> Any:
         if isinstance(self.event, Event):
@@ -87,7 +89,9 @@ class Events:
     """One party's access to its host's events. A plugin's `module:*` events reach only itself and the host."""
 
     def __init__(self, bus: Bus, source: str, *, is_host: bool = False) -> None:
-        self._bus, self._source, self._is_host = bus, source, is_host
+        self._bus = bus
+        self._source = source
+        self._is_host = is_host
 
     @overload
     def on(self, event: str | Event[Any]) -> Callable[[Handler], Handler]: ...
@@ -95,10 +99,16 @@ class Events:
     def on(self, event: str | Event[Any], handler: Callable[[Delivery], Any]) -> Callable[[], None]: ...
     def on(self, event: str | Event[Any], handler: Callable[[Delivery], Any] | None = None) -> Any:
         """Adds a sync or async handler and returns a function that removes it. Without one, it is a decorator."""
+
+        def decorate(function: Handler) -> Handler:
+            self.on(event, function)
+            return function
+
         if handler is None:
-            return lambda function: (self.on(event, function), function)[1]
+            return decorate
         subscriptions = self._bus.setdefault(_name_of(event), [])
-        subscriptions.append(subscription := _Subscription(self, event, handler))
+        subscription = _Subscription(self, event, handler)
+        subscriptions.append(subscription)
         return lambda: subscriptions.remove(subscription) if subscription in subscriptions else None
 
     async def emit(self, event: str | Event[Any], payload: object = None) -> None:

@@ -65,7 +65,8 @@ class PluginHost:
             require_configuration: Waits in "configuration-needed" if there is no configuration.
             configuration: The first revision, if it is known.
         """
-        await (session := self._session(session_id)).init(require_configuration, configuration)
+        session = self._session(session_id)
+        await session.init(require_configuration, configuration)
         return session
 
     async def start(
@@ -94,7 +95,8 @@ class PluginHost:
             session_id: The id of a session that `load` returned.
             configuration: The next revision.
         """
-        await (session := self._session(session_id)).configure(configuration)
+        session = self._session(session_id)
+        await session.configure(configuration)
         return session
 
     async def activate(self, session_id: str) -> Session:
@@ -103,7 +105,8 @@ class PluginHost:
         Args:
             session_id: The id of a session that `load` returned.
         """
-        await (session := self._session(session_id)).activate()
+        session = self._session(session_id)
+        await session.activate()
         return session
 
     async def reload(self, session_id: str) -> Session:
@@ -112,7 +115,8 @@ class PluginHost:
         Args:
             session_id: The id of a session that `load` returned.
         """
-        await (session := self._session(session_id)).reload()
+        session = self._session(session_id)
+        await session.reload()
         return session
 
     async def stop(self, session_id: str) -> Session:
@@ -121,7 +125,8 @@ class PluginHost:
         Args:
             session_id: The id of a session that `load` returned.
         """
-        await (session := self._session(session_id)).stop()
+        session = self._session(session_id)
+        await session.stop()
         return session
 
     async def close(self) -> None:

@@ -28,7 +28,10 @@ class Module:
     """True in a lifespan that runs in an executor's worker, where only `name`, `state` and `config` exist."""
 
     def __init__(self, name: str, events: Events, capabilities: Capabilities, providers: Providers) -> None:
-        self.name, self.events, self.capabilities, self.providers = name, events, capabilities, providers
+        self.name = name
+        self.events = events
+        self.capabilities = capabilities
+        self.providers = providers
         self.state: Any = {}
         """`ctx.state` in tools: a dict, or what the lifespan yields."""
         self.config: Any = None

@@ -32,7 +32,10 @@ class Session:
         self.name = name
         self.phase: Phase = "loading"
         self.reason: str | None = None
-        self._load, self._bus, self._board, self._providers = load, bus, board, providers
+        self._load = load
+        self._bus = bus
+        self._board = board
+        self._providers = providers
         self._applied: Applied | None = None
         self._requires_configuration = False
         self._step: asyncio.Task[None] | None = None
@@ -59,7 +62,8 @@ class Session:
 
     async def _enter(self, phase: Phase, reason: str | None = None) -> None:
         self._check_step(phase)
-        self.phase, self.reason = phase, reason
+        self.phase = phase
+        self.reason = reason
         await self._announce()
 
     async def _announce(self) -> None:
@@ -99,7 +103,8 @@ class Session:
             await self._run_step(self._set_up())
 
     async def _init(self, configuration: Configuration | None) -> None:
-        self._has_begun, self._applied = True, None
+        self._has_begun = True
+        self._applied = None
         await self._enter("preparing")
         model = blueprint_of(self.plugin).config_model
         missing = None
@@ -129,7 +134,8 @@ class Session:
             await self._enter("configured")
 
     async def _deliver(self, applied: Applied) -> None:
-        self._applied, self.module.config = applied, applied.value
+        self._applied = applied
+        self.module.config = applied.value
         envelope = {key: getattr(applied.envelope, key) for key in ("config_id", "revision", "schema_version")}
         await self.module.events.emit("module:configure", {"config": applied.value, **envelope})
 

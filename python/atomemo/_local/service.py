@@ -93,18 +93,9 @@ class HubService:
             kind, reply = await answer
         finally:
             del self._answers[request_id]
-        if kind == f"{event}_response":
-            return reply.get("data")
-        fields = (
-            reply.get("error")
-            if isinstance(reply.get("error"), dict)
-            else {"code": kind, "message": reply.get("error")}
-        )
-        error = ToolError(str(fields.get("message") or reply.get("message")), fields.get("code"))
-        error.name, error.stack = fields.get("name") or error.name, fields.get("stack")
-        if error.stack:
-            error.add_note(f"In the plugin:\n{error.stack}")
-        raise error
+        if kind != f"{event}_response":
+            raise _error_in(kind, reply)
+        return reply.get("data")
 
     def cancel(self, topic: str, request_id: str) -> None:
         self._server.push(topic, "cancel", _core.encode({"about": request_id}).json)
@@ -165,6 +156,19 @@ class HubService:
             code = error.code if isinstance(error, HubError) else None
             refusal = {"code": code or "internal_error", "message": describe(error)}
             self._server.push(topic, "hub_call_error", _core.encode({**head, "error": refusal}).json)
+
+
+def _error_in(event: str, reply: Mapping[str, Any]) -> ToolError:
+    """The answer to an unsupported event has only a text, and its event stands for the code."""
+    fields = reply.get("error")
+    if not isinstance(fields, dict):
+        fields = {"code": event, "message": fields}
+    error = ToolError(str(fields.get("message") or reply.get("message")), fields.get("code"))
+    error.name = fields.get("name") or error.name
+    error.stack = fields.get("stack")
+    if error.stack:
+        error.add_note(f"In the plugin:\n{error.stack}")
+    return error
 
 
 def _no_language_model(data: object) -> None:

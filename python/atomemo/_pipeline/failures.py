@@ -53,10 +53,10 @@ class Failures:
         stack = failure.stack if self._sends_stacks else None
         if not call.reject(code, failure.name, failure.message, stack, failure.is_deliberate):
             return "sdk:timeout" if call.is_expired else "transient:shutting_down"
-        is_deliberate = failure.name == "ToolError"
-        what = failure.message if is_deliberate else f"{failure.name}: {failure.message}"
+        explains_itself = failure.name == "ToolError"
+        what = failure.message if explains_itself else f"{failure.name}: {failure.message}"
         self._log(call.request_id, code, f"{name}: {what}")
-        if failure.stack and not is_deliberate:
+        if failure.stack and not explains_itself:
             logger.info("%s", failure.stack.rstrip())
         return code
 

@@ -25,7 +25,9 @@ class RunningPlugin:
         if self._key in _started:  # The cell has run before. The Hub knows one plugin of a name, and a port is taken.
             _started[self._key].stop()
         show_logs()
-        self._name, self._server, self._process_id = name, server, os.getpid()
+        self._name = name
+        self._server = server
+        self._process_id = os.getpid()
         self._loop = new_loop()
         self._joined: Future[None] = Future()
         self._task = self._loop.create_task(self._serve())

@@ -147,11 +147,8 @@ def _row_field(name: str, info: FieldInfo) -> RowField:
 
 def _settings_of(marker: Any) -> dict[str, Any]:
     if type(marker).__module__.partition(".")[0] not in ("annotated_types", "pydantic"):
-        return (
-            {"validates": True}
-            if hasattr(marker, "__get_pydantic_core_schema__") and not hasattr(marker, "keys")
-            else {}
-        )
+        is_validator = hasattr(marker, "__get_pydantic_core_schema__") and not hasattr(marker, "keys")
+        return {"validates": True} if is_validator else {}
     names = [each.name for each in dataclasses.fields(marker)] if dataclasses.is_dataclass(marker) else vars(marker)
     return {name: value for name in names if (value := getattr(marker, name)) is not None}
 

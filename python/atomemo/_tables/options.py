@@ -56,11 +56,8 @@ class FromFile:
         if isinstance(self.header, list):  # A type hint must be hashable.
             object.__setattr__(self, "header", tuple(self.header))
         rows = self.header if isinstance(self.header, tuple) and self.header else [self.header]
-        if (
-            self.header is not None
-            and self.header is not False
-            and not all(type(row) is int and row > 0 for row in rows)
-        ):
+        names_rows = self.header is not None and self.header is not False
+        if names_rows and not all(type(row) is int and row > 0 for row in rows):
             raise DefinitionError("FromFile: header must be a row counted from 1, a list of such rows, or False")
 
     def __get_pydantic_core_schema__(self, source: object, handler: object) -> Any:

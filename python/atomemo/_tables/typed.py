@@ -131,12 +131,8 @@ class Typer:
         given = [field for field in self.fields if field.name in columns]
         records = plain(_core.Rows([field.key for field in given], [columns[field.name] for field in given], height))
         for field in self.fields:
-            if (
-                field.spec is not None
-                and field.spec["is_nullable"]
-                and field.default is None
-                and not field.needs_pydantic
-            ):
+            is_nullable = field.spec is not None and field.spec["is_nullable"]
+            if is_nullable and field.default is None and not field.needs_pydantic:
                 for record in records:
                     record.setdefault(field.key, None)
         try:

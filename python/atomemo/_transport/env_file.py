@@ -70,7 +70,8 @@ def update(changes: Mapping[str, str]) -> None:
     exists = os.path.isfile(PATH)
     text, encoding = read_text(PATH, fallback=_ANY_CODE_PAGE) if exists else ("", "utf-8")
     newline = "\r\n" if "\r\n" in text else "\n"
-    lines, missing = [], dict(changes)
+    lines = []
+    missing = dict(changes)
     for binding in _bindings(text):
         line = binding.original.string
         if binding.key is not None and binding.key in changes:

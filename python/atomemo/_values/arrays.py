@@ -51,7 +51,8 @@ def cells_of(np: Any, array: Any, missing: Any = None, zone: str | None = None) 
     if "numpy.ma" in sys.modules and np.ma.isMaskedArray(array):
         if array.dtype.names:
             return list(array.ravel().tolist())
-        array, missing = array.data, np.ma.getmaskarray(array)
+        missing = np.ma.getmaskarray(array)
+        array = array.data
     flat = np.asarray(array).ravel()
     if not flat.dtype.isnative:
         flat = flat.astype(flat.dtype.newbyteorder("="))
@@ -60,7 +61,8 @@ def cells_of(np: Any, array: Any, missing: Any = None, zone: str | None = None) 
         flat, code = _in_known_unit(np, flat)
         missing = np.isnat(flat) if missing is None else np.isnat(flat) | missing.ravel()
     elif flat.dtype.kind == "f" and flat.itemsize > 8:
-        flat, code = flat.astype("f8"), "f8"
+        flat = flat.astype("f8")
+        code = "f8"
     if flat.dtype.kind in "biufMm":
         mask = None if missing is None else np.ascontiguousarray(missing).ravel().view("u1")
         if (column := _core.Column.from_buffer(code, flat.view("u1"), mask, zone)) is not None:
@@ -71,7 +73,8 @@ def cells_of(np: Any, array: Any, missing: Any = None, zone: str | None = None) 
 
 def _in_known_unit(np: Any, flat: Any) -> tuple[Any, str]:
     """Arrow counts time in s, ms, us or ns only."""
-    kind, (unit, _) = flat.dtype.kind + "8", np.datetime_data(flat.dtype)
+    kind = flat.dtype.kind + "8"
+    unit, _ = np.datetime_data(flat.dtype)
     if kind == "M8" and unit in ("Y", "M", "W", "D"):
         return flat.astype("M8[ms]"), "date[ms]"
     if unit not in ("s", "ms", "us", "ns"):

@@ -107,7 +107,8 @@ def _pandas_series(pd: Any, series: Any) -> object:
 
 
 def _pandas_cells(pd: Any, column: Any) -> Cells:
-    np, dtype = sys.modules["numpy"], column.dtype
+    np = sys.modules["numpy"]
+    dtype = column.dtype
     array = getattr(column, "array", column)
     if isinstance(dtype, np.dtype):
         return cells_of(np, column.to_numpy())
@@ -127,7 +128,8 @@ def _pandas_cells(pd: Any, column: Any) -> Cells:
 
 
 def _category_cells(pd: Any, array: Any) -> Cells:
-    categories, codes = array.categories, array.codes
+    categories = array.categories
+    codes = array.codes
     if isinstance(categories.dtype, sys.modules["numpy"].dtype):
         return cells_of(sys.modules["numpy"], categories.to_numpy().take(codes), codes < 0)
     return _pandas_cells(pd, categories.array.take(codes, allow_fill=True))

@@ -49,7 +49,8 @@ def _in_shades(image: Any) -> Any:
     """Fractions run from black at 0 to white at 1, and bytes stay. Any other range is stretched."""
     low, high = image.getextrema()
     if low >= 0 and high <= 255:
-        low, high = 0, (1 if image.mode == "F" and high <= 1 else 255)
+        low = 0
+        high = 1 if image.mode == "F" and high <= 1 else 255
     return image.convert("F").point(lambda shade: (shade - low) * (255 / ((high - low) or 1)) + 0.5).convert("L")
 
 

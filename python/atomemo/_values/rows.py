@@ -28,11 +28,9 @@ def as_rows(value: object, convert: Callable[[Any], object] | None = None) -> _c
     """From what the core decoded for a table; with `convert`, from any table. Raises `ValueError` for anything else."""
     if convert is not None and not isinstance(value, _core.Rows | _core.NotRows):
         substitute = convert(value)
-        value = (
-            substitute
-            if isinstance(substitute, _core.Rows)
-            else _decoded_rows(_core.encode(value, convert, "the table").json)
-        )
+        if isinstance(substitute, _core.Rows):
+            return substitute
+        value = _decoded_rows(_core.encode(value, convert, "the table").json)
     if isinstance(value, _core.Rows):
         return value
     if isinstance(value, _core.NotRows):
@@ -56,9 +54,8 @@ def to_series(library: str, value: object) -> Any:
         raise ValueError("expected a list of values")
     cells = list(value.values()) if isinstance(value, dict) else value
     assert isinstance(cells, list)
-    rows = (
-        _decoded_rows(_core.encode(_core.Rows([""], [cells], len(cells))).json) if cells else _core.Rows([""], [[]], 0)
-    )
+    column = _core.Rows([""], [cells], len(cells))
+    rows = _decoded_rows(_core.encode(column).json) if cells else column
     series = to_table(library, rows)[""]
     if library == "polars":
         return series
@@ -101,7 +98,8 @@ def _pandas_column(pd: Any, cells: Cells, index: Any) -> Any:
         if getattr(text, "storage", None) == "pyarrow":
             return pd.array(sys.modules["pyarrow"].array(cells), dtype=text)
         return pd.Series(cells.texts(), index, dtype=text if hasattr(text, "storage") else object)
-    values, missing = np.frombuffer(cells.values(), cells.dtype), cells.missing()
+    values = np.frombuffer(cells.values(), cells.dtype)
+    missing = cells.missing()
     if missing is None or cells.dtype == "float64":
         return values
     masked = pd.arrays.IntegerArray if cells.dtype == "int64" else pd.arrays.BooleanArray

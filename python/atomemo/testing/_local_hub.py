@@ -54,7 +54,9 @@ class LocalHub:
     ) -> None:
         plugin = plugin if isinstance(plugin, PluginBase) else load_target(os.fspath(plugin))
         self._is_strict = strict
-        self._plugin, self._mode, self._organization_id = plugin, mode, organization_id
+        self._plugin = plugin
+        self._mode = mode
+        self._organization_id = organization_id
         self._configs = None if config is None else {plugin.name: config}
         self._service = HubService(blueprint_of(plugin).transporter.max_outbound_bytes)
         self._service.url_lifetime = url_lifetime

@@ -9,7 +9,7 @@ use super::number::{Mark, Number, parse_number};
 use super::{Column, is_gap, parse_flag, trimmed};
 
 /// A longer one could lose digits in a column of floats.
-pub const MAX_EXACT_INTEGER: u64 = 999_999_999_999_999;
+pub const MAX_INTEGER_AMONG_FLOATS: u64 = 999_999_999_999_999;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Reading {
@@ -332,7 +332,7 @@ fn note_spelling(text: &str, number: Number, met: &mut Met) -> bool {
     }
     match number {
         Number::Integer(value) => {
-            met.add_if(value.unsigned_abs() > MAX_EXACT_INTEGER, Met::LONG_INTEGER);
+            met.add_if(value.unsigned_abs() > MAX_INTEGER_AMONG_FLOATS, Met::LONG_INTEGER);
             let has_marks = value.unsigned_abs() >= 1000
                 && !text.bytes().all(|byte| byte.is_ascii_digit())
                 && text.contains(['.', ',', '．', '，']);

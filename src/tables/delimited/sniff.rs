@@ -216,7 +216,8 @@ impl Trial {
 
     /// A separator that is common in prose must make a wholly even table, with a column of values or of padding.
     fn is_certain(&self, titles: &[&Row], table: &[&Row], width: usize) -> bool {
-        let (header, records) = (table[0], &table[1..]);
+        let header = table[0];
+        let records = &table[1..];
         let is_even =
             records.iter().all(|row| row.cells.len() == width) && (width - 1..=width).contains(&header.cells.len());
         let is_typed =

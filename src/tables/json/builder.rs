@@ -6,8 +6,7 @@ use arrow_array::{ArrayRef, BooleanArray, Float64Array, Int64Array, LargeStringA
 use arrow_buffer::{NullBufferBuilder, OffsetBuffer};
 use jiter::{Jiter, JiterError, NumberAny, NumberInt, Peek};
 
-/// Above this, a float no longer stands for one integer.
-const MAX_EXACT_INTEGER: u64 = 1 << 53;
+use crate::json::fits_a_float;
 
 enum Values {
     Unknown,
@@ -27,10 +26,6 @@ enum Values {
 pub struct Builder {
     values: Values,
     present: NullBufferBuilder,
-}
-
-pub fn is_exact(value: i64) -> bool {
-    value.unsigned_abs() <= MAX_EXACT_INTEGER
 }
 
 #[inline]
@@ -108,10 +103,10 @@ impl Builder {
         match (&mut self.values, number) {
             (Values::Integers(integers), NumberAny::Int(NumberInt::Int(value))) => put(integers, row, 0, value),
             (Values::Floats(floats), NumberAny::Float(value)) => put(floats, row, f64::NAN, value),
-            (Values::Floats(floats), NumberAny::Int(NumberInt::Int(value))) if is_exact(value) => {
+            (Values::Floats(floats), NumberAny::Int(NumberInt::Int(value))) if fits_a_float(value) => {
                 put(floats, row, f64::NAN, value as f64);
             }
-            (Values::Integers(integers), NumberAny::Float(value)) if integers.iter().copied().all(is_exact) => {
+            (Values::Integers(integers), NumberAny::Float(value)) if integers.iter().copied().all(fits_a_float) => {
                 let as_float =
                     |(row, &value): (usize, &i64)| if self.present.is_valid(row) { value as f64 } else { f64::NAN };
                 let mut floats = integers.iter().enumerate().map(as_float).collect();

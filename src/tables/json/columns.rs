@@ -5,7 +5,8 @@ use arrow_schema::DataType;
 use indexmap::IndexMap;
 use jiter::{Jiter, JiterError, Peek};
 
-use super::builder::{Builder, is_exact};
+use super::builder::Builder;
+use crate::json::fits_a_float;
 use crate::tables::parallel;
 use crate::tables::table::{Cells, MAX_COLUMNS, Table};
 
@@ -175,8 +176,9 @@ fn as_one_type(stretches: Vec<(usize, Builder)>, heights: &[usize]) -> Option<Ar
             }
             (DataType::Null, _) => Some(new_null_array(kind, array.len())),
             (DataType::Int64, DataType::Float64) => {
-                let as_float =
-                    |value: Option<i64>| value.map_or(Some(f64::NAN), |value| is_exact(value).then_some(value as f64));
+                let as_float = |value: Option<i64>| {
+                    value.map_or(Some(f64::NAN), |value| fits_a_float(value).then_some(value as f64))
+                };
                 let floats: Vec<_> = array.as_primitive::<Int64Type>().iter().map(as_float).collect::<Option<_>>()?;
                 Some(std::sync::Arc::new(Float64Array::new(floats.into(), array.nulls().cloned())))
             }

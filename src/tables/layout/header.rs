@@ -225,7 +225,8 @@ fn is_lower_level(rows: &[Row]) -> bool {
 
 /// Whether the first row groups the columns that the others name, as merged cells do.
 fn is_upper_level(rows: &[Row]) -> bool {
-    let (upper, lower) = (&rows[0], &rows[1]);
+    let upper = &rows[0];
+    let lower = &rows[1];
     let all: Vec<_> = rows.iter().collect();
     if lower.follows_blank || upper.is_comment() || upper.extent() < 2 || has_repeats(&titles(&all)) {
         return false;

@@ -6,10 +6,10 @@ use jiff::{Span, SpanRelativeTo};
 
 use super::field::{Field, Kind};
 use super::source::Value;
+use crate::json::exact_integer;
 use crate::tables::cells::{Mark, Moment, Order, parse_clock, parse_moment, plain_digits, with_dividers};
 
 pub const MAX_DECIMAL_DIGITS: u32 = 38;
-const MAX_EXACT_FLOAT: f64 = (1u64 << 53) as f64;
 
 #[derive(Clone, PartialEq)]
 pub enum Typed<'a> {
@@ -158,11 +158,7 @@ impl Spelling {
 
 fn from_number(digits: &str, kind: Kind) -> Option<Typed<'static>> {
     let float = || digits.parse::<f64>().ok().filter(|value| value.is_finite());
-    let whole = || {
-        digits.parse().ok().or_else(|| {
-            float().filter(|value| value.fract() == 0.0 && value.abs() < MAX_EXACT_FLOAT).map(|value| value as i64)
-        })
-    };
+    let whole = || digits.parse().ok().or_else(|| float().and_then(exact_integer));
     match kind {
         Kind::Text => Some(Typed::Text(digits.to_owned().into())),
         Kind::Integer => whole().map(Typed::Whole),

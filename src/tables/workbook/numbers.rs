@@ -1,6 +1,6 @@
 //! Numbers that were typed or pasted as text into a column of real ones.
 
-use crate::tables::cells::{MAX_EXACT_INTEGER, Mark, Number, is_gap, parse_number, trimmed};
+use crate::tables::cells::{MAX_INTEGER_AMONG_FLOATS, Mark, Number, is_gap, parse_number, trimmed};
 use crate::tables::table::Cell;
 
 /// Converts all of the column's texts if they have exactly one reading as numbers, and otherwise none.
@@ -31,7 +31,7 @@ fn texts_as_numbers(cells: &[Cell], mark: Mark) -> Option<Vec<(usize, Cell)>> {
             _ => return None,
         };
         let number = match parse_number(text, mark)? {
-            Number::Integer(value) if value.unsigned_abs() > MAX_EXACT_INTEGER => return None,
+            Number::Integer(value) if value.unsigned_abs() > MAX_INTEGER_AMONG_FLOATS => return None,
             Number::Integer(value) => Cell::Integer(value),
             Number::Float(value) => Cell::Float(value),
         };

@@ -8,13 +8,13 @@ use calamine::{
 };
 
 use super::Grid;
+use crate::json::exact_integer;
 use crate::nearest::did_you_mean;
 use crate::tables::cells::{Moment, Order, parse_moment};
 use crate::tables::options::{Options, Sheet};
 use crate::tables::table::{Cell, MAX_CELLS, Read, Unreadable, check_size, refuse, too_large};
 use crate::tables::unpack::{ZIP_MARK, names_in, open_zip};
 
-const MAX_EXACT_FLOAT: f64 = (1u64 << 53) as f64;
 const MAX_SHEET_COLUMNS: u32 = 16_384;
 
 type Workbook<'a> = Sheets<Cursor<&'a [u8]>>;
@@ -161,8 +161,7 @@ fn cell_of(value: Data) -> Cell {
         Data::String(text) if text.trim().is_empty() => Cell::Empty,
         Data::String(text) => Cell::Text(text),
         Data::Int(value) => Cell::Integer(value),
-        Data::Float(value) if value.fract() == 0.0 && value.abs() < MAX_EXACT_FLOAT => Cell::Integer(value as i64),
-        Data::Float(value) => Cell::Float(value),
+        Data::Float(value) => exact_integer(value).map_or(Cell::Float(value), Cell::Integer),
         Data::Bool(flag) => Cell::Flag(flag),
         Data::DateTime(serial) => from_serial(serial).unwrap_or(Cell::Float(serial.as_f64())),
         Data::DateTimeIso(text) => parse_moment(&text, Order::DayFirst).map_or(Cell::Text(text), Cell::Moment),

@@ -10,10 +10,19 @@ from ..._base.secrets import remember
 from ..._transport.settings import is_loopback
 
 SHORTEST_GOOD_TOKEN = 16
-_NUMBERS = {
-    "ATOMEMO_FILE_LIFETIME": (24 * 3600, 1, "seconds"),
-    "ATOMEMO_FILE_STORE_BYTES": (2 << 30, 4096, "bytes"),
-    "ATOMEMO_MCP_RESULT_BYTES": (32 << 10, 4096, "bytes"),
+
+
+class _Amount(NamedTuple):
+    default: int
+    least: int
+    most: int
+    unit: str
+
+
+_AMOUNTS = {
+    "ATOMEMO_FILE_LIFETIME": _Amount(default=24 * 3600, least=1, most=1 << 31, unit="seconds"),
+    "ATOMEMO_FILE_STORE_BYTES": _Amount(default=2 << 30, least=4096, most=1 << 60, unit="bytes"),
+    "ATOMEMO_MCP_RESULT_BYTES": _Amount(default=32 << 10, least=4096, most=1 << 60, unit="bytes"),
 }
 
 
@@ -58,9 +67,9 @@ def checked_public_url(url: str | None) -> str | None:
 
 
 def number(found: Mapping[str, str], name: str) -> int:
-    default, least, unit = _NUMBERS[name]
-    most = 1 << (31 if unit == "seconds" else 60)
-    text = found.get(name, str(default))
-    if not text.isdecimal() or not least <= int(text) <= most:
-        raise ConfigError(f'{name} is "{text}". It must be a whole number of {unit}, from {least} to {most}.')
+    amount = _AMOUNTS[name]
+    text = found.get(name, str(amount.default))
+    if not text.isdecimal() or not amount.least <= int(text) <= amount.most:
+        expected = f"a whole number of {amount.unit}, from {amount.least} to {amount.most}"
+        raise ConfigError(f'{name} is "{text}". It must be {expected}.')
     return int(text)

@@ -40,7 +40,9 @@ class GatewayStore(FileStore):
         return key
 
     def reference_to(self, description: Description, key: str | None, url: str | None = None) -> dict[str, object]:
-        filename, mime_type, size = description.filename, description.mime_type, description.size
+        filename = description.filename
+        mime_type = description.mime_type
+        size = description.size
         return {"filename": filename, "mime_type": mime_type, "size": size, "url": key or url}
 
     def reference_from(self, value: object, *, may_be_rows: bool) -> object:
