@@ -113,5 +113,7 @@ def test_the_tests_pass_on_the_lowest_versions_that_are_allowed(sources):
     names = {Requirement(each).name for each in requirements}
     floors = [line for line in Path("floors.txt").read_text().splitlines() if Requirement(line).name in names]
     Path("floors.txt").write_text("\n".join(floors))
-    run(*install, "--constraints", "floors.txt", "--group", f"{ROOT / 'pyproject.toml'}:test", sources["wheel"])
-    run(os.path.abspath("lowest/bin/python"), "-m", "pytest", "--numprocesses", "2", "--quiet", cwd=ROOT)
+    run(*install, "--constraints", "floors.txt", "pip", "--group", f"{ROOT / 'pyproject.toml'}:test", sources["wheel"])
+    # MCP's official client needs a newer pydantic than we do.
+    left_out = [f"--ignore=tests/doors/{name}" for name in ("test_mcp.py", "test_same_everywhere.py")]
+    run(os.path.abspath("lowest/bin/python"), "-m", "pytest", "--numprocesses", "2", "--quiet", *left_out, cwd=ROOT)

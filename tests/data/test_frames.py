@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support.calls import failure, sent
 from support.values import as_json, expected_json
+from support.versions import is_before
 
 MOMENTS = st.datetimes(dt.datetime(1980, 1, 1), dt.datetime(2035, 1, 1))
 ZONED = MOMENTS.map(lambda moment: moment.replace(tzinfo=dt.UTC).astimezone(zoneinfo.ZoneInfo("Europe/Oslo")))
@@ -75,6 +76,8 @@ def test_arrow_and_what_is_built_on_it_equal_their_python_values(kind, values, d
     assert as_json(table) == expected_json(table.to_pylist())
     assert as_json(table["a"]) == expected_json(table["a"].to_pylist())
     assert as_json(table.to_pandas(types_mapper=pd.ArrowDtype)) == expected_json(table.to_pylist())
+    if pa.types.is_fixed_size_list(kind) and is_before("polars", "2"):  # It cannot import a slice of these.
+        table = pa.Table.from_pylist(table.to_pylist(), table.schema)
     frame = pl.from_arrow(table)
     assert as_json(frame) == expected_json(frame.to_dicts())
     assert as_json(frame["a"]) == expected_json(frame["a"].to_list())

@@ -14,6 +14,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pydantic import BaseModel, ConfigDict, Field, create_model, field_validator
 from support.calls import call, failure, form_of, picked, plugin_with, received
+from support.versions import is_before
 
 from atomemo import ColumnOf, DefinitionError, File, FromFile, Locator, Plugin, Rows
 from atomemo._serving.loops import new_loop, run_to_end
@@ -92,7 +93,8 @@ def test_a_typed_table_goes_from_tool_to_tool_unchanged(library, example):
 @pytest.mark.parametrize("rows", [[SALE], []])
 async def test_the_types_in_pandas(rows):
     table = await received(Sales, rows)
-    assert table.dtypes.astype(str).tolist() == ["str", "datetime64[us]", "float64", "Int64"]
+    text = "object" if is_before("pandas", "3") else "str"
+    assert table.dtypes.astype(str).tolist() == [text, "datetime64[us]", "float64", "Int64"]
 
 
 async def test_columns_match_loosely_and_others_are_kept():

@@ -17,6 +17,7 @@ import pytest
 from PIL import Image
 from pydantic import BaseModel
 from support.calls import failure, plugin_with
+from support.versions import is_before
 
 from atomemo import Batch, Context, File, Plugin
 from atomemo.testing import LocalHub
@@ -28,6 +29,7 @@ PLACEMENTS = {"loop": {}, "thread": {}, "batch": {"batch": Batch(max_size=1)}, "
 async def test_each_call_starts_from_the_plugins_own_context(placement):
     decimal.getcontext()  # Now the plugin's context has one, which a plain copy would share.
     plugin = Plugin("test-plugin", processes=1)
+    numpy_has_contexts = not is_before("numpy", "2")
 
     @plugin.lifespan
     def make_variable():
@@ -37,7 +39,8 @@ async def test_each_call_starts_from_the_plugins_own_context(placement):
         found = [ctx.state.get(), decimal.getcontext().prec, np.geterr()["divide"]]
         ctx.state.set("set")
         decimal.getcontext().prec = 3
-        np.seterr(divide="raise")
+        if numpy_has_contexts:
+            np.seterr(divide="raise")
         return [found]
 
     async def read_then_set_on_loop(ctx: Context):
@@ -85,12 +88,14 @@ async def test_a_failed_calls_figure_is_closed_and_is_not_drawn_on_by_the_next(p
 
 async def test_two_threads_have_a_pyplot_each(plugin):
     both = threading.Barrier(2)
+    shares_settings = is_before("matplotlib", "3.10")
 
     @plugin.tool
     def draw_line(height: int):
-        plt.rcParams["lines.linewidth"] = height
+        if not shares_settings:
+            plt.rcParams["lines.linewidth"] = height
         both.wait()
-        plt.plot([height])
+        plt.plot([height], linewidth=height if shares_settings else None)
         both.wait()
         return [[line.get_ydata()[0], line.get_linewidth()] for line in plt.gca().lines]
 

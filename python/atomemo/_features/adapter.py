@@ -2,8 +2,9 @@
 
 import contextlib
 import sys
+import threading
 import typing
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import Annotated, Any, NotRequired, Required
 
@@ -29,6 +30,7 @@ _NOT_IN_JSON = (
     *("date_type", "datetime_type", "time_type", "time_delta_type", "bytes_type", "is_instance_of"),
     *("tuple_type", "set_type", "frozen_set_type", "dataclass_exact_type"),
 )
+_hiding = threading.Lock()
 
 
 class _Schemas(GenerateJsonSchema):
@@ -112,8 +114,24 @@ class Adapter:
 def _validator(schema: Any) -> Callable[..., Any]:
     try:
         return SchemaValidator(schema, _use_prebuilt=False).validate_python
-    except TypeError:  # An older pydantic uses a model's own validator wherever it finds one.
-        return SchemaValidator(schema).validate_python
+    except TypeError:
+        with _own_validators_hidden(schema):
+            return SchemaValidator(schema).validate_python
+
+
+@contextlib.contextmanager
+def _own_validators_hidden(schema: Any) -> Iterator[None]:
+    """An older pydantic passes over the schema of any complete model, and uses the model's own validator."""
+    classes = {part["cls"] for part in schema_parts(schema) if part.get("type") in ("model", "dataclass")}
+    with _hiding:
+        complete = [cls for cls in classes if vars(cls).get("__pydantic_complete__")]
+        try:
+            for cls in complete:
+                cls.__pydantic_complete__ = False
+            yield
+        finally:
+            for cls in complete:
+                cls.__pydantic_complete__ = True
 
 
 def _rewritten(schema: Any, change: Callable[[dict[str, Any]], Any]) -> Any:

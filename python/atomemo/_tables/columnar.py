@@ -73,9 +73,16 @@ def _within_limits(batches: Any, options: FromFile) -> Iterator[Any]:
     size = 0
     for batch in batches:
         cells += batch.num_rows * batch.num_columns
-        size += batch.nbytes
+        size += _size_of(batch)
         _check(cells, size, options)
         yield batch
+
+
+def _size_of(batch: Any) -> int:
+    try:
+        return int(batch.nbytes)
+    except (TypeError, NotImplementedError):  # An older pyarrow cannot measure the kind of text that polars writes.
+        return int(batch.get_total_buffer_size())
 
 
 def _read_with_polars(pl: Any, content: bytes, format: str, options: FromFile) -> Any:
