@@ -199,8 +199,9 @@ impl Door for Link {
         let is_undelivered = outcome.as_ref().is_err_and(|fault| fault.code == UNDELIVERED);
         let answer = wire::answer(&ticket.request, outcome, ticket.has_started());
         let mut state = self.state.lock();
-        if state.channel.is_finished() && !is_undelivered {
-            return Err(fault_of(&answer, Loss::Undelivered));
+        if state.channel.is_finished() {
+            // The call stays open, and so counts among the lost ones.
+            return if is_undelivered { Ok(()) } else { Err(fault_of(&answer, Loss::Undelivered)) };
         }
         let is_small = answer.payload.len() <= SMALL_ANSWER_BYTES + ticket.request.id_json().len();
         if !is_small {
@@ -267,5 +268,35 @@ fn fault_of(lost: &Answer, loss: Loss) -> Fault {
         Loss::Undelivered => {
             Fault::new(UNDELIVERED, "The connection ended for good before the Hub confirmed the answer.")
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::calls::{CallKind, Request};
+
+    #[test]
+    fn a_call_that_ends_just_after_the_channel_still_counts_as_lost() {
+        let options = LinkOptions {
+            topic: "debug_plugin:test".into(),
+            heartbeat_interval: Duration::from_secs(30),
+            join_timeout: Duration::from_secs(10),
+            connect_timeout: Duration::from_secs(10),
+            max_inbound_bytes: 1 << 20,
+            max_outbound_bytes: 1 << 20,
+            trace_inbound: false,
+            trace_outbound: false,
+        };
+        let (link, _) = Link::new("ws://127.0.0.1".parse().unwrap(), options, None).unwrap();
+        let request = Request::parse(CallKind::InvokeTool, r#"{"request_id":"a"}"#).unwrap();
+        let ticket = Ticket::new(request, link.clone());
+        link.update(|state| state.open_calls = 1);
+        link.give_up("The key was refused.".into());
+
+        let fault = link.deliver(&ticket, Err(Fault::unanswered())).unwrap_err();
+        assert_eq!(fault.code, UNDELIVERED);
+        link.deliver(&ticket, Err(fault)).unwrap();
+        assert_eq!(link.update(|state| state.open_calls), 1);
     }
 }
