@@ -4,7 +4,7 @@ from urllib.parse import urlsplit
 import boto3
 import httpx
 import pytest
-from moto.server import ThreadedMotoServer
+from support.object_store import object_store
 from support.processes import write
 
 from atomemo import ConfigError
@@ -76,15 +76,13 @@ def test_files_are_bounded_in_bytes_and_age(serve, monkeypatch):
 
 
 @pytest.fixture
-def bucket(monkeypatch):
-    server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
-    server.start()
-    monkeypatch.setenv("AWS_ENDPOINT_URL", "http://{}:{}".format(*server.get_host_and_port()))
+def bucket(monkeypatch, tmp_path_factory):
     monkeypatch.setenv("AWS_DEFAULT_REGION", "us-east-1")
     monkeypatch.setenv("AWS_ACCESS_KEY_ID", "test-key")
     monkeypatch.setenv("AWS_SECRET_ACCESS_KEY", "test-secret")
-    yield boto3.resource("s3").create_bucket(Bucket="results")
-    server.stop()
+    with object_store(tmp_path_factory.mktemp("objects")) as address:
+        monkeypatch.setenv("AWS_ENDPOINT_URL", address)
+        yield boto3.resource("s3").create_bucket(Bucket="results")
 
 
 def test_replicas_share_a_bucket(serve, bucket, monkeypatch):
@@ -99,3 +97,9 @@ def test_replicas_share_a_bucket(serve, bucket, monkeypatch):
     monkeypatch.setenv("ATOMEMO_FILE_STORE", "s3://missing")
     with pytest.raises(ConfigError, match="s3://missing: NoSuchBucket"):
         serve()
+
+    monkeypatch.setenv("ATOMEMO_FILE_STORE", "s3://results")
+    monkeypatch.setenv("AWS_SECRET_ACCESS_KEY", "wrong-secret")
+    with pytest.raises(ConfigError, match="s3://results: SignatureDoesNotMatch") as refusal:
+        serve()
+    assert "wrong-secret" not in str(refusal.value)
