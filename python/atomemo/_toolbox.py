@@ -15,7 +15,7 @@ from ._features.credentials import typed_credential
 from ._features.feature import Complete, given
 from ._features.hints import parameters_of
 from ._features.markers import Batch, Text
-from ._features.tools import Placement, Tool, typed_tool
+from ._features.tools import Placement, Tool, Traits, typed_tool
 
 if TYPE_CHECKING:
     from .dask import DaskExecutor
@@ -42,6 +42,7 @@ class DecoratedTool(NamedTuple):
     definition: dict[str, Any]
     credentials: Sequence[str] | None
     placement: Placement
+    traits: Traits
 
     def add_to(self, catalog: Catalog, prefix: str = "") -> None:
         name = self.definition.get("name") or name_of(self.function)
@@ -53,7 +54,9 @@ class DecoratedTool(NamedTuple):
                 if cls not in catalog.credential_classes:
                     DecoratedCredential(cls, _boxed_credentials[cls]).add_to(catalog)
             classes = catalog.credential_classes
-            return typed_tool(self.function, definition, self.credentials, self.placement, classes, complete)
+            return typed_tool(
+                self.function, definition, self.credentials, self.placement, self.traits, classes, complete
+            )
 
         catalog.add("tool", f"{prefix}{name}", build, _rename(self, "function"))
 
@@ -93,6 +96,9 @@ class Decorators(ABC):
         max_concurrency: int | None = None,
         batch: Batch | None = None,
         executor: "Literal['process'] | Executor | DaskExecutor | None" = None,
+        idempotent: bool = False,
+        read_only: bool = False,
+        job: bool = False,
     ) -> Callable[[Function], Function]: ...
     def tool(
         self,
@@ -109,6 +115,9 @@ class Decorators(ABC):
         max_concurrency: int | None = None,
         batch: Batch | None = None,
         executor: object = None,
+        idempotent: bool = False,
+        read_only: bool = False,
+        job: bool = False,
     ) -> Any:
         """Makes a function a tool, and returns it unchanged. Its type hints and docstring are the form.
 
@@ -124,13 +133,17 @@ class Decorators(ABC):
             max_concurrency: How many of its calls run at once.
             batch: Gathers concurrent calls into one.
             executor: Where it runs: "process" for worker processes, an `Executor`, or a `DaskExecutor`.
+            idempotent: Running it twice does no more than running it once, so an interrupted job runs again.
+            read_only: It changes nothing. Agents are told so, and an interrupted job runs again.
+            job: Its calls over MCP are jobs, which outlive the client's timeout. Over HTTP the caller chooses.
         """
         definition = given(name=name, display_name=display_name, description=description, icon=icon)
         definition |= given(skill=skill, timeout=timeout)
         placement = Placement(timeout, max_concurrency, batch, executor)
+        traits = Traits(idempotent, read_only, job)
 
         def decorate(function: Function) -> Function:
-            self._add(DecoratedTool(checked(function, "tool"), definition, credentials, placement))
+            self._add(DecoratedTool(checked(function, "tool"), definition, credentials, placement, traits))
             return function
 
         return decorate if function is None else decorate(function)

@@ -25,6 +25,10 @@ pub struct OfferedTool {
     pub credentials: IndexMap<String, Option<String>>,
     pub fields: HashMap<String, Field>,
     pub is_for_agents: bool,
+    pub is_idempotent: bool,
+    pub is_read_only: bool,
+    /// Whether its calls over MCP are jobs.
+    pub is_job: bool,
     /// Whether MCP gets its result as `{"result": ...}` even if that is an object.
     pub is_wrapped: bool,
     /// Of the result itself, wrapped or not.

@@ -44,6 +44,19 @@ class Placement(NamedTuple):
             raise DefinitionError("batch must be a Batch, such as Batch(max_size=32, max_wait_ms=5)")
 
 
+class Traits(NamedTuple):
+    """What the author says about a tool's effects and length. The Hub's definition has no place for these."""
+
+    idempotent: bool = False
+    read_only: bool = False
+    job: bool = False
+
+    def check(self) -> None:
+        for name, value in self._asdict().items():
+            if not isinstance(value, bool):
+                raise DefinitionError(f"{name} must be True or False")
+
+
 class Tool(Feature):
     kind = "tool"
 
@@ -55,6 +68,7 @@ class Tool(Feature):
         signature: Signature | None,
         pickers: Pickers,
         placement: Placement,
+        traits: Traits,
         output: Schema,
     ) -> None:
         callbacks: dict[str, Any] = {"invoke": source}
@@ -67,6 +81,7 @@ class Tool(Feature):
         self.reader = reader
         self.signature = signature
         self.placement = placement
+        self.traits = traits
         self.output_schema = output
         self.checks_result = has_typed_table(output)
         self.needs_loop = self.checks_result or bool(signature and (signature.from_files or signature.column_choices))
@@ -159,10 +174,12 @@ def typed_tool(
     definition: dict[str, Any],
     credentials: Sequence[str] | None,
     placement: Placement,
+    traits: Traits,
     classes: CredentialClasses,
     complete: Complete,
 ) -> Tool:
     placement.check()
+    traits.check()
     signature = Signature(function, classes, is_batched=placement.batch is not None)
     taken: dict[str, str | None] = dict.fromkeys(signature.keys.values())
     taken |= {each.key: each.credential.name for each in signature.credentials}
@@ -175,7 +192,8 @@ def typed_tool(
     definition = complete(definition)
     output = output_schema(_hint_of_one_result(signature))
     _add_skill(definition, signature.docstring, form, output)
-    return Tool(definition, function, Reader(form, signature.typed_by_core), signature, pickers, placement, output)
+    reader = Reader(form, signature.typed_by_core)
+    return Tool(definition, function, reader, signature, pickers, placement, traits, output)
 
 
 def _hint_of_one_result(signature: Signature) -> Any:
@@ -203,6 +221,8 @@ def declared_tool(keys: Mapping[str, Any], complete: Complete) -> Tool:
         executor=definition.pop("executor", None),
     )
     placement.check()
+    traits = Traits(**{name: definition.pop(name, False) for name in Traits._fields})
+    traits.check()
     pickers = {}
     for event in (LOCATOR, MAPPER):
         if isinstance(methods := definition.get(event), Mapping):
@@ -222,4 +242,4 @@ def declared_tool(keys: Mapping[str, Any], complete: Complete) -> Tool:
         _add_skill(
             definition, parse_docstring(inspect.getdoc(invoke) if inspect.isfunction(invoke) else None), form, output
         )
-    return Tool(definition, invoke, Reader(form), None, pickers, placement, output)
+    return Tool(definition, invoke, Reader(form), None, pickers, placement, traits, output)

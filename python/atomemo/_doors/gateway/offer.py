@@ -44,6 +44,9 @@ def _offered(tool: Tool, credentials: Mapping[str, Mapping[str, Any]]) -> dict[s
         "credentials": {name: _json(credentials[name]) if name in credentials else None for name in names},
         "fields": {key: _field(schema, parameters) for key, schema in parameters["properties"].items()},
         "is_for_agents": not needs_model_picker(tool),
+        "is_idempotent": tool.traits.idempotent,
+        "is_read_only": tool.traits.read_only,
+        "is_job": tool.traits.job,
         "is_wrapped": _is_wrapped(result),
         "result_schema": result,
     }
