@@ -1,7 +1,7 @@
 //! Naming, signing and finding files, wherever they are kept.
 
 use std::io;
-use std::path::PathBuf;
+use std::path::{Component, Path, PathBuf};
 
 use bytes::Bytes;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
@@ -90,14 +90,14 @@ impl Store {
         let mime_type = query(Some(signed_query), "type").unwrap_or_default();
         let file = Stored::at(path, mime_type).ok_or(Refusal::Forged)?;
         self.signer.verify(&file.subject(), Some(signed_query))?;
-        Ok(file)
+        let has_expired = expiry_of(&file.id).is_none_or(|expires| expires <= milliseconds_now());
+        if has_expired { Err(Refusal::Expired) } else { Ok(file) }
     }
 
     /// The file behind a `file:` address of this store.
     pub fn find_on_disk(&self, address: &str) -> Option<Stored> {
         let file = Stored::at(address, String::new())?;
-        let is_plain_name = !file.filename.contains(['/', '\\']);
-        (is_plain_name && self.address_of(&file, None) == address).then_some(file)
+        (self.address_of(&file, None) == address).then_some(file)
     }
 
     pub async fn put(&self, file: &Stored, content: Content) -> io::Result<()> {
@@ -138,10 +138,17 @@ impl Stored {
         let mut steps = path.rsplit('/');
         let filename = percent_decode_str(steps.next()?).decode_utf8().ok()?.into_owned();
         let id = steps.next().filter(|id| expiry_of(id).is_some())?.to_owned();
-        Some(Self { id, filename, mime_type })
+        is_plain_name(&filename).then_some(Self { id, filename, mime_type })
     }
 
     fn subject(&self) -> String {
         serde_json::json!([self.id, self.filename, self.mime_type]).to_string()
     }
+}
+
+/// Whether a name stays inside the folder that it is joined to, on every system.
+fn is_plain_name(name: &str) -> bool {
+    let mut steps = Path::new(name).components();
+    let is_one_step = matches!((steps.next(), steps.next()), (Some(Component::Normal(_)), None));
+    is_one_step && !name.contains(['/', '\\', '\0'])
 }
