@@ -1,4 +1,4 @@
-"""What a program written against the release may use is still there, and is called in the same way."""
+"""What a program written against a release may use is still there, and is called in the same way."""
 
 import json
 from pathlib import Path
@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from support.surface import public_surface
 
-RELEASED = json.loads(Path(__file__).with_name("surface.json").read_text())
+RELEASES = {path.stem: json.loads(path.read_text()) for path in Path(__file__).with_name("surfaces").glob("*.json")}
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 
 
@@ -28,9 +28,11 @@ def breaks_in(old, new):
     return breaks
 
 
-def test_the_released_surface_is_whole():
+@pytest.mark.parametrize("release", sorted(RELEASES))
+def test_the_released_surface_is_whole(release):
     current = public_surface()
-    breaks = {name: breaks_in(old, current[name]) if name in current else ["gone"] for name, old in RELEASED.items()}
+    released = RELEASES[release]
+    breaks = {name: breaks_in(old, current[name]) if name in current else ["gone"] for name, old in released.items()}
     assert {name: found for name, found in breaks.items() if found} == {}
 
 
@@ -45,5 +47,5 @@ def test_the_released_surface_is_whole():
     ids=["removed", "reordered", "another default", "a new required one"],
 )
 def test_a_changed_argument_is_noticed(change):
-    old = RELEASED["atomemo.File.from_bytes"]
+    old = RELEASES["765b31c"]["atomemo.File.from_bytes"]
     assert breaks_in(old, old | {"parameters": change(old["parameters"])})

@@ -1,6 +1,6 @@
 """The package's public names, arguments, commands and flags, as data.
 
-`python -m support.surface > release/surface.json`, in the tests' folder, pins them for a release.
+`python -m support.surface > release/surfaces/COMMIT.json`, in the tests' folder, pins them for a release.
 """
 
 import asyncio
