@@ -14,7 +14,7 @@ from ._features.feature import given
 from ._features.markers import Text
 from ._lifecycle.blueprint import Blueprint, EventHandler, PluginBase
 from ._lifecycle.events import Event
-from ._lifecycle.loader import lend_name_to_script
+from ._lifecycle.target_modules import is_imported_by_child, lend_name_to_script
 from ._pipeline.middleware import Middleware
 from ._pipeline.pipeline import Limits
 from ._serving.foreground import run_until_signal
@@ -195,7 +195,7 @@ class Plugin(PluginBase, Decorators):
             config: The plugin's configuration.
         """
         # A loader or a spawned worker that imports the module must not start serving by that.
-        if not is_importing_plugin.get() and sys._getframe(1).f_globals.get("__name__") != "__mp_main__":
+        if not is_importing_plugin.get() and not is_imported_by_child(sys._getframe(1).f_globals):
             run_until_signal(self._server(HubFinder(), config))
 
     async def serve(self, *, config: Mapping[str, Any] | None = None) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from types import ModuleType
 from typing import Any, NamedTuple
 
 from .._features.catalog import Catalog
@@ -28,6 +29,8 @@ class Blueprint:
     lifespan: Callable[..., Any] | None = None
     event_handlers: list[EventHandler] = field(default_factory=list)
     middleware: list[Middleware] = field(default_factory=list)
+    modules: dict[str, ModuleType] = field(default_factory=dict)
+    """The author's modules that the loader ran for it. Another plugin's may have taken their place in `sys.modules`."""
     stats: Callable[[], Any] | None = None
     """Set while the plugin serves."""
 

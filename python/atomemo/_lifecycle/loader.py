@@ -1,19 +1,18 @@
 """Importing a plugin from `file.py` or `module`, either with `:name`."""
 
 import contextlib
-import hashlib
 import importlib
 import os
 import re
 import sys
 from types import ModuleType
-from typing import Any
 
 from .._base.errors import AtomemoError, ConfigError, did_you_mean
 from .._base.functions import is_importing_plugin
 from .._base.log import format_stack, logger
 from .._base.secrets import mask
-from .blueprint import PluginBase
+from .blueprint import PluginBase, blueprint_of
+from .target_modules import name_after_plugin, run_file, set_displaced_aside
 
 _neighbours: dict[str, str] = {}
 """The folder of each top-level module that was imported from beside a plugin."""
@@ -45,10 +44,15 @@ def load_plugin(target: str, folder: str, *, afresh: bool = False) -> PluginBase
     elif is_file:
         folder = os.path.dirname(path)
     _prepare_imports(folder, afresh, module_name and module_name.partition(".")[0])
+    stem = os.path.basename(path).removesuffix(".py")
     before = set(sys.modules)
     token = is_importing_plugin.set(True)
     try:
-        return _find(_run_file(path) if module_name is None else importlib.import_module(module_name), name, place)
+        if module_name is None:
+            module = run_file(path, may_take_name=_neighbours.get(stem) == folder)
+        else:
+            module = importlib.import_module(module_name)
+        plugin = _find(module, name, place)
     except (Exception, SystemExit) as error:
         if isinstance(error, ModuleNotFoundError) and not is_file and f"{place}.".startswith(f"{error.name}."):
             raise ConfigError(f'There is no module "{place}". For a file, give its name with .py.') from None
@@ -59,6 +63,12 @@ def load_plugin(target: str, folder: str, *, afresh: bool = False) -> PluginBase
         is_importing_plugin.reset(token)
         imported = {each.partition(".")[0] for each in sys.modules.keys() - before}
         _neighbours.update({each: folder for each in imported if _comes_from(each, folder)})
+    modules = {key: each for key, each in sys.modules.copy().items() if _is_from(key, each, folder)}
+    if module_name is None:
+        name_after_plugin(module, plugin.name)
+        modules[stem] = module
+    blueprint_of(plugin).modules.update(modules)
+    return plugin
 
 
 def _explain(error: BaseException) -> str:
@@ -88,6 +98,10 @@ def _comes_from(name: str, folder: str) -> bool:
     return name != "atomemo" and any(place and os.path.dirname(place) == folder for place in places)
 
 
+def _is_from(name: str, module: ModuleType, folder: str) -> bool:
+    return _neighbours.get(name.partition(".")[0]) == folder and getattr(module, "__name__", None) == name
+
+
 def _prepare_imports(folder: str, afresh: bool, package: str | None) -> None:
     """Two plugins may each have a `utils.py`; the earlier one keeps the module that it has imported."""
     stale = {name for name, home in _neighbours.items() if (afresh if home == folder else _is_in(name, folder))}
@@ -97,6 +111,7 @@ def _prepare_imports(folder: str, afresh: bool, package: str | None) -> None:
         with contextlib.suppress(OSError):  # Bytecode is trusted if the source's size and second are the same.
             if afresh and cached:
                 os.remove(cached)
+    set_displaced_aside()
     sys.path[:] = [folder, *(entry for entry in sys.path if entry != folder)]
     importlib.invalidate_caches()
 
@@ -120,32 +135,6 @@ def _place_in_package(path: str) -> tuple[str, str]:
         package = os.path.dirname(package)
     root = os.path.dirname(package)
     return root, os.path.relpath(path, root).removesuffix(".py").replace(os.sep, ".")
-
-
-def _run_file(path: str) -> ModuleType:
-    stem = re.sub(r"\W", "_", os.path.basename(path).removesuffix(".py"))
-    module = ModuleType(f"{stem}_{hashlib.sha256(os.fsencode(path)).hexdigest()[:8]}")
-    module.__file__ = path
-    sys.modules[module.__name__] = module
-    # A file beside it may say `from main import plugin`, which must not run it again and make a second plugin.
-    is_lent = stem not in sys.modules or _neighbours.get(stem) == os.path.dirname(path)
-    if is_lent:
-        sys.modules[stem] = module
-    try:
-        with open(path, "rb") as file:
-            exec(compile(file.read(), path, "exec", dont_inherit=True), vars(module))
-    except BaseException:
-        if is_lent:
-            sys.modules.pop(stem, None)
-        raise
-    return module
-
-
-def lend_name_to_script(caller: dict[str, Any]) -> None:
-    """Under `python main.py`, lets another file's `from main import plugin` find the plugin that is being made."""
-    if caller.get("__name__") == "__main__" and str(caller.get("__file__")).endswith(".py"):
-        name = getattr(caller.get("__spec__"), "name", None) or os.path.basename(caller["__file__"]).removesuffix(".py")
-        sys.modules.setdefault(name, sys.modules["__main__"])
 
 
 class _NoPlugin(Exception):
