@@ -11,6 +11,7 @@ from typing import Any
 from .._base.errors import BadParts, DefinitionError, Problem, describe
 from .._tables.options import FromFile
 from .._tables.pending import PendingImage, PendingTable
+from .._tables.row_schema import row_schema_text
 from .._tables.typed import Rows, Typer
 from .._values.arrays import array_dtype, to_array
 from .._values.file import File
@@ -91,7 +92,9 @@ def marked_table(hint: Any, from_file: FromFile | None, rows: Rows | None) -> Co
             _file(value, "CSV, TSV, JSON, JSON Lines, Parquet or Excel"), from_file, library, typer, finish
         )
 
-    columns = {} if typer is None else {"x-atomemo-columns": _columns_of(typer)}
+    columns = {}
+    if rows is not None and typer is not None:
+        columns = {"x-atomemo-columns": _columns_of(typer), "x-atomemo-row": row_schema_text(rows.model)}
     if from_file is None:
         return Conversion(from_rows, _TABLE | columns)
     return Conversion(from_a_file, _FILE | {"x-atomemo-table": True} | columns)

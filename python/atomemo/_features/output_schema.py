@@ -118,6 +118,12 @@ def _of_union(members: list[Schema]) -> Schema:
     return {"anyOf": members} if all(members) else {}
 
 
+def _or_null(schema: Schema) -> Schema:
+    """For a field such as `age: int = None`, whose default nothing checks against its hint."""
+    described = {"description": schema["description"]} if "description" in schema else {}
+    return {"anyOf": [schema, {"type": "null"}]} | described if schema else {}
+
+
 def _of_class(cls: type, arguments: tuple[Any, ...], around: tuple[Any, ...]) -> Schema:
     if issubclass(cls, enum.Enum):
         return {"type": "integer"} if issubclass(cls, enum.Flag) else _of_choices(cls)
@@ -159,6 +165,9 @@ def _of_record(cls: Any, around: tuple[Any, ...]) -> Schema:
     for name in names:
         is_wrapped = typing.get_origin(hints[name]) in (typing.Required, typing.NotRequired)
         properties[name] = output_schema(typing.get_args(hints[name])[0] if is_wrapped else hints[name], around)
+        default = getattr(cls, "_field_defaults", {}).get(name, getattr(cls, name, ...))
+        if default is None and not parts_of(hints[name]).is_nullable:
+            properties[name] = _or_null(properties[name])
     required = [name for name in names if name in getattr(cls, "__required_keys__", names)]
     return {"type": "object", "properties": properties, "required": required}
 
@@ -175,6 +184,8 @@ def _of_model(cls: Any, around: tuple[Any, ...]) -> Schema:
     for name, field in cls.__pydantic_fields__.items():
         is_known = not has_json_settings and serialized.isdisjoint({name, "*"})
         schema = _of_annotated(field.annotation, (*field.metadata, field), around) if is_known else {}
+        if field.default is None and not parts_of(field.annotation).is_nullable:
+            schema = _or_null(schema)
         if getattr(cls, "__pydantic_root_model__", False):
             return schema
         key = (field.serialization_alias or name) if config.get("serialize_by_alias") else name

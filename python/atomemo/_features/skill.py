@@ -44,6 +44,16 @@ def write_skill(name: str, docstring: Docstring, marked: Sequence[Property], out
     return "\n\n".join(filter(None, sections)) + "\n"
 
 
+def usage_of(own_skill: object, docstring: Docstring) -> str:
+    """Return what the author says of a tool besides its description and parameters, for an agent over MCP."""
+    if isinstance(own_skill, str):
+        return own_skill.strip()
+    sections = [f"Returns: {docstring.returns}"] if docstring.returns else []
+    sections += [f"Fails with {error}" for error in docstring.raises]
+    sections += [f"Example:\n{example}" for example in docstring.examples]
+    return "\n\n".join(sections)
+
+
 def _at_most(lines: list[str]) -> list[str]:
     return lines if len(lines) <= MAX_LINES else [*lines[:MAX_LINES], f"- and {len(lines) - MAX_LINES} more"]
 

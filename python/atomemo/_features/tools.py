@@ -22,7 +22,7 @@ from .pickers import LOCATOR, MAPPER, DeclaredPicker, Pickers, add_pickers, pick
 from .reader import Reader
 from .result_check import has_typed_table
 from .signature import CredentialClasses, Signature, lack_of, selector_schema
-from .skill import write_skill
+from .skill import usage_of, write_skill
 
 LARGE_WITH_MODELS = 128 << 10
 LARGE_WITHOUT_MODELS = 1 << 20
@@ -70,6 +70,7 @@ class Tool(Feature):
         placement: Placement,
         traits: Traits,
         output: Schema,
+        usage: str,
     ) -> None:
         callbacks: dict[str, Any] = {"invoke": source}
         for event, by_method in pickers.items():
@@ -83,6 +84,8 @@ class Tool(Feature):
         self.placement = placement
         self.traits = traits
         self.output_schema = output
+        self.usage = usage
+        """What an agent over MCP is told besides the description."""
         self.checks_result = has_typed_table(output)
         self.needs_loop = self.checks_result or bool(signature and (signature.from_files or signature.column_choices))
         """Whether a call has steps besides binding and running."""
@@ -191,9 +194,10 @@ def typed_tool(
     definition |= {event: {} for event in pickers if pickers[event]}
     definition = complete(definition)
     output = output_schema(_hint_of_one_result(signature))
+    usage = usage_of(definition.get("skill"), signature.docstring)
     _add_skill(definition, signature.docstring, form, output)
     reader = Reader(form, signature.typed_by_core)
-    return Tool(definition, function, reader, signature, pickers, placement, traits, output)
+    return Tool(definition, function, reader, signature, pickers, placement, traits, output, usage)
 
 
 def _hint_of_one_result(signature: Signature) -> Any:
@@ -238,8 +242,8 @@ def declared_tool(keys: Mapping[str, Any], complete: Complete) -> Tool:
         form = Lowered(schema, form.properties + selectors, form.marked + selectors)
         definition["parameters"] += selectors
     output = output_schema(return_hint_of(invoke)) if inspect.isfunction(invoke) else {}
+    docstring = parse_docstring(inspect.getdoc(invoke) if inspect.isfunction(invoke) else None)
+    usage = usage_of(definition.get("skill"), docstring)
     if is_json_schema:  # A property list is the platform's own format, and is published as it is given.
-        _add_skill(
-            definition, parse_docstring(inspect.getdoc(invoke) if inspect.isfunction(invoke) else None), form, output
-        )
-    return Tool(definition, invoke, Reader(form), None, pickers, placement, traits, output)
+        _add_skill(definition, docstring, form, output)
+    return Tool(definition, invoke, Reader(form), None, pickers, placement, traits, output, usage)

@@ -56,8 +56,12 @@ class RowModel(NamedTuple):
     has_early_validators: bool
 
 
+def pydantic_model_of(given: type) -> Any:
+    return given if hasattr(given, "__pydantic_fields__") else _as_pydantic(given)
+
+
 def row_model(given: type) -> RowModel:
-    model: Any = given if hasattr(given, "__pydantic_fields__") else _as_pydantic(given)
+    model = pydantic_model_of(given)
     if not getattr(model, "__pydantic_complete__", True) and issubclass(model, pydantic.BaseModel):
         model.model_rebuild()
     infos: dict[str, FieldInfo] = vars(model).get("__pydantic_fields__") or model.__pydantic_fields__

@@ -49,7 +49,9 @@ class Rows:
         return core_schema.no_info_plain_validator_function(to_table)
 
     def __get_pydantic_json_schema__(self, schema: object, handler: object) -> dict[str, Any]:
-        return {"type": "array", "x-atomemo-type": "table"}
+        from .row_schema import row_schema_text
+
+        return {"type": "array", "x-atomemo-type": "table", "x-atomemo-row": row_schema_text(self.model)}
 
 
 class Typer:

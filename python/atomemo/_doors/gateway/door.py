@@ -20,8 +20,9 @@ from ..._pipeline.pipeline import Pipeline
 from ..._transport.settings import allowed_hosts, environment
 from ..._values.hub import Hub
 from ..door import Door, DoorMaker, HealthReport
+from .agent_tools import warnings_about
 from .credentials import configured_credentials
-from .offer import needs_model_picker, offer_of
+from .offer import offer_of
 from .openapi import openapi
 from .settings import Address, Streams, api_token, checked_public_url, number
 from .store import GatewayStore
@@ -112,8 +113,9 @@ class GatewayDoor(Door):
         assert self._gateway is not None
         self._publish()
         self._is_open = True
-        for tool in filter(needs_model_picker, self._blueprint.catalog.features("tool")):
-            logger.warning("%s needs the Hub's model picker, so MCP clients are not offered it.", tool.name)
+        for tool in self._blueprint.catalog.features("tool"):
+            for warning in warnings_about(tool):
+                logger.warning("%s", warning)
         where = f"{self.url} (MCP at /mcp)"
         if isinstance(self._place, Streams):
             where = "standard input and output"

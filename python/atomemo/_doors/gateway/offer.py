@@ -5,15 +5,11 @@ from typing import Any
 
 from ... import _core
 from ..._features.output_schema import Schema
-from ..._features.properties import has_type
 from ..._features.tools import Tool
+from .agent_tools import is_wrapped, listing_of, needs_model_picker
 from .schemas import input_schema, result_schema, types_of
 
 _INSTRUCTIONS = "A large result is cut short, and has a link to the whole. A link can be passed on as a file."
-
-
-def needs_model_picker(tool: Tool) -> bool:
-    return any(has_type(item, ["llm_config"]) for item in tool.reader.properties.values())
 
 
 def offer_of(
@@ -25,10 +21,11 @@ def offer_of(
     takes_paths: bool,
 ) -> bytes:
     server = {"name": definition["name"], "title": definition["display_name"]["en_US"]}
+    listings = [listing_of(tool, takes_paths=takes_paths) for tool in tools if not needs_model_picker(tool)]
     offer = {
         "tools": {tool.name: _offered(tool, credentials) for tool in tools},
         "openapi": _json(openapi),
-        "mcp_tools": _json([_for_mcp(tool, takes_paths) for tool in tools if not needs_model_picker(tool)]),
+        "mcp_tools": _json(listings),
         "mcp_server_info": _json(server | {"version": definition["version"]}),
         "instructions": f"{definition['description']['en_US']}\n\n{_INSTRUCTIONS}",
     }
@@ -47,7 +44,7 @@ def _offered(tool: Tool, credentials: Mapping[str, Mapping[str, Any]]) -> dict[s
         "is_idempotent": tool.traits.idempotent,
         "is_read_only": tool.traits.read_only,
         "is_job": tool.traits.job,
-        "is_wrapped": _is_wrapped(result),
+        "is_wrapped": is_wrapped(result),
         "result_schema": result,
     }
 
@@ -57,26 +54,6 @@ def _field(schema: Any, root: Schema) -> dict[str, bool]:
     if is_list:
         schema = next((each["items"] for each in [schema, *schema.get("anyOf", ())] if "items" in each), {})
     return {"is_list": is_list, "is_text": types_of(schema, root) == {"string"}}
-
-
-def _is_wrapped(result: Schema) -> bool:
-    """Before 2026 a structured result had to be an object."""
-    return bool(result) and result.get("type") != "object"
-
-
-def _for_mcp(tool: Tool, takes_paths: bool) -> dict[str, Any]:
-    described = {
-        "name": tool.name,
-        "title": tool.definition["display_name"]["en_US"],
-        "description": tool.definition["description"]["en_US"],
-        "inputSchema": input_schema(tool, takes_paths=takes_paths),
-    }
-    output = result_schema(tool, for_agents=True)
-    if _is_wrapped(output):
-        output = {"type": "object", "properties": {"result": output}, "required": ["result"]}
-    elif "additionalProperties" in output:
-        output["properties"] = {"_shortened": {"type": "string"}}
-    return described | {"outputSchema": output} if output else described
 
 
 def _json(value: object) -> str:

@@ -1,5 +1,6 @@
 """A tool's input and output as plain JSON Schema, for callers who know nothing of the platform's form."""
 
+import json
 from collections.abc import Mapping
 from typing import Any
 
@@ -25,7 +26,7 @@ LARGE_TABLE: Schema = {
 
 
 def input_schema(tool: Tool, *, takes_paths: bool = False) -> Schema:
-    """Without the credentials."""
+    """Return the full schema of a tool's parameters, without the credentials."""
     declared = tool.reader.schema
     properties = {}
     for key, schema in (declared.get("properties") or {}).items():
@@ -35,28 +36,45 @@ def input_schema(tool: Tool, *, takes_paths: bool = False) -> Schema:
             properties[key] = {**schema, "description": described["en_US"]} if is_undescribed else schema
     required = [key for key in declared.get("required") or () if key not in tool.selectors]
     whole = {**declared, "type": "object", "properties": properties, "required": required}
-    plain: Schema = rewritten(whole, lambda schema: _plain_input(schema, takes_paths))
+    row_definitions: dict[str, Schema] = {}
+    plain: Schema = rewritten(whole, lambda schema: _plain_input(schema, takes_paths, row_definitions))
+    plain["$defs"] = plain.get("$defs", {}) | row_definitions
     return {keyword: value for keyword, value in plain.items() if value or keyword not in ("$defs", "required")}
 
 
-def _plain_input(schema: Schema, takes_paths: bool) -> Schema:
+def _plain_input(schema: Schema, takes_paths: bool, row_definitions: dict[str, Schema]) -> Schema:
     kind = schema.get(KIND_KEY)
     if kind == "file_ref":
         ways = [{"type": "string"} if takes_paths else _ADDRESS, _RETURNED_FILE]
         says = "A file: its path, " if takes_paths else "A file: "
         says += "an http(s) URL, a data: URI, or a file that a tool returned."
         if "x-atomemo-table" in schema:
-            ways.append(_ROWS)
+            ways.append(_rows_of(schema, row_definitions))
             says += " Or the table's rows."
         schema = {"anyOf": ways, "description": f"{schema.get('description', '')} {says}".strip()}
     elif kind == "table":
-        schema = schema | _ROWS
+        schema = schema | _rows_of(schema, row_definitions)
     elif kind in _PICKERS:
         own = {keyword: value for keyword, value in schema.items() if keyword != "type"}
         schema = (schema.get("x-atomemo-plain") or _PICKERS[kind]) | own
         if schema.get("type") == "string":
             schema.setdefault("minLength", 1)  # An empty id counts as none.
     return _unmarked(schema)
+
+
+def _rows_of(table: Schema, definitions: dict[str, Schema]) -> Schema:
+    """The schema of a table's rows. The types that its `Rows` model names are added to `definitions`."""
+    if "x-atomemo-row" not in table:
+        return _ROWS
+    prefix = f"Row{len(definitions)}."
+
+    def with_prefix(schema: Schema) -> Schema:
+        schema = {keyword: value for keyword, value in _unmarked(schema).items() if keyword != "discriminator"}
+        return schema | {"$ref": schema["$ref"].replace("$defs/", f"$defs/{prefix}")} if "$ref" in schema else schema
+
+    row = rewritten(json.loads(table["x-atomemo-row"]), with_prefix)
+    definitions |= {prefix + name: schema for name, schema in row.pop("$defs", {}).items()}
+    return {"type": "array", "items": row}
 
 
 def _unmarked(schema: Schema) -> Schema:
