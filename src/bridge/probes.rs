@@ -1,4 +1,4 @@
-//! The probes on an address of their own, for a plugin that serves a Hub.
+//! The probes on an address of their own.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -10,6 +10,9 @@ use super::fork::ProcessLocal;
 use super::invalid;
 use crate::net::RuntimeThread;
 use crate::web::{Health, Listener, Probes, Request, text};
+
+/// Few, so that this address cannot use up the process's descriptors.
+const MAX_CONNECTIONS: u32 = 64;
 
 /// `report` returns whether the process is ready, and the JSON of its plugins' figures.
 pub fn probes_from(report: Py<PyAny>) -> Arc<Probes> {
@@ -37,7 +40,8 @@ impl ProbeServer {
             let path = request.uri().path().to_owned();
             async move { probes.answer(&path).await.unwrap_or_else(|| text(StatusCode::NOT_FOUND, "Not found")) }
         };
-        let listener = Listener::start(&thread.handle, address.parse().map_err(invalid)?, route)?;
+        let address = address.parse().map_err(invalid)?;
+        let listener = Listener::start_with_limit(&thread.handle, address, MAX_CONNECTIONS, route)?;
         let url = format!("http://{}", listener.address);
         Ok(Self { running: ProcessLocal::new((thread, Arc::new(listener))), url })
     }

@@ -8,14 +8,21 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
+use bytes::Bytes;
+use futures_util::FutureExt;
+use futures_util::future::Either;
+use http_body_util::BodyExt;
+use hyper::StatusCode;
+use hyper::body::Body;
+use hyper::header::HOST;
 use hyper::server::conn::http1;
 use hyper_util::rt::{TokioIo, TokioTimer};
 use tokio::net::{TcpListener, TcpSocket, TcpStream};
 use tokio::runtime::Handle;
-use tokio::sync::Semaphore;
 use tokio_util::sync::CancellationToken;
 
-use super::response::Response;
+use super::places::{Activity, Places};
+use super::response::{Response, text};
 use super::stall::GivingUp;
 
 const MAX_CONNECTIONS: u32 = 4096;
@@ -30,7 +37,7 @@ pub type Request = hyper::Request<hyper::body::Incoming>;
 pub struct Listener {
     pub address: SocketAddr,
     closing: CancellationToken,
-    places: Arc<Semaphore>,
+    places: Arc<Places>,
 }
 
 impl Listener {
@@ -40,16 +47,22 @@ impl Listener {
         R: Fn(Request) -> F + Clone + Send + Sync + 'static,
         F: Future<Output = Response> + Send + 'static,
     {
+        Self::start_with_limit(runtime, address, connection_limit(), route)
+    }
+
+    /// Like `start`, with at most `connections` open at once.
+    pub fn start_with_limit<R, F>(runtime: &Handle, address: SocketAddr, connections: u32, route: R) -> io::Result<Self>
+    where
+        R: Fn(Request) -> F + Clone + Send + Sync + 'static,
+        F: Future<Output = Response> + Send + 'static,
+    {
         let _entered = runtime.enter();
         let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
         socket.set_reuseaddr(cfg!(unix))?;
         socket.bind(address)?;
         let socket = socket.listen(MAX_CONNECTIONS)?;
-        let listener = Self {
-            address: socket.local_addr()?,
-            closing: CancellationToken::new(),
-            places: Arc::new(Semaphore::new(MAX_CONNECTIONS as usize)),
-        };
+        let listener =
+            Self { address: socket.local_addr()?, closing: CancellationToken::new(), places: Places::new(connections) };
         runtime.spawn(accept(socket, listener.places.clone(), listener.closing.clone(), route));
         Ok(listener)
     }
@@ -57,25 +70,38 @@ impl Listener {
     /// Stops accepting, and returns when every request that has begun has been answered.
     pub async fn close(&self) {
         self.closing.cancel();
-        let _every_place = self.places.acquire_many(MAX_CONNECTIONS).await;
+        self.places.all_free().await;
     }
 }
 
-async fn accept<R, F>(socket: TcpListener, places: Arc<Semaphore>, closing: CancellationToken, route: R)
+/// Leaves a quarter of the process's descriptors to its tools.
+#[cfg(unix)]
+fn connection_limit() -> u32 {
+    let descriptors = rustix::process::getrlimit(rustix::process::Resource::Nofile).current.unwrap_or(u64::MAX);
+    (descriptors - descriptors / 4).min(MAX_CONNECTIONS.into()) as u32
+}
+
+#[cfg(not(unix))]
+fn connection_limit() -> u32 {
+    MAX_CONNECTIONS
+}
+
+async fn accept<R, F>(socket: TcpListener, places: Arc<Places>, closing: CancellationToken, route: R)
 where
     R: Fn(Request) -> F + Clone + Send + Sync + 'static,
     F: Future<Output = Response> + Send + 'static,
 {
     while let Some(accepted) = closing.run_until_cancelled(socket.accept()).await {
         let Ok((stream, _)) = accepted else {
-            tokio::time::sleep(Duration::from_millis(50)).await; // Out of descriptors, most likely.
+            places.dismiss_idlest(); // Out of descriptors, most likely.
+            tokio::time::sleep(Duration::from_millis(10)).await;
             continue;
         };
-        let Ok(place) = places.clone().try_acquire_owned() else {
+        let Some(place) = places.take().await else {
             let _ = stream.into_std().and_then(|mut stream| io::Write::write(&mut stream, TOO_MANY));
             continue;
         };
-        let connection = serve(stream, closing.child_token(), route.clone());
+        let connection = serve(stream, place.activity.clone(), closing.child_token(), route.clone());
         tokio::spawn(async move {
             connection.await;
             drop(place);
@@ -83,22 +109,29 @@ where
     }
 }
 
-async fn serve<R, F>(stream: TcpStream, closing: CancellationToken, route: R)
+async fn serve<R, F>(stream: TcpStream, activity: Arc<Activity>, closing: CancellationToken, route: R)
 where
     R: Fn(Request) -> F + Send + Sync + 'static,
     F: Future<Output = Response> + Send + 'static,
 {
     let _ = stream.set_nodelay(true);
     let has_asked = AtomicBool::new(false);
-    let service = hyper::service::service_fn(|request| {
+    let service = hyper::service::service_fn(|request: Request| {
         has_asked.store(true, Relaxed);
-        futures_util::FutureExt::map(route(request), Ok::<_, Infallible>)
+        let answering = activity.begin_answer();
+        // A proxy and this server could each believe another of the two.
+        let has_two_hosts = request.headers().get_all(HOST).iter().nth(1).is_some();
+        let routed = match has_two_hosts {
+            true => Either::Left(std::future::ready(text(StatusCode::BAD_REQUEST, "Send one Host header."))),
+            false => Either::Right(route(request)),
+        };
+        routed.map(|response| Ok::<_, Infallible>(response.map(|body| holding(body, answering))))
     });
     let connection = http1::Builder::new()
         .timer(TokioTimer::new())
         .header_read_timeout(IDLE_TIME)
         .max_header_size(MAX_HEAD_BYTES)
-        .serve_connection(TokioIo::new(GivingUp::new(stream)), service);
+        .serve_connection(TokioIo::new(GivingUp::new(stream, activity.clone())), service);
     let mut connection = pin!(connection.with_upgrades());
     let has_kept_silent = async {
         tokio::time::sleep(FIRST_REQUEST_TIME).await;
@@ -110,10 +143,19 @@ where
         biased;
         _ = connection.as_mut() => return,
         () = has_kept_silent => return,
+        () = activity.dismissed() => return,
         () = closing.cancelled() => {}
     }
     if has_asked.load(Relaxed) {
         connection.as_mut().graceful_shutdown();
         let _ = connection.await;
     }
+}
+
+/// Makes `held` live as long as the body.
+fn holding<T>(body: impl Body<Data = Bytes, Error = io::Error>, held: T) -> impl Body<Data = Bytes, Error = io::Error> {
+    body.map_err(move |error| {
+        let _held = &held;
+        error
+    })
 }

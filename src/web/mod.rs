@@ -1,6 +1,7 @@
 //! The HTTP server that the doors, the probes and the local Hub share.
 
 mod listener;
+mod places;
 mod probes;
 mod response;
 mod signing;
