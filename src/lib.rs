@@ -8,6 +8,8 @@ pub mod phoenix;
 
 pub mod mailbox;
 
+pub mod budget;
+
 pub mod calls;
 
 pub mod net;

@@ -75,8 +75,10 @@ impl Dispatcher {
         let dispatcher = self.inner.get()?;
         let mut has_just_come = is_new_thread;
         loop {
-            if let Some(started) = dispatcher.threads.take(has_just_come) {
-                return Ok(Some(Call::new(dispatcher.clone(), started)));
+            while let Some(started) = dispatcher.threads.take(std::mem::take(&mut has_just_come)) {
+                if !dispatcher.put_back(started.id) {
+                    return Ok(Some(Call::new(dispatcher.clone(), started)));
+                }
             }
             has_just_come = py.detach(|| {
                 dispatcher.flush();

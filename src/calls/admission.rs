@@ -1,4 +1,15 @@
 //! Which calls run, wait or are refused, and when each one's time is up. No I/O, and the time is passed in.
+//!
+//! # Theory of operation
+//!
+//! A call needs a slot of the plugin, a slot of its lane, and room in the [budget](crate::budget) for its values and
+//! its answer. With all three it starts at once. Otherwise it waits in its lane's queue, and lanes take turns.
+//!
+//! Nobody knows the size of an answer beforehand, so a lane expects what its recent calls have given. A small call to
+//! a tool with large answers is thus a large call, and leaves the reserve to other tools. The first burst of such
+//! calls is admitted before anything is known, which is why `put_back` looks again just before a call's work begins.
+//!
+//! A call's share of the budget ends with its slot. From the answer on, its door counts the answer.
 
 use std::collections::{BTreeSet, VecDeque};
 use std::sync::Arc;
@@ -10,15 +21,24 @@ use serde::Deserialize;
 use super::door::Ticket;
 use super::outcome::Fault;
 use super::request::{CallKind, Request};
+use crate::budget::{Budget, NoRoom, Share};
 
 /// One tool of several leaves this share of the slots to the others.
 const RESERVED_SHARE: usize = 16;
+/// A result is in memory as a value and as JSON.
+const COPIES_OF_AN_ANSWER: usize = 2;
 
 #[derive(Clone, Copy, Deserialize)]
 pub struct Limits {
     pub max_concurrency: usize,
     pub max_queued: usize,
     pub max_queued_bytes: usize,
+    #[serde(default = "default_budget")]
+    pub max_bytes_in_flight: usize,
+}
+
+fn default_budget() -> usize {
+    512 << 20
 }
 
 /// How the calls of one tool, or all calls of another kind, are admitted.
@@ -56,7 +76,11 @@ struct Lane {
     max_concurrency: usize,
     is_for_thread: bool,
     running: usize,
+    /// In the order of the ids.
     queue: VecDeque<u64>,
+    queued_bytes: usize,
+    /// What its next answer is expected to take.
+    answer_bytes: usize,
 }
 
 struct Entry {
@@ -64,9 +88,19 @@ struct Entry {
     lane: usize,
     deadline: Instant,
     is_answered: bool,
+    share: Share,
+    /// What `share` has been given for the answer.
+    answer_bytes: usize,
+}
+
+impl Entry {
+    fn size(&self) -> usize {
+        self.ticket.request.message.len()
+    }
 }
 
 pub struct Admission {
+    pub budget: Arc<Budget>,
     limits: Limits,
     lanes: Vec<Lane>,
     tool_lanes: HashMap<String, usize>,
@@ -89,6 +123,7 @@ pub struct Admission {
 impl Admission {
     pub fn new(limits: Limits) -> Self {
         Self {
+            budget: Budget::new(limits.max_bytes_in_flight),
             limits,
             lanes: Vec::new(),
             tool_lanes: HashMap::default(),
@@ -122,36 +157,44 @@ impl Admission {
 
     /// Returns the call's id, unless it was refused.
     pub fn handle_request(&mut self, now: Instant, ticket: Arc<Ticket>) -> Option<u64> {
-        let lane = match self.admit(&ticket.request) {
-            Ok(lane) => lane,
-            Err(fault) => {
-                self.actions.push_back(Action::Refuse(ticket, fault));
-                return None;
-            }
-        };
+        let admitted = self.admit(now, ticket.clone());
+        admitted.map_err(|fault| self.actions.push_back(Action::Refuse(ticket, fault))).ok()
+    }
+
+    fn admit(&mut self, now: Instant, ticket: Arc<Ticket>) -> Result<u64, Fault> {
+        if self.is_draining {
+            return Err(Fault::new("transient:shutting_down", "The plugin is shutting down. Try again."));
+        }
+        let lane = self.lane_of(&ticket.request)?;
+        let size = ticket.request.message.len();
+        let share = self.share_for(&ticket)?;
+        let deadline = now + self.lanes[lane].timeout;
+        let mut entry = Entry { ticket, lane, deadline, is_answered: false, share, answer_bytes: 0 };
+        let starts_now = self.has_slot(lane) && take_memory(&mut entry, &self.lanes[lane]);
+        if !starts_now && !self.make_room(lane, size) {
+            return Err(self.overloaded());
+        }
         self.last_id += 1;
         let id = self.last_id;
-        let deadline = now + self.lanes[lane].timeout;
-        let size = ticket.request.message.len();
         self.deadlines.insert((deadline, id));
-        self.entries.insert(id, Entry { ticket, lane, deadline, is_answered: false });
-        if self.can_start(lane) {
+        self.entries.insert(id, entry);
+        if starts_now {
             self.start(id);
         } else {
             self.enqueue(id, lane, size);
         }
-        Some(id)
+        Ok(id)
     }
 
-    fn admit(&mut self, request: &Request) -> Result<usize, Fault> {
-        if self.is_draining {
-            return Err(Fault::new("transient:shutting_down", "The plugin is shutting down. Try again."));
+    fn share_for(&self, ticket: &Ticket) -> Result<Share, NoRoom> {
+        let share = self.budget.share();
+        let size = ticket.request.message.len();
+        if ticket.door.counts_requests() {
+            share.adopt(size);
+        } else {
+            share.receive(size)?;
         }
-        let lane = self.lane_of(request)?;
-        if self.can_start(lane) || self.make_room(lane, request.message.len()) {
-            return Ok(lane);
-        }
-        Err(self.overloaded())
+        Ok(share)
     }
 
     fn lane_of(&self, request: &Request) -> Result<usize, Fault> {
@@ -164,14 +207,36 @@ impl Admission {
         self.tool_lanes.get(&*name).copied().ok_or_else(unknown)
     }
 
-    /// A full queue gives up the newest call of its longest lane, so one busy tool cannot lock the others out.
+    /// Gives up calls of the lanes that have most of a full queue, so that one busy tool cannot lock the others out.
     fn make_room(&mut self, lane: usize, size: usize) -> bool {
-        while self.queued >= self.limits.max_queued || self.queued_bytes + size > self.limits.max_queued_bytes {
-            let longest = self.turns.iter().map(|&other| &self.lanes[other].queue).max_by_key(|queue| queue.len());
-            let longest = longest.filter(|queue| queue.len() > self.lanes[lane].queue.len() + 1);
-            let Some(&newest) = longest.and_then(VecDeque::back) else { return false };
-            self.refuse(newest, self.overloaded());
+        self.make_room_for_bytes(lane, size) && self.make_room_for_one(lane)
+    }
+
+    /// Nobody is given up for a call that is then refused all the same.
+    fn make_room_for_bytes(&mut self, lane: usize, size: usize) -> bool {
+        let lacking = |calls: &Self| (calls.queued_bytes + size).saturating_sub(calls.limits.max_queued_bytes);
+        let own_bytes = self.lanes[lane].queued_bytes + size;
+        let spare = self.turns.iter().map(|&other| self.lanes[other].queued_bytes.saturating_sub(own_bytes));
+        if lacking(self) > spare.sum() {
+            return false;
         }
+        while lacking(self) > 0 {
+            let fullest = self.turns.iter().map(|&other| &self.lanes[other]).max_by_key(|other| other.queued_bytes);
+            let waiting = fullest.into_iter().flat_map(|other| &other.queue);
+            let Some(&largest) = waiting.max_by_key(|id| self.entries.get(id).map(Entry::size)) else { return false };
+            self.refuse(largest, self.overloaded());
+        }
+        true
+    }
+
+    fn make_room_for_one(&mut self, lane: usize) -> bool {
+        if self.queued < self.limits.max_queued {
+            return true;
+        }
+        let longest = self.turns.iter().map(|&other| &self.lanes[other].queue).max_by_key(|queue| queue.len());
+        let longest = longest.filter(|queue| queue.len() > self.lanes[lane].queue.len() + 1);
+        let Some(&newest) = longest.and_then(VecDeque::back) else { return false };
+        self.refuse(newest, self.overloaded());
         true
     }
 
@@ -183,7 +248,7 @@ impl Admission {
         Fault::new("transient:overloaded", message)
     }
 
-    fn can_start(&self, lane: usize) -> bool {
+    fn has_slot(&self, lane: usize) -> bool {
         let lane = &self.lanes[lane];
         let slots = self.limits.max_concurrency;
         let reserved = if self.tool_lanes.len() > 1 { slots / RESERVED_SHARE } else { 0 };
@@ -195,7 +260,7 @@ impl Admission {
         let lane = &mut self.lanes[entry.lane];
         lane.running += 1;
         self.running += 1;
-        entry.ticket.mark_started();
+        entry.ticket.set_started(true);
         self.actions.push_back(Action::Start(Started {
             id,
             lane: entry.lane,
@@ -205,8 +270,9 @@ impl Admission {
         }));
     }
 
-    fn start_queued(&mut self) {
-        while let Some(turn) = self.turns.iter().position(|&lane| self.can_start(lane)) {
+    /// Starts every waiting call that can start. It is also to be called when bytes have come back to the budget.
+    pub fn start_queued(&mut self) {
+        while let Some(turn) = (0..self.turns.len()).find(|&turn| self.prepare_first(self.turns[turn])) {
             let Some(lane) = self.turns.remove(turn) else { return };
             self.turns.push_back(lane);
             let Some(&id) = self.lanes[lane].queue.front() else { return };
@@ -215,24 +281,68 @@ impl Admission {
         }
     }
 
+    /// Returns whether the lane's first call has a slot and has been given its memory.
+    fn prepare_first(&mut self, lane: usize) -> bool {
+        if !self.has_slot(lane) {
+            return false;
+        }
+        let lane = &self.lanes[lane];
+        let first = lane.queue.front().and_then(|id| self.entries.get_mut(id));
+        first.is_some_and(|entry| take_memory(entry, lane))
+    }
+
+    /// Queues a started call again if its tool's answers have since turned out too large for the room that is left.
+    /// Returns whether it did. The call's work must not have begun.
+    pub fn put_back(&mut self, id: u64) -> bool {
+        let Some(entry) = self.entries.get_mut(&id).filter(|entry| !entry.is_answered) else { return false };
+        let lane = &mut self.lanes[entry.lane];
+        let lacking = lane.answer_bytes.saturating_sub(entry.answer_bytes);
+        if entry.share.grow(lacking).is_ok() {
+            entry.answer_bytes += lacking;
+            return false;
+        }
+        entry.share.give_back(entry.ticket.decoded_bytes + entry.answer_bytes);
+        entry.ticket.set_started(false);
+        lane.running -= 1;
+        self.running -= 1;
+        let (lane, size) = (entry.lane, entry.size());
+        self.enqueue(id, lane, size);
+        self.start_queued();
+        true
+    }
+
+    /// Learns from an answer's size. A large one is believed at once, and forgotten over the next few dozen.
+    pub fn note_answer(&mut self, lane: usize, size: usize) {
+        let expected = &mut self.lanes[lane].answer_bytes;
+        *expected = (size * COPIES_OF_AN_ANSWER).max(*expected - *expected / 4);
+    }
+
+    /// A running call's share. There is none once its slot is free.
+    pub fn share_of(&self, id: u64) -> Option<&Share> {
+        self.entries.get(&id).map(|entry| &entry.share)
+    }
+
     fn enqueue(&mut self, id: u64, lane: usize, size: usize) {
         if self.lanes[lane].queue.is_empty() {
             self.turns.push_back(lane);
         }
-        self.lanes[lane].queue.push_back(id);
+        let lane = &mut self.lanes[lane];
+        lane.queue.insert(lane.queue.partition_point(|&other| other < id), id);
+        lane.queued_bytes += size;
         self.queued += 1;
         self.queued_bytes += size;
     }
 
     fn dequeue(&mut self, id: u64) {
         let Some(entry) = self.entries.get(&id) else { return };
-        let queue = &mut self.lanes[entry.lane].queue;
-        if let Ok(at) = queue.binary_search(&id) {
-            queue.remove(at);
+        let lane = &mut self.lanes[entry.lane];
+        if let Ok(at) = lane.queue.binary_search(&id) {
+            lane.queue.remove(at);
+            lane.queued_bytes -= entry.size();
             self.queued -= 1;
-            self.queued_bytes -= entry.ticket.request.message.len();
+            self.queued_bytes -= entry.size();
         }
-        if queue.is_empty() {
+        if lane.queue.is_empty() {
             self.turns.retain(|&lane| lane != entry.lane);
         }
     }
@@ -262,6 +372,7 @@ impl Admission {
         let Some(entry) = self.entries.remove(&id) else { return };
         self.running -= 1;
         self.lanes[entry.lane].running -= 1;
+        drop(entry); // The next call may need its share.
         self.start_queued();
     }
 
@@ -345,5 +456,17 @@ impl Admission {
 
     pub fn is_draining(&self) -> bool {
         self.is_draining
+    }
+}
+
+/// Counts what a call needs in order to run, and returns whether there was room.
+fn take_memory(entry: &mut Entry, lane: &Lane) -> bool {
+    entry.answer_bytes = lane.answer_bytes;
+    entry.share.grow(entry.ticket.decoded_bytes + entry.answer_bytes).is_ok()
+}
+
+impl From<NoRoom> for Fault {
+    fn from(refusal: NoRoom) -> Self {
+        Self::new("transient:overloaded", refusal.to_string())
     }
 }

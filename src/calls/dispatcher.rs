@@ -3,16 +3,18 @@
 //! No Python code runs under its lock, so a thread that holds the GIL may take it.
 
 use std::io;
-use std::sync::{Arc, Weak};
+use std::sync::{Arc, OnceLock, Weak};
+use std::thread::Thread;
 use std::time::{Duration, Instant};
 
-use parking_lot::{Condvar, Mutex};
+use parking_lot::Mutex;
 use serde::Serialize;
 
 use super::admission::{Action, Admission, Limits, Route, Started};
 use super::door::{Door, Ticket};
 use super::outcome::{Fault, Outcome};
 use super::threads::ThreadQueue;
+use crate::budget::{Budget, NoRoom};
 use crate::mailbox::Mailbox;
 
 /// Failures go unlogged while Python is this many behind, so that a blocked loop cannot fill the memory.
@@ -39,6 +41,7 @@ pub enum Notice {
 pub struct Counts {
     pub running: usize,
     pub queued: usize,
+    pub bytes_in_flight: usize,
     pub succeeded: u64,
     pub failed: u64,
 }
@@ -52,9 +55,11 @@ pub enum Wake {
 
 pub struct Dispatcher {
     pub threads: ThreadQueue,
+    pub budget: Arc<Budget>,
     mailbox: Mailbox<News>,
     state: Mutex<State>,
-    timer: Condvar,
+    /// Keeps the deadlines, and starts waiting calls when bytes come back to the budget.
+    timer: OnceLock<Thread>,
     /// The doors that hold outcomes back until `flush`.
     buffering_doors: Mutex<Vec<Weak<dyn Door>>>,
 }
@@ -85,13 +90,17 @@ impl Dispatcher {
         };
         let dispatcher = Arc::new(Self {
             threads: ThreadQueue::default(),
+            budget: state.admission.budget.clone(),
             mailbox,
             state: Mutex::new(state),
-            timer: Condvar::new(),
+            timer: OnceLock::new(),
             buffering_doors: Mutex::default(),
         });
         let timed = dispatcher.clone();
-        std::thread::Builder::new().name("atomemo-deadlines".into()).spawn(move || timed.keep_deadlines())?;
+        let timer =
+            std::thread::Builder::new().name("atomemo-deadlines".into()).spawn(move || timed.keep_deadlines())?;
+        dispatcher.timer.get_or_init(|| timer.thread().clone());
+        dispatcher.budget.set_waiter(timer.thread().clone());
         Ok((dispatcher, descriptor))
     }
 
@@ -124,6 +133,9 @@ impl Dispatcher {
         let (is_first, is_idle) = self.update(Wake::Loop, |state| {
             let is_first = state.admission.claim(call.id);
             if is_first {
+                if let Ok(answer) = &outcome {
+                    state.admission.note_answer(call.lane, answer.data().len());
+                }
                 self.deliver(state, &call.ticket, outcome);
             }
             if release {
@@ -138,6 +150,23 @@ impl Dispatcher {
             call.ticket.door.flush_soon();
         }
         is_first
+    }
+
+    /// Returns whether a call that is about to begin has gone back to the queue, to wait for memory.
+    pub fn put_back(&self, id: u64) -> bool {
+        self.budget.is_overdrawn() && self.update(Wake::Loop, |state| state.admission.put_back(id))
+    }
+
+    /// Counts bytes that a running call is about to take, until it ends. A call that has ended counts nothing.
+    pub fn count_bytes(&self, id: u64, bytes: usize) -> Result<(), NoRoom> {
+        self.state.lock().admission.share_of(id).map_or(Ok(()), |share| share.grow(bytes))
+    }
+
+    /// Gives back bytes that a running call has counted and freed.
+    pub fn give_back_bytes(&self, id: u64, bytes: usize) {
+        if let Some(share) = self.state.lock().admission.share_of(id) {
+            share.give_back(bytes);
+        }
     }
 
     pub fn release(&self, id: u64) {
@@ -191,6 +220,7 @@ impl Dispatcher {
         Counts {
             running: state.admission.running(),
             queued: state.admission.queued(),
+            bytes_in_flight: self.budget.bytes_in_flight(),
             succeeded: state.succeeded,
             failed: state.failed,
         }
@@ -211,7 +241,7 @@ impl Dispatcher {
             state.admission.abandon_all(Instant::now());
             state.is_closed = true;
         });
-        self.timer.notify_one();
+        self.wake_timer();
         self.threads.close();
         self.mailbox.take();
     }
@@ -229,7 +259,7 @@ impl Dispatcher {
         let deadline = state.admission.poll_timeout();
         if deadline.is_some_and(|deadline| state.timer_at.is_none_or(|at| deadline < at)) {
             state.timer_at = deadline;
-            self.timer.notify_one();
+            self.wake_timer();
         }
         let must_ring = std::mem::take(&mut state.must_ring);
         drop(state);
@@ -285,9 +315,18 @@ impl Dispatcher {
         state.must_ring |= self.mailbox.put(news);
     }
 
+    fn wake_timer(&self) {
+        if let Some(timer) = self.timer.get() {
+            timer.unpark();
+        }
+    }
+
     fn keep_deadlines(&self) {
         loop {
-            self.update(Wake::Loop, |state| state.admission.handle_timeout(Instant::now()));
+            self.update(Wake::Loop, |state| {
+                state.admission.handle_timeout(Instant::now());
+                state.admission.start_queued();
+            });
             let mut state = self.state.lock();
             if state.is_closed {
                 return;
@@ -295,9 +334,11 @@ impl Dispatcher {
             let now = Instant::now();
             let still_set = state.timer_at.filter(|&at| at > now);
             state.timer_at = state.admission.poll_timeout().into_iter().chain(still_set).min();
-            match state.timer_at {
-                Some(at) => drop(self.timer.wait_until(&mut state, at)),
-                None => self.timer.wait(&mut state),
+            let timer_at = state.timer_at;
+            drop(state);
+            match timer_at {
+                Some(at) => std::thread::park_timeout(at.saturating_duration_since(now)),
+                None => std::thread::park(),
             }
         }
     }

@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use super::outcome::{Fault, Outcome};
 use super::request::Request;
+use crate::budget::decoded_bytes;
 
 /// Where a call came in, and where its outcome goes.
 pub trait Door: Send + Sync {
@@ -15,6 +16,11 @@ pub trait Door: Send + Sync {
 
     /// The size of the largest result that the door carries.
     fn max_result_bytes(&self) -> usize;
+
+    /// Whether it has found room in the budget for each request while reading it. Otherwise admission does.
+    fn counts_requests(&self) -> bool {
+        false
+    }
 
     /// It neither blocks nor calls the dispatcher. A door with no way to show it does nothing.
     fn show_progress(&self, _: Progress) {}
@@ -38,12 +44,14 @@ pub struct Progress {
 pub struct Ticket {
     pub request: Request,
     pub door: Arc<dyn Door>,
+    pub(super) decoded_bytes: usize,
     has_started: AtomicBool,
 }
 
 impl Ticket {
     pub fn new(request: Request, door: Arc<dyn Door>) -> Arc<Self> {
-        Arc::new(Self { request, door, has_started: AtomicBool::new(false) })
+        let decoded_bytes = decoded_bytes(&request.message);
+        Arc::new(Self { request, door, decoded_bytes, has_started: AtomicBool::new(false) })
     }
 
     /// A call that was refused before it started can safely be made again.
@@ -51,7 +59,7 @@ impl Ticket {
         self.has_started.load(Relaxed)
     }
 
-    pub(super) fn mark_started(&self) {
-        self.has_started.store(true, Relaxed);
+    pub(super) fn set_started(&self, has_started: bool) {
+        self.has_started.store(has_started, Relaxed);
     }
 }

@@ -11,6 +11,9 @@ use super::admission::{Action, Admission};
 use super::*;
 
 const SECOND: Duration = Duration::from_secs(1);
+const MB: usize = 1_000_000;
+const ROOMY: Limits =
+    Limits { max_concurrency: 1000, max_queued: 1000, max_queued_bytes: 100 * MB, max_bytes_in_flight: 100 * MB };
 
 /// Admission only hands tickets back, and delivers nothing.
 struct UnusedDoor;
@@ -26,7 +29,11 @@ impl Door for UnusedDoor {
 }
 
 fn calls(max_concurrency: usize, max_queued: usize) -> Admission {
-    let mut calls = Admission::new(Limits { max_concurrency, max_queued, max_queued_bytes: 10_000 });
+    calls_within(Limits { max_concurrency, max_queued, ..ROOMY })
+}
+
+fn calls_within(limits: Limits) -> Admission {
+    let mut calls = Admission::new(limits);
     for (lane, (name, timeout)) in [("slow", Some(SECOND)), ("fast", None)].into_iter().enumerate() {
         let tool_name = Some(name.into());
         let kind = CallKind::InvokeTool;
@@ -36,7 +43,12 @@ fn calls(max_concurrency: usize, max_queued: usize) -> Admission {
 }
 
 fn invoke(calls: &mut Admission, now: Instant, tool: &str, id: impl ToString) {
-    let message = json!({"request_id": id.to_string(), "tool_name": tool}).to_string();
+    invoke_with(calls, now, tool, id, 0);
+}
+
+fn invoke_with(calls: &mut Admission, now: Instant, tool: &str, id: impl ToString, size: usize) {
+    let message = json!({"request_id": id.to_string(), "tool_name": tool, "parameters": "@"}).to_string();
+    let message = message.replace('@', &"x".repeat(size));
     let request = Request::parse(CallKind::InvokeTool, &message).unwrap();
     calls.handle_request(now, Ticket::new(request, Arc::new(UnusedDoor)));
 }
@@ -103,8 +115,78 @@ fn draining_refuses_new_calls_and_ends_on_time() {
     assert_eq!(actions(&mut calls), expected);
 }
 
+#[test]
+fn a_large_call_does_not_push_small_ones_out_of_the_queue() {
+    let mut calls = calls_within(Limits { max_queued_bytes: 256_000, ..ROOMY });
+    let now = Instant::now();
+    calls.set_paused(true);
+    (0..4).for_each(|id| invoke_with(&mut calls, now, "slow", id, 60_000));
+    (4..204).for_each(|id| invoke(&mut calls, now, "fast", id));
+    invoke_with(&mut calls, now, "slow", "fifth", 60_000);
+    assert_eq!(actions(&mut calls), ["transient:overloaded fifth"]);
+    invoke_with(&mut calls, now, "fast", "other", 20_000);
+    assert_eq!(actions(&mut calls), ["transient:overloaded 3"]);
+}
+
+#[test]
+fn large_calls_wait_for_memory_and_small_ones_pass() {
+    let mut calls = calls_within(Limits { max_bytes_in_flight: 4 * MB, ..ROOMY });
+    let now = Instant::now();
+    calls.set_paused(true);
+    ["a", "b", "c", "d"].into_iter().for_each(|id| invoke_with(&mut calls, now, "slow", id, MB));
+    calls.set_paused(false);
+    invoke(&mut calls, now, "fast", "small");
+    assert_eq!(actions(&mut calls), ["transient:overloaded d", "start a", "start small"]);
+    finish(&mut calls, 1);
+    assert_eq!(actions(&mut calls), ["start b"]);
+}
+
+#[test]
+fn unread_answers_pause_their_tool_and_no_other() {
+    let mut calls = calls_within(ROOMY);
+    let now = Instant::now();
+    ["a", "b"].into_iter().for_each(|id| invoke(&mut calls, now, "slow", id));
+    calls.note_answer(0, 200 * MB);
+    let unread = calls.budget.keeping(200 * MB);
+    finish(&mut calls, 1);
+    assert!(calls.put_back(2));
+    invoke(&mut calls, now, "slow", "c");
+    invoke(&mut calls, now, "fast", "small");
+    assert_eq!(actions(&mut calls), ["start a", "start b", "start small"]);
+    drop(unread);
+    calls.start_queued();
+    assert_eq!(actions(&mut calls), ["start b"]);
+    assert!(!calls.put_back(2));
+}
+
 proptest! {
     #![proptest_config(crate::seeded())]
+
+    #[test]
+    fn no_call_waits_for_memory_for_ever(steps in prop::collection::vec((0..4u8, 0..60_000usize), 0..60)) {
+        let mut calls = calls_within(Limits { max_concurrency: 3, max_bytes_in_flight: 50_000, ..ROOMY });
+        let now = Instant::now();
+        let mut running = Vec::<Started>::new();
+        let finishing = std::iter::repeat_n((2, 0), steps.len() + 1);
+        for (id, (step, size)) in steps.into_iter().chain(finishing).enumerate() {
+            match step {
+                0 | 1 => invoke_with(&mut calls, now, ["slow", "fast"][size % 2], id, size >> (8 * step)),
+                _ if running.is_empty() => prop_assert_eq!(calls.queued(), 0),
+                2 => {
+                    let call = running.swap_remove(size % running.len());
+                    calls.note_answer(call.lane, size);
+                    finish(&mut calls, call.id);
+                }
+                _ => drop(running.pop_if(|call| calls.put_back(call.id))),
+            }
+            while let Some(action) = calls.poll_action() {
+                if let Action::Start(call) = action {
+                    running.push(call);
+                }
+            }
+        }
+        prop_assert_eq!((calls.queued(), calls.budget.bytes_in_flight()), (0, 0));
+    }
 
     #[test]
     fn every_call_gets_one_answer(steps in prop::collection::vec((0..5u8, any::<usize>()), 0..200)) {

@@ -1,9 +1,10 @@
 //! A call that a task waits for. To drop it is to cancel it.
 
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 
 use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
 
+use crate::budget::Share;
 use crate::calls::{Dispatcher, Door, Fault, Outcome, Progress, Request, Ticket, Wake};
 
 pub enum Update {
@@ -17,6 +18,7 @@ pub struct Pending {
     unanswered_id: Option<u64>,
     updates: UnboundedReceiver<Update>,
     ticket: Arc<Ticket>,
+    share: Arc<Share>,
 }
 
 /// The channel needs no bound of its own: a call has one outcome, a deadline, and a limit on its reports a second.
@@ -24,10 +26,15 @@ struct WayBack {
     updates: UnboundedSender<Update>,
     max_result_bytes: usize,
     wants_progress: bool,
+    /// Weak, since Python may keep a call long after its end.
+    share: Weak<Share>,
 }
 
 impl Door for WayBack {
     fn deliver(&self, _: &Ticket, outcome: Outcome) -> Result<(), Fault> {
+        if let (Ok(answer), Some(share)) = (&outcome, self.share.upgrade()) {
+            share.keep(answer.data().len());
+        }
         let _ = self.updates.send(Update::Done(outcome));
         Ok(())
     }
@@ -51,9 +58,11 @@ impl Pending {
         wants_progress: bool,
     ) -> Self {
         let (sender, updates) = unbounded_channel();
-        let ticket = Ticket::new(request, Arc::new(WayBack { updates: sender, max_result_bytes, wants_progress }));
+        let share = Arc::new(dispatcher.budget.share());
+        let way_back = WayBack { updates: sender, max_result_bytes, wants_progress, share: Arc::downgrade(&share) };
+        let ticket = Ticket::new(request, Arc::new(way_back));
         let unanswered_id = dispatcher.submit(ticket.clone(), Wake::Loop);
-        Self { dispatcher: dispatcher.clone(), unanswered_id, updates, ticket }
+        Self { dispatcher: dispatcher.clone(), unanswered_id, updates, ticket, share }
     }
 
     pub async fn next(&mut self) -> Update {
@@ -71,6 +80,11 @@ impl Pending {
                 return outcome;
             }
         }
+    }
+
+    /// Counts the answer until this is dropped. What a door adds to the answer may be counted here too.
+    pub fn share(&self) -> &Arc<Share> {
+        &self.share
     }
 
     pub fn has_started(&self) -> bool {
