@@ -115,5 +115,5 @@ def test_the_tests_pass_on_the_lowest_versions_that_are_allowed(sources):
     Path("floors.txt").write_text("\n".join(floors))
     run(*install, "--constraints", "floors.txt", "pip", "--group", f"{ROOT / 'pyproject.toml'}:test", sources["wheel"])
     # MCP's official client needs a newer pydantic than we do.
-    left_out = [f"--ignore=tests/doors/{name}" for name in ("test_mcp.py", "test_same_everywhere.py")]
+    left_out = [f"--ignore-glob=tests/doors/test_{name}.py" for name in ("mcp*", "agent_schemas", "same_everywhere")]
     run(os.path.abspath("lowest/bin/python"), "-m", "pytest", "--numprocesses", "2", "--quiet", *left_out, cwd=ROOT)

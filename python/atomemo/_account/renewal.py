@@ -30,7 +30,7 @@ async def renewed_key(settings: Settings) -> str | None:
 
 def _store(key: str, instead_of: str | None) -> None:
     try:
-        if instead_of is not None and env_file.read((KEY_VARIABLE,)).get(KEY_VARIABLE) == instead_of:
+        if instead_of is not None and env_file.read_one(env_file.PATH, (KEY_VARIABLE,)).get(KEY_VARIABLE) == instead_of:
             env_file.update({KEY_VARIABLE: key})
     except ConfigError as error:
         logger.warning("The new key is in use, but is not saved. %s", error)

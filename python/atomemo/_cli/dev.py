@@ -12,6 +12,7 @@ import click
 from .._base.errors import ConfigError
 from .._lifecycle.loader import split_target
 from .._lifecycle.targets import folder_of
+from .._transport import env_file
 from .._transport.settings import environment
 from .run import config_option
 from .terminal import say
@@ -31,6 +32,7 @@ def dev(target: str, port: int, no_open: bool, remote: bool, config_file: str | 
     place = split_target(target)[0]
     if place.lower().endswith((".py", ".json")) and not os.path.exists(place):
         raise ConfigError(f"There is no file {place}.")
+    env_file.also_look_in(folder_of(target))
     if remote and "HUB_WS_URL" not in environment():
         raise ConfigError("--remote needs HUB_WS_URL. Run `atomemo plugin refresh-key` to set it.")
     arguments = [target, *(["--config", config_file] if config_file else [])]

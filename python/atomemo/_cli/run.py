@@ -14,7 +14,7 @@ from .._base.stored import read_json_object, read_text
 from .._doors.hub_finder import HubFinder
 from .._doors.registration import definition_text
 from .._lifecycle.host import Source
-from .._lifecycle.targets import is_manifest, load_target, name_of_source
+from .._lifecycle.targets import folder_of, is_manifest, load_target, name_of_source
 from .._serving.foreground import run_until_signal
 from .._serving.server import Server
 from .._transport import env_file
@@ -41,6 +41,8 @@ def run(targets: Sequence[str], config_file: str | None, verbose: bool) -> None:
     """
     reserve_standard_output()
     show_logs()
+    if len(set(map(folder_of, targets))) == 1:  # Plugins from several folders must not get each other's settings.
+        env_file.also_look_in(folder_of(targets[0]))
     env_file.load()
     if verbose:
         logging.getLogger().setLevel(logging.INFO)
@@ -116,6 +118,7 @@ async def _follow(path: str, names: Sequence[str], server: Server) -> None:
 @click.argument("target")
 def definition(target: str) -> None:
     """Print the plugin's definition.json, without connecting to anything."""
+    env_file.also_look_in(folder_of(target))
     env_file.load()
     with reserve_standard_output() as output:
         output.write(definition_text(load_target(target).registry.serialize()["plugin"]))

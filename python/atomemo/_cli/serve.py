@@ -5,7 +5,7 @@ import os
 import click
 
 from .._base.log import show_logs
-from .._lifecycle.targets import is_manifest, load_target, name_of_source
+from .._lifecycle.targets import folder_of, is_manifest, load_target, name_of_source
 from .._serving.server import Server
 from .._transport import env_file
 from .run import config_option, read_configs, serve_until_signal
@@ -30,6 +30,7 @@ def serve(target: str, host: str, port: int, public_url: str | None, stdio: bool
     with reserve_standard_output() as output:
         place = Streams(_reserve_standard_input(), output.fileno()) if stdio else Address(host, port, public_url)
         show_logs()
+        env_file.also_look_in(folder_of(target))
         env_file.load()
         source = target if is_manifest(target) else load_target(target)
         names = [name_of_source(source)]

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 PATH = ".env"
 # Our values are ASCII, and the bytes of the other lines go back as they came.
 _ANY_CODE_PAGE = "latin-1"
+_beside_target: str | None = None
 
 
 def _bindings(text: str) -> "Iterator[Binding]":
@@ -23,12 +24,26 @@ def _bindings(text: str) -> "Iterator[Binding]":
     return parse_stream(io.StringIO(text.lstrip("\ufeff"), newline=""))
 
 
+def also_look_in(folder: str) -> None:
+    """Read the file of the plugin's own folder too, since a desktop client starts a command from anywhere."""
+    global _beside_target
+    _beside_target = os.path.join(folder, PATH)
+
+
 def read(needed: tuple[str, ...] = ()) -> dict[str, str]:
-    """Every variable. Other programs share the file, so only a fault in a line that is `needed` is an error."""
-    if not os.path.isfile(PATH):
+    """Return every variable. The working directory's file wins over the one beside the target.
+
+    Other programs share the file, so only a fault in a line that is `needed` is an error.
+    """
+    nearest = read_one(PATH, needed)
+    return nearest if _beside_target is None else read_one(_beside_target, needed) | nearest
+
+
+def read_one(path: str, needed: tuple[str, ...] = ()) -> dict[str, str]:
+    if not os.path.isfile(path):
         return {}
     values: dict[str, str] = {}
-    for binding in _bindings(read_text(PATH, fallback=_ANY_CODE_PAGE)[0]):
+    for binding in _bindings(read_text(path, fallback=_ANY_CODE_PAGE)[0]):
         line = binding.original.string.strip().removeprefix("export").lstrip()
         if binding.key is not None and binding.value is not None:
             is_literal = line.partition("=")[2].lstrip().startswith("'")
@@ -38,7 +53,7 @@ def read(needed: tuple[str, ...] = ()) -> dict[str, str]:
                 if name.endswith("_") and (family := re.match(rf"{name}\w+", line)):
                     name = family[0]
                 if line.startswith(name) and not line.removeprefix(name)[:1].isidentifier():
-                    raise ConfigError(f"Cannot read {name} in {PATH}: write it as {name}=value, with quotes closed")
+                    raise ConfigError(f"Cannot read {name} in {path}: write it as {name}=value, with quotes closed")
     return values
 
 
