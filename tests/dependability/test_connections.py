@@ -30,9 +30,9 @@ FEW_DESCRIPTORS = """
 """
 
 
-async def serve(processes, body=TOOLS, **env):
+async def serve(processes, body=TOOLS, port="0", **env):
     write_plugin(body)
-    process = await processes.python("-m", "atomemo", "serve", "main.py", "--port", "0", **env)
+    process = await processes.python("-m", "atomemo", "serve", "main.py", "--port", port, **env)
     return process, await process.says(r"serving on (http://127.0.0.1:\d+)")
 
 
@@ -63,6 +63,23 @@ async def test_the_idlest_of_too_many_connections_goes_first(processes):
         idle = [opened.enter_context(connect(url)) for _ in range(4096)]
         assert get(f"{url}/livez").status_code == 200
         assert idle[0].recv(1) == b""
+
+
+async def test_probes_answer_at_their_own_address_while_every_connection_is_busy(processes):
+    process, url = await serve(processes, FEW_DESCRIPTORS + TOOLS, ATOMEMO_HEALTH_ADDRESS="0")
+    probe = await process.says(r"Health probes: (\S+)")
+    with contextlib.ExitStack() as opened:
+        for _ in range(192):
+            opened.enter_context(connect(url, head_of("/tools/wait_here", 0)))
+        await process.says("waiting", times=192)
+        assert [status_of(connect(url)), get(probe).status_code] == [503, 200]
+
+
+async def test_the_health_address_may_be_the_servers_own(processes):
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = str(free.getsockname()[1])
+    _, url = await serve(processes, port=port, ATOMEMO_HEALTH_ADDRESS=port)
+    assert get(f"{url}/readyz").status_code == 200
 
 
 async def test_two_hosts_are_refused(processes):

@@ -6,7 +6,7 @@ import click
 
 from .._base.log import show_logs
 from .._lifecycle.targets import folder_of, is_manifest, load_target, name_of_source
-from .._serving.server import Server
+from .._serving.server import Server, has_health_port
 from .._transport import env_file
 from .run import config_option, read_configs, serve_until_signal
 from .terminal import reserve_standard_output
@@ -35,7 +35,9 @@ def serve(target: str, host: str, port: int, public_url: str | None, stdio: bool
         source = target if is_manifest(target) else load_target(target)
         names = [name_of_source(source)]
         configs = read_configs(config_file, names) if config_file else None
-        serve_until_signal(Server([source], GatewayMaker(place), configs), config_file, names)
+        doors = GatewayMaker(place)
+        doors.wants_probes = not stdio and not has_health_port(port)
+        serve_until_signal(Server([source], doors, configs), config_file, names)
 
 
 def _reserve_standard_input() -> int:

@@ -19,6 +19,11 @@ from .service import Service
 CONFIG_ID = "run"
 
 
+def has_health_port(port: int) -> bool:
+    """Tells whether `ATOMEMO_HEALTH_ADDRESS` names this port. A server that has it answers the probes by itself."""
+    return port != 0 and environment().get("ATOMEMO_HEALTH_ADDRESS", "").rpartition(":")[2] == str(port)
+
+
 class Server:
     def __init__(
         self, sources: Sequence[Source], doors: DoorMaker, configs: Mapping[str, Mapping[str, Any]] | None = None
