@@ -90,6 +90,16 @@ impl Share {
         self.change(|state, holding| state.ledger.keep(holding, bytes));
     }
 
+    /// Like `keep`, for a buffer that grows and shrinks.
+    pub fn keep_exactly(&self, bytes: usize) {
+        let held = self.bytes();
+        if bytes > held {
+            self.keep(bytes - held);
+        } else if bytes < held {
+            self.give_back(held - bytes);
+        }
+    }
+
     /// Gives back `bytes`, or all that it holds if that is less.
     pub fn give_back(&self, bytes: usize) {
         let (freed, is_awaited) = self.change(|state, holding| {

@@ -15,6 +15,7 @@ use url::Url;
 use super::socket::Socket;
 use super::state::{Event, State};
 use super::{driver, wire};
+use crate::budget::Share;
 use crate::calls::{Dispatcher, Door, Fault, Outcome, Ticket};
 use crate::json::unquote;
 use crate::mailbox::Mailbox;
@@ -46,6 +47,8 @@ pub struct Link {
     pub(super) inbound: Mutex<Vec<Utf8Bytes>>,
     pub(super) socket: Mutex<Option<Socket>>,
     pub(super) driver: OnceLock<Waker>,
+    /// Counts the answers that wait to be written.
+    unsent: Option<Share>,
     state: Mutex<State>,
     mailbox: Arc<Mailbox<Event>>,
 }
@@ -75,6 +78,7 @@ impl Link {
         let link = Arc::new(Self {
             options,
             url: Mutex::new(url),
+            unsent: dispatcher.as_ref().map(|dispatcher| dispatcher.budget.share()),
             dispatcher,
             inbound: Mutex::default(),
             socket: Mutex::new(None),
@@ -164,7 +168,12 @@ impl Link {
 
     /// Stops calls from starting while answers pile up behind a Hub that is not reading.
     pub(super) fn apply_back_pressure(&self) {
-        let has_changed = self.update(|state| state.is_backed_up() != state.is_paused);
+        let has_changed = self.update(|state| {
+            if let Some(unsent) = &self.unsent {
+                unsent.keep_exactly(state.channel.unsent_bytes());
+            }
+            state.is_backed_up() != state.is_paused
+        });
         if let Some(dispatcher) = self.dispatcher.as_ref().filter(|_| has_changed) {
             dispatcher.set_paused(|| {
                 self.update(|state| {

@@ -9,5 +9,5 @@ mod stall;
 
 pub use listener::{Listener, Request};
 pub use probes::{Health, Probes};
-pub use response::{Response, attachment, json, query, streamed, text, with_header};
+pub use response::{Response, attachment, counted, json, query, streamed, text, with_header};
 pub use signing::{Refusal, Signer, milliseconds_now};

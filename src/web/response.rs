@@ -1,15 +1,23 @@
 //! Making responses.
 
 use std::io;
+use std::pin::Pin;
+use std::sync::Arc;
+use std::task::{Context, Poll};
 
 use bytes::Bytes;
 use futures_util::{Stream, TryStreamExt};
 use http_body_util::combinators::UnsyncBoxBody;
 use http_body_util::{BodyExt, Full, StreamBody};
 use hyper::StatusCode;
-use hyper::body::Frame;
+use hyper::body::{Body, Frame, SizeHint};
 use hyper::header::{self, HeaderName, HeaderValue};
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
+
+use crate::budget::{Budget, Share};
+
+/// A socket takes this much at once, whether or not its client reads.
+const MAX_UNCOUNTED_BYTES: u64 = 16 << 10;
 
 pub type Response = hyper::Response<UnsyncBoxBody<Bytes, io::Error>>;
 
@@ -32,6 +40,49 @@ pub fn json(status: StatusCode, body: impl Into<Bytes>) -> Response {
 
 pub fn streamed(chunks: impl Stream<Item = io::Result<Bytes>> + Send + 'static) -> Response {
     Response::new(StreamBody::new(chunks.map_ok(Frame::data)).boxed_unsync())
+}
+
+/// Counts each part of the body against the budget, until the socket has taken it.
+pub fn counted(response: Response, budget: &Arc<Budget>) -> Response {
+    if response.body().size_hint().upper().is_some_and(|size| size <= MAX_UNCOUNTED_BYTES) {
+        return response;
+    }
+    response.map(|body| CountedBody { body, budget: budget.clone() }.boxed_unsync())
+}
+
+struct CountedBody {
+    body: UnsyncBoxBody<Bytes, io::Error>,
+    budget: Arc<Budget>,
+}
+
+impl Body for CountedBody {
+    type Data = Bytes;
+    type Error = io::Error;
+
+    fn poll_frame(mut self: Pin<&mut Self>, task: &mut Context) -> Poll<Option<io::Result<Frame<Bytes>>>> {
+        let polled = Pin::new(&mut self.body).poll_frame(task);
+        let count = |bytes: Bytes| Bytes::from_owner(CountedPart { _share: self.budget.keeping(bytes.len()), bytes });
+        polled.map_ok(|frame| frame.map_data(count))
+    }
+
+    fn is_end_stream(&self) -> bool {
+        self.body.is_end_stream()
+    }
+
+    fn size_hint(&self) -> SizeHint {
+        self.body.size_hint()
+    }
+}
+
+struct CountedPart {
+    bytes: Bytes,
+    _share: Share,
+}
+
+impl AsRef<[u8]> for CountedPart {
+    fn as_ref(&self) -> &[u8] {
+        &self.bytes
+    }
 }
 
 /// A value that no header can carry is left out.
