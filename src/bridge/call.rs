@@ -158,7 +158,8 @@ impl Call {
         // Lossy, because a lone surrogate in an error must not cost the answer.
         let text = |text: &Bound<PyString>| shortened(&text.to_string_lossy());
         let stack = stack.map(text);
-        self.settle(Err(Fault { code: text(code), name: text(name), message: text(message), stack, is_deliberate }))
+        let fault = Fault::new(&text(code), "");
+        self.settle(Err(Fault { name: text(name), message: text(message), stack, is_deliberate, ..fault }))
     }
 
     fn show_progress(&self, progress: &Bound<PyAny>) -> PyResult<()> {

@@ -11,6 +11,8 @@ pub type Outcome = Result<Answer, Fault>;
 pub struct Answer {
     json: Vec<u8>,
     data_start: usize,
+    /// What the caller should know about the result. They are masked already.
+    pub notices: Vec<String>,
 }
 
 impl Answer {
@@ -26,7 +28,7 @@ impl Answer {
     /// `json` is an opening of `data_start` bytes, with the result after it.
     pub fn close(mut json: Vec<u8>, data_start: usize) -> Self {
         json.push(b'}');
-        Self { json, data_start }
+        Self { json, data_start, notices: Vec::new() }
     }
 
     pub fn data(&self) -> &[u8] {
@@ -39,7 +41,13 @@ impl Answer {
         String::from_utf8(self.json).unwrap_or_else(|_| "null".into())
     }
 
-    pub fn into_json(self) -> Vec<u8> {
+    /// The whole answer, with `"notices"` if there are any.
+    pub fn into_json(mut self) -> Vec<u8> {
+        if !self.notices.is_empty() {
+            self.json.pop();
+            self.json.extend_from_slice(notices_member(&self.notices).as_bytes());
+            self.json.push(b'}');
+        }
         self.json
     }
 }
@@ -55,12 +63,22 @@ pub struct Fault {
     /// Whether the tool raised it on purpose, as a `ToolError`.
     #[serde(skip)]
     pub is_deliberate: bool,
+    /// As an answer's. One may explain the fault, as that of a misspelt parameter does.
+    #[serde(skip)]
+    pub notices: Vec<String>,
 }
 
 impl Fault {
     pub fn new(code: &str, message: impl AsRef<str>) -> Self {
         let message = shortened(message.as_ref());
-        Self { code: code.into(), name: "ToolError".into(), message, stack: None, is_deliberate: false }
+        Self {
+            code: code.into(),
+            name: "ToolError".into(),
+            message,
+            stack: None,
+            is_deliberate: false,
+            notices: Vec::new(),
+        }
     }
 
     /// For a call whose work was dropped before it could answer.
@@ -70,7 +88,7 @@ impl Fault {
 
     /// The counterpart of an `Answer`. `request_id` is JSON.
     pub fn to_json(&self, request_id: &str) -> String {
-        format!(r#"{{"request_id":{request_id},"error":{}}}"#, serde_json::json!(self))
+        format!(r#"{{"request_id":{request_id},"error":{}{}}}"#, serde_json::json!(self), notices_member(&self.notices))
     }
 
     /// `sizes` has the size of the result and the limit.
@@ -80,6 +98,11 @@ impl Fault {
             format!("The answer is {sizes}. Return less, or return a File. File.from_table makes one of a table."),
         )
     }
+}
+
+/// With its leading comma, or nothing if there are no notices.
+fn notices_member(notices: &[String]) -> String {
+    if notices.is_empty() { String::new() } else { format!(r#","notices":{}"#, serde_json::json!(notices)) }
 }
 
 pub fn shortened(text: &str) -> String {

@@ -41,16 +41,29 @@ struct FileInResult {
 
 /// The members of the result, as JSON.
 pub async fn of_outcome(audience: &Audience, outcome: Outcome) -> String {
-    let members = match outcome {
-        Ok(answer) => of_result(audience, answer.into_data()).await,
-        Err(fault) => Err(fault),
+    let (members, notices) = match outcome {
+        Ok(mut answer) => {
+            let notices = notices_block(&std::mem::take(&mut answer.notices));
+            (of_result(audience, answer.into_data(), notices.clone()).await, notices)
+        }
+        Err(fault) => {
+            let notices = notices_block(&fault.notices);
+            (Err(fault), notices)
+        }
     };
     members.unwrap_or_else(|Fault { code, message, .. }| {
-        format!(r#""content":[{}],"isError":true"#, text_block(&format!("{code}: {message}")))
+        let blocks: Vec<_> = [text_block(&format!("{code}: {message}"))].into_iter().chain(notices).collect();
+        format!(r#""content":[{}],"isError":true"#, blocks.join(","))
     })
 }
 
-async fn of_result(audience: &Audience, whole: String) -> Result<String, Fault> {
+/// One text block, with a line for each notice.
+fn notices_block(notices: &[String]) -> Option<String> {
+    let lines: Vec<_> = notices.iter().map(|notice| format!("Notice: {notice}")).collect();
+    (!lines.is_empty()).then(|| text_block(&lines.join("\n")))
+}
+
+async fn of_result(audience: &Audience, whole: String, notices: Option<String>) -> Result<String, Fault> {
     let is_too_large = whole.len() > audience.gateway.limits.agent_result_bytes;
     let Shown { data, note, links } = if is_too_large { shortened(audience, whole).await? } else { Shown::all(whole) };
     let is_wrapped = audience.offer.tool(&audience.tool_name)?.is_wrapped || !data.starts_with('{');
@@ -61,6 +74,7 @@ async fn of_result(audience: &Audience, whole: String) -> Result<String, Fault> 
         structured.insert_str(structured.len() - 1, &format!(r#"{comma}"_shortened":{}"#, quoted(&note)));
         blocks.push(text_block(&note));
     }
+    blocks.extend(notices);
     let mut room = Room { media: MAX_MEDIA_BYTES, text: MAX_EMBEDDED_BYTES };
     for file in files_in(&data).chain(links).take(MAX_LISTED_FILES) {
         blocks.extend(blocks_of(audience, &file, &mut room).await.iter().map(Value::to_string));

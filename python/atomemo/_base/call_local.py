@@ -1,48 +1,41 @@
-"""State that belongs to one call, and ends with it."""
+"""State that belongs to one call, and ends with it. `call_scope` opens and closes it."""
 
 import contextvars
 import sys
 from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol
-
-from .log import logger
+from typing import Any, Protocol, TypeVar
 
 
 class Closable(Protocol):
     def close(self) -> None: ...
 
 
-CallLocals = dict[type[Any], Closable]
-"""What a call has opened, by class. It is empty for most calls."""
-
-call_locals: contextvars.ContextVar[CallLocals | None] = contextvars.ContextVar("call_locals", default=None)
+Local = TypeVar("Local", bound=Closable)
 
 
-class Advice(NamedTuple):
-    """What the author of the running tool should be told, once."""
+class CallLocals:
+    """Holds at most one object of each class, made when it is first asked for. Most calls ask for none."""
 
-    text: str
+    def __init__(self) -> None:
+        self._opened: dict[type[Any], Any] = {}
 
-    def close(self) -> None:
-        pass
+    def local(self, kind: type[Local]) -> Local:
+        """Returns the call's own `kind()`, whose `close` runs when the call ends."""
+        found: Local | None = self._opened.get(kind)
+        return self._opened.setdefault(kind, kind()) if found is None else found
 
-
-def advise(text: str) -> None:
-    if (opened := call_locals.get()) is not None:
-        opened[Advice] = Advice(text)
-
-
-def give_advice(opened: CallLocals, tool_name: str, advised: set[str]) -> None:
-    """`advised` has the tools that have had theirs."""
-    if isinstance(advice := opened.get(Advice), Advice) and tool_name not in advised:
-        advised.add(tool_name)
-        logger.warning("%s: %s", tool_name, advice.text)
+    def find(self, kind: type[Local]) -> Local | None:
+        """Returns the call's own `kind()` only if it has been made."""
+        return self._opened.get(kind)
 
 
-def close_all(opened: CallLocals) -> None:
-    for each in list(opened.values()):
-        each.close()
-    opened.clear()
+current_locals: contextvars.ContextVar[CallLocals | None] = contextvars.ContextVar("current_locals", default=None)
+
+
+def call_local(kind: type[Local]) -> Local | None:
+    """Returns the running call's own `kind()`, or `None` outside a call."""
+    current = current_locals.get()
+    return None if current is None else current.local(kind)
 
 
 def fresh_contexts() -> Callable[[], contextvars.Context]:

@@ -10,6 +10,7 @@ from .secrets import mask
 
 logger = logging.getLogger("atomemo")
 _FORMAT = ("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%d %H:%M:%S")
+_BLOCK_MARGIN = "  | "
 
 
 class _StandardError(logging.Handler):
@@ -39,7 +40,9 @@ def show_logs() -> None:
 
 class _Masking(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
-        return mask(super().format(record))
+        text = mask(super().format(record))
+        is_our_own = record.name.partition(".")[0] == logger.name  # It is plain already, or coloured on purpose.
+        return text if is_our_own else as_block(text).removeprefix(_BLOCK_MARGIN)
 
 
 def show_other_logs() -> None:
@@ -51,6 +54,16 @@ def show_other_logs() -> None:
 
 def wants_colour(stream: IO[str] | None) -> bool:
     return stream is not None and stream.isatty() and not os.environ.get("NO_COLOR")
+
+
+def one_line(text: str) -> str:
+    """Makes a caller's text safe to log: it can neither forge a line nor steer a terminal."""
+    return text if text.isprintable() else "".join(each if each.isprintable() else " " for each in text)
+
+
+def as_block(text: str) -> str:
+    """Makes text of several lines, such as a traceback, safe to log. A margin shows that no line is a record."""
+    return "\n".join(_BLOCK_MARGIN + one_line(line) for line in text.rstrip().split("\n"))
 
 
 def format_stack(error: BaseException) -> str:
@@ -70,4 +83,4 @@ def format_stack(error: BaseException) -> str:
 
 def report(what: str, error: BaseException) -> None:
     """Logs an exception from the author's code. `exc_info` is not used because it would bypass the masking."""
-    logger.error("%s\n%s", what, mask(format_stack(error)).rstrip())
+    logger.error("%s\n%s", what, as_block(mask(format_stack(error))))

@@ -6,11 +6,16 @@ from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
+from .call_local import call_local, current_locals
+
 STARS = "***"
 # A shorter value would blot out ordinary words and numbers.
 MIN_SECRET_LENGTH = 4
 MAX_SECRETS = 1000
 MAX_MASKED_CHARACTERS = 256 << 10
+MAX_REMEMBERED = 256
+MAX_REMEMBERED_CHARACTERS = 2048
+"""Of a longer secret only the start is masked, without which the rest is of no use."""
 
 _URL = r"(?i)\b(?:https?|wss?)://[^\s\"'<>]++"
 _PASSWORD_IN_URL = r"(://[^\s/:@]{0,200}+:)[^\s/]{1,200}@"
@@ -25,16 +30,44 @@ _SECRET_VALUE = (
     r"|^(?:AKIA|ASIA|AIza|eyJ)"
 )
 
+
+class CallSecrets:
+    """A call-local: the newest secrets that the call has come across. They are bounded, since a caller chooses some."""
+
+    def __init__(self) -> None:
+        self._newest: deque[str] = deque(maxlen=MAX_REMEMBERED)
+
+    def add(self, secret: str) -> None:
+        start = secret[:MAX_REMEMBERED_CHARACTERS]
+        if start not in self._newest.copy():
+            self._newest.append(start)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._newest.copy())
+
+    def close(self) -> None:
+        self._newest.clear()
+
+
 _lasting: set[str] = set()
-_recent: deque[str] = deque(maxlen=256)
+_outside_calls = CallSecrets()
 
 
 def remember(secret: str, *, lasting: bool = False) -> None:
-    """Masks `secret` everywhere from now on: for good, or until 256 newer ones have come."""
+    """Masks `secret` from now on: everywhere and for good, or else in the running call and until it ends.
+
+    One that comes up outside any call is masked everywhere, until 256 newer ones have come.
+    """
     if lasting:
         _lasting.add(secret)
-    elif secret not in _recent.copy():
-        _recent.append(secret)
+    else:
+        (call_local(CallSecrets) or _outside_calls).add(secret)
+
+
+def _remembered() -> list[str]:
+    current = current_locals.get()
+    own = None if current is None else current.find(CallSecrets)
+    return [*_lasting, *_outside_calls, *(own or ())]
 
 
 def looks_secret(name: str, value: str) -> bool:
@@ -46,7 +79,7 @@ def looks_secret(name: str, value: str) -> bool:
 
 
 def mask(text: str, secrets: Iterable[str] = ()) -> str:
-    known = {secret for secret in (*secrets, *_lasting, *_recent.copy()) if len(secret) >= MIN_SECRET_LENGTH}
+    known = {secret for secret in (*secrets, *_remembered()) if len(secret) >= MIN_SECRET_LENGTH}
     if len(known) > MAX_SECRETS:
         return f"(withheld: the call has over {MAX_SECRETS} secret values to keep out of it)"
     if len(text) > MAX_MASKED_CHARACTERS:

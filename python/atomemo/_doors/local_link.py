@@ -19,6 +19,9 @@ class LocalLink:
     def show_progress(self, call: _core.Call, progress: Progress) -> None:
         self._push("progress", {"request_id": call.request_id, **progress})
 
+    def show_notice(self, call: _core.Call, message: str) -> None:
+        self._push("notice", {"request_id": call.request_id, "message": message})
+
     def _receive(self, message: "_core.MessageEvent") -> None:
         """These name their call as `about`, since the core refuses any unknown event that has a `request_id`."""
         if message["event"] == "cancel":

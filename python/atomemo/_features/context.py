@@ -1,10 +1,12 @@
 """`Context`: what a call brings besides its parameters."""
 
+import copy
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, Protocol
 
+from .._base.call_scope import current_scope
 from .._base.progress import Pace, Progress, checked_progress
 from .._base.secrets import SecretDict
 from .._values.file import Files
@@ -13,6 +15,7 @@ from .._values.llm import LanguageModels
 from .._values.store import FileStore
 
 if TYPE_CHECKING:
+
     from typing_extensions import TypeVar
 
     State = TypeVar("State", default=Any)
@@ -44,12 +47,19 @@ class Environment(NamedTuple):
     module: SharedState
     show_progress: Callable[[Any, Progress], None] | None = None
     """Takes a call and its report, on any thread. `None` if the door cannot show one."""
+    show_notice: Callable[[Any, str], None] | None = None
+    """Takes a call and a masked notice, on any thread. It is for a Hub that can show what its answers cannot hold."""
 
 
 class CopiedMessage:
     def __init__(self, message: dict[str, Any]) -> None:
         self._message = message
         self.request_id = str(message["request_id"])
+        self.ask_if_cancelled: Callable[[], bool] = lambda: False
+
+    @property
+    def is_cancelled(self) -> bool:
+        return self.ask_if_cancelled()
 
     def message(self) -> Any:
         return self._message
@@ -77,6 +87,7 @@ class Context(Generic[State]):
         self._call = call
         self._environment = environment
         self._selectors = selectors
+        self._scope = current_scope()  # A thread that the tool starts has no scope of its own.
         self.parameters = parameters
         """The validated parameters. In a picker, those that are filled in so far."""
 
@@ -170,6 +181,11 @@ class Context(Generic[State]):
     def __repr__(self) -> str:
         return f"Context(request_id={self.request_id!r})"
 
+    def __copy__(self) -> "Context[State]":
+        duplicate = object.__new__(type(self))
+        vars(duplicate).update(vars(self))
+        return duplicate
+
     def __reduce__(self) -> tuple[Any, ...]:
         """The door and the state stay behind. A worker adds its own state with `move_to_worker`."""
         hub = Hub(
@@ -180,7 +196,14 @@ class Context(Generic[State]):
         return Context, (CopiedMessage(self._call.message()), environment, self.parameters, self._selectors)
 
 
-def move_to_worker(context: Context, state: object, send_progress: Callable[[Progress], None] | None) -> None:
+def move_to_worker(
+    context: Context,
+    state: object,
+    send_progress: Callable[[Progress], None] | None,
+    ask_if_cancelled: Callable[[], bool],
+) -> None:
+    assert isinstance(context._call, CopiedMessage)
+    context._call.ask_if_cancelled = ask_if_cancelled
     context._environment.module.state = state
     if send_progress is not None:
         context._environment = context._environment._replace(show_progress=lambda _, progress: send_progress(progress))
@@ -194,9 +217,12 @@ def shows_progress(context: Context) -> bool:
     return context._environment.show_progress is not None
 
 
-def share_progress(context: Context, batch: Sequence[CallMessage]) -> None:
-    """A batch has one context, and all its callers wait for it."""
-    context._batch = batch
+def for_batch(context: Context, batch: Sequence[CallMessage]) -> Context:
+    """Makes the one context of the running batch. The original stays with its call, whose middleware still has it."""
+    shared = copy.copy(context)
+    shared._batch = batch
+    shared._scope = current_scope()
+    return shared
 
 
 def _secret(value: object) -> SecretDict:

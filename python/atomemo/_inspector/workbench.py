@@ -24,6 +24,7 @@ class Workbench:
         self.hub = HubService()
         self.hub.on_change = self._note_registration
         self.hub.on_progress = self._note_progress
+        self.hub.on_notice = self._note_notice
         self.hub.handlers["invoke_llm"] = self._answer_as_model
         self._target = target
         self._status = "starting"
@@ -35,6 +36,8 @@ class Workbench:
         self._changed = asyncio.Event()
         self._progress: dict[str, object] = {}
         """The latest report of each running call, by its id."""
+        self._notices: dict[str, list[str]] = {}
+        """Those of each running call, by its id."""
         self._model_reply: object = None
         self._authorizations: dict[str, asyncio.Future[Mapping[str, str]]] = {}
 
@@ -75,6 +78,10 @@ class Workbench:
         if report["request_id"] in self._progress:
             self._progress[report["request_id"]] = report
             self._change()
+
+    def _note_notice(self, notice: dict[str, Any]) -> None:
+        if notice["request_id"] in self._notices:
+            self._notices[notice["request_id"]].append(notice["message"])
 
     def _answer_as_model(self, request: Mapping[str, Any]) -> object:
         self.log(f"The stand-in model was asked: {_core.encode(request.get('messages')).json.decode()}")
@@ -123,6 +130,7 @@ class Workbench:
         started = time.perf_counter()
         payload = {"request_id": secrets.token_hex(8), **request["payload"]}
         self._progress[payload["request_id"]] = None
+        notices = self._notices[payload["request_id"]] = []
         if "model_reply" in payload:
             self._model_reply = payload.pop("model_reply")
         try:
@@ -143,7 +151,8 @@ class Workbench:
             outcome = {"error": {"code": "not_running", "message": str(error)}}
         finally:
             self._progress.pop(payload["request_id"], None)
-        return {**outcome, "milliseconds": (time.perf_counter() - started) * 1000}
+            self._notices.pop(payload["request_id"], None)
+        return {**outcome, "notices": notices, "milliseconds": (time.perf_counter() - started) * 1000}
 
     async def begin_authorization(self, request: Mapping[str, Any]) -> dict[str, str]:
         state = secrets.token_urlsafe(24)

@@ -37,6 +37,8 @@ class HubService:
         self.on_change: Callable[[str], None] = lambda topic: None
         self.on_progress: Callable[[dict[str, Any]], object] = lambda report: None
         """Gets `{request_id, done, total, message}`."""
+        self.on_notice: Callable[[dict[str, Any]], object] = lambda notice: None
+        """Gets `{request_id, message}`, before the call's answer."""
         self._max_message_bytes = max_message_bytes
         self._answers: dict[str, asyncio.Future[tuple[str, dict[str, Any]]]] = {}
         self._tasks = Tasks()
@@ -140,6 +142,8 @@ class HubService:
                 continue
             elif event == "progress":
                 self.on_progress(payload)
+            elif event == "notice":
+                self.on_notice(payload)
             elif event.startswith("hub_call:"):
                 self._tasks.start(self._answer_hub_call(topic, event.removeprefix("hub_call:"), payload))
             elif (answer := self._answers.get(str(payload.get("request_id")))) is not None:

@@ -8,9 +8,10 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from .. import _core
-from .._base.call_local import CallLocals, call_locals, close_all
+from .._base.call_scope import Audience, CallScope, current_scope
 from .._base.hints import parts_of
 from .._base.log import logger
+from .._base.secrets import CallSecrets
 from .._base.tasks import Tasks
 from .._base.threads import settle
 from .._features.markers import Batch
@@ -21,18 +22,9 @@ RunBatch = Callable[[dict[str, Any], Sequence[_core.Call]], Awaitable[list[Any]]
 """Runs the tool once, and returns for each call its result or its exception."""
 
 
-class BatchMates:
-    """A call-local: the calls that ran together with this one."""
-
-    def __init__(self, calls: Sequence[_core.Call]) -> None:
-        self.calls = calls
-
-    def close(self) -> None:
-        self.calls = ()
-
-
 class _Member(NamedTuple):
     call: _core.Call
+    scope: CallScope
     arguments: dict[str, Any]
     result: "asyncio.Future[Any]"
 
@@ -47,11 +39,15 @@ class _Group:
 class Batcher:
     def __init__(
         self,
+        tool_name: str,
         batch: Batch,
         batched_names: Sequence[str],
         run: RunBatch,
         fresh_context: Callable[[], contextvars.Context],
+        audience: Audience,
     ) -> None:
+        self._tool_name = tool_name
+        self._audience = audience
         self._batch = batch
         self._batched_names = batched_names
         self._run = run
@@ -65,7 +61,9 @@ class Batcher:
         if key not in self._gathering:
             self._gathering[key] = _Group(loop.call_later(self._batch.max_wait_ms / 1000, self._start, key))
         group = self._gathering[key]
-        member = _Member(call, arguments, loop.create_future())
+        scope = current_scope()
+        assert scope is not None
+        member = _Member(call, scope, arguments, loop.create_future())
         group.members.append(member)
         if len(group.members) >= self._batch.max_size:
             self._start(key)
@@ -75,8 +73,7 @@ class Batcher:
             if group.task is not None and all(other.result.done() for other in group.members):
                 group.task.cancel()
             raise
-        if (opened := call_locals.get()) is not None:
-            opened[BatchMates] = BatchMates([other.call for other in group.members])
+        scope.mates = [other.call for other in group.members]
         if isinstance(result, BaseException):
             raise result
         return result
@@ -92,20 +89,27 @@ class Batcher:
             return
         calls = [member.call for member in members]
         lists = {name: [member.arguments.get(name) for member in members] for name in self._batched_names}
-        opened: CallLocals = {}
-        call_locals.set(opened)
-        for call in calls:
-            call.hold()  # One that times out keeps its slot while the others' work goes on.
+        scope = CallScope(self._tool_name, calls, self._audience)
+        for member in members:
+            member.scope.hold()  # One that times out keeps its slot and its folder while the others' work goes on.
+            _share_secrets(member.scope, scope)
         try:
             results = await self._run(members[0].arguments | lists, calls)
         except BaseException as error:
             results = [error if isinstance(error, Exception) else failure_of(error)] * len(members)
         finally:
-            close_all(opened)
-            for call in calls:
-                call.release()
+            for member in members:
+                _share_secrets(scope, member.scope)
+                member.scope.release()
+            scope.close()
         for member, result in zip(members, results, strict=True):
             settle(member.result, result)
+
+
+def _share_secrets(source: CallScope, target: CallScope) -> None:
+    """A batch's error goes to each of its calls, and may quote a secret of any."""
+    for secret in source.secrets:
+        target.local(CallSecrets).add(secret)
 
 
 class Splitter:

@@ -19,10 +19,10 @@ CALLBACK_EVENTS = (AUTHENTICATE, AUTHORIZE, GET_TOKEN, REFRESH, LOCATOR, MAPPER)
 async def run_callback(catalog: Catalog, environment: Environment, call: _core.Call) -> object:
     if call.event in (LOCATOR, MAPPER):
         invocation = await _resolve(catalog, "tool", call).pick(call, environment)
-        return invocation.answer(await run_in_process(invocation.function, [call]))
+        return invocation.answer(await run_in_process(invocation.function))
     credential = _resolve(catalog, "credential", call)
     invocation = credential.invocation(call, environment)
-    result = invocation.answer(await run_in_process(invocation.function, [call]))
+    result = invocation.answer(await run_in_process(invocation.function))
     if call.event == AUTHENTICATE and _looks_like_a_refusal(result):
         advice = "its check returned False, and the Hub takes any answer as success. Raise ToolError to refuse."
         logger.warning('Credential "%s": %s', credential.name, advice)

@@ -1,4 +1,4 @@
-"""The one place where an error is masked, sent and logged."""
+"""The one place where an error or a notice is masked, sent and logged."""
 
 import logging
 import time
@@ -7,6 +7,8 @@ from functools import partial
 from typing import Any
 
 from .. import _core
+from .._base.call_scope import CallScope, masked_notice
+from .._base.log import as_block, one_line
 from .._base.secrets import mask
 from .._features.catalog import Catalog
 from .outcome import Failure, drop_tracebacks, failure_of, is_standard
@@ -57,7 +59,7 @@ class Failures:
         what = failure.message if explains_itself else f"{failure.name}: {failure.message}"
         self._log(call.request_id, code, f"{name}: {what}")
         if failure.stack and not explains_itself:
-            logger.info("%s", failure.stack.rstrip())
+            logger.info("The traceback of call %s:\n%s", _one_line(call.request_id), as_block(failure.stack))
         return code
 
     def _with_empty_tables(self, failure: Failure, call: _core.Call, tool_name: str) -> str:
@@ -71,7 +73,16 @@ class Failures:
         cause = f'The table "{empty[0]}" was empty, so it has no columns. With Rows(Model) it would have them.'
         return f"{failure.name}: {failure.message}. {cause}"
 
-    def log_notice(self, request_id: str, code: str, message: str) -> None:
+    def send_notice(self, show: Callable[[_core.Call, str], None] | None, scope: CallScope, message: str) -> None:
+        """`show` is the environment's. The Hub's answer has no place for a notice, so there it is logged."""
+        calls = scope.calls
+        text = masked_notice(message, [*self.secrets_of([*calls, *scope.mates]), *scope.secrets])
+        for call in calls:
+            logger.warning("Call %s has a notice: %s: %s", _one_line(call.request_id), scope.name, one_line(text))
+            if show is not None:
+                show(call, text)
+
+    def log_core_failure(self, request_id: str, code: str, message: str) -> None:
         """For a call that the core has failed by itself."""
         if code != "transient:overloaded" or self._may_log_refusal():
             self._log(request_id, code, mask(message))
@@ -103,5 +114,4 @@ def _readable_member(call: _core.Call, name: str) -> Any:
 
 
 def _one_line(text: str) -> str:
-    """A caller's text must not forge a log line or steer a terminal."""
-    return "".join(each if each.isprintable() else " " for each in text[:MAX_LOGGED_CHARACTERS])
+    return one_line(text[:MAX_LOGGED_CHARACTERS])

@@ -3,12 +3,12 @@
 import asyncio
 import contextvars
 import inspect
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Awaitable, Callable
 from concurrent.futures import Executor, Future
 from typing import Any, NamedTuple, TypeVar
 
-from .. import _core
 from .._base import threads
+from .._base.call_scope import current_scope
 from .._base.functions import is_async
 
 T = TypeVar("T")
@@ -20,26 +20,19 @@ class _StillToAwait(NamedTuple):
     awaitable: Awaitable[Any]
 
 
-async def wait_holding(job: "Future[T]", calls: Sequence[_core.Call]) -> T:
-    """Work that has begun elsewhere cannot be cancelled, so its calls keep their slots until it ends."""
+async def wait_holding(job: "Future[T]") -> T:
+    """Waits for work on another thread. That cannot be cancelled, so it holds the call's scope until it ends."""
     try:
         return await threads.wait_for(job)
     except asyncio.CancelledError:
-        if not job.cancel():
-            for call in calls:
-                call.hold()
-            job.add_done_callback(lambda _: _release(calls))
+        if not job.cancel() and (scope := current_scope()) is not None:
+            scope.hold()
+            job.add_done_callback(lambda _: scope.release())
         raise
-
-
-def _release(calls: Sequence[_core.Call]) -> None:
-    for call in calls:
-        call.release()
 
 
 async def run_in_process(
     function: Callable[[], Any],
-    calls: Sequence[_core.Call],
     finish_on_thread: Callable[[Any], Any] = lambda result: result,
     pool: Executor | None = None,
 ) -> Any:
@@ -54,5 +47,5 @@ async def run_in_process(
         return _StillToAwait(result) if inspect.isawaitable(result) else finish_on_thread(result)
 
     job = threads.submit(work) if pool is None else pool.submit(contextvars.copy_context().run, work)
-    result = await wait_holding(job, calls)
+    result = await wait_holding(job)
     return await result.awaitable if isinstance(result, _StillToAwait) else result

@@ -10,7 +10,8 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from .. import _core
-from .._base.call_local import CallLocals, call_locals, close_all, fresh_contexts, give_advice
+from .._base.call_local import fresh_contexts
+from .._base.call_scope import Audience, CallScope
 from .._base.progress import Progress
 from .._base.secrets import mask
 from .._base.tasks import Tasks
@@ -22,7 +23,6 @@ from .._features.tools import Tool
 from .._values.file import reference_to
 from .._values.pyplot_state import keep_figures_apart
 from .._values.results import convert, convert_if_light, with_files_stored
-from .batches import BatchMates
 from .callbacks import CALLBACK_EVENTS, run_callback
 from .failures import Failures
 from .middleware import Middleware
@@ -31,6 +31,8 @@ from .remote_tools import RemoteTools
 from .routes import Route, Surroundings, concurrency_limit, is_remote, route_for
 from .telemetry import Telemetry
 from .watchdog import Watchdog
+
+THREAD_RETRY_SECONDS = 0.1
 
 
 class Limits(NamedTuple):
@@ -76,18 +78,21 @@ class Pipeline:
         self._loop = asyncio.get_running_loop()
         self._listener = WakeListener(dispatcher.wake_descriptor, self.take)
         self._fresh_context = fresh_contexts()
-        self._surroundings = Surroundings(environment, middleware, self._fresh_context, remote_tools.run)
         self._routes: list[Route] = []
         self._tool_lanes: dict[str, int] = {}
         self._running: dict[int, asyncio.Task[str | None]] = {}
         self._cancelled = Tasks()
         self._drained = asyncio.Event()
         self._will_flush = False
-        self._advised: set[str] = set()
+        self._will_retry_thread = False
         self._watchdog = Watchdog(self._loop, self._running)
         self._telemetry = Telemetry.if_configured(catalog.metadata["name"])
         count = None if self._telemetry is None else self._telemetry.count_failure
         self._failures = Failures(catalog, sends_stacks=sends_stacks, count=count)
+        self._audience = Audience(partial(self._failures.send_notice, environment.show_notice), set())
+        self._surroundings = Surroundings(
+            environment, middleware, self._fresh_context, remote_tools.run, self._audience
+        )
         self._answer: Callable[[_core.Call, Route], Coroutine[Any, Any, str | None]] = self._answer_on_loop
         if self._telemetry is not None:
             self._answer = partial(self._telemetry.trace, self._answer_on_loop)
@@ -157,7 +162,7 @@ class Pipeline:
             if notice["kind"] == "cancel":
                 self._cancel(notice["call_id"])
             elif notice["kind"] == "failed":
-                self._failures.log_notice(notice["request_id"], notice["code"], notice["message"])
+                self._failures.log_core_failure(notice["request_id"], notice["code"], notice["message"])
             else:
                 self._drained.set()
         return bool(calls)
@@ -170,8 +175,7 @@ class Pipeline:
 
     async def _answer_on_loop(self, call: _core.Call, route: Route) -> str | None:
         """Returns the error's code if the call failed."""
-        opened: CallLocals = {}
-        call_locals.set(opened)
+        scope = route.scope or CallScope(route.name, (call,), self._audience)
         try:
             if call.is_expired:
                 raise _timed_out()
@@ -185,11 +189,10 @@ class Pipeline:
                 call.resolve(await with_files_stored(with_files, store_file), convert)
             return None
         except BaseException as error:
-            return self._fail(call, route, error, opened)
+            return self._fail(call, scope, error)
         finally:
-            if opened:
-                give_advice(opened, route.name, self._advised)
-                close_all(opened)
+            if route.scope is None:
+                scope.close()
             self._running.pop(call.id, None)
             if not self._will_flush and not self._loop.is_closed():
                 self._flush_after_this_turn()
@@ -215,6 +218,14 @@ class Pipeline:
             threading.Thread(target=self._serve_on_thread, name="atomemo-thread", daemon=True).start()
         except RuntimeError:  # The system has no more threads, so the calls wait for those that there are.
             self._dispatcher.forgo_new_thread()
+            if not self._will_retry_thread:
+                self._will_retry_thread = True
+                call_on(self._loop, self._loop.call_later, THREAD_RETRY_SECONDS, self._retry_thread)
+
+    def _retry_thread(self) -> None:
+        self._will_retry_thread = False
+        if self._dispatcher.claim_new_thread():
+            self._start_thread()
 
     def _serve_on_thread(self) -> None:
         dispatcher = self._dispatcher
@@ -227,35 +238,38 @@ class Pipeline:
             call = dispatcher.next_thread_call(False)
 
     def _answer_on_thread(self, call: _core.Call, route: Route) -> None:
-        opened: CallLocals = {}
-        call_locals.set(opened)
+        scope = CallScope(route.name, (call,), self._audience)
         try:
             if call.is_expired:
                 raise _timed_out()
             if route.run_on_thread is None:  # The tool has been replaced since the call was admitted.
-                return self._continue_on_loop(call, route.name, route.run(call))
+                return self._continue_on_loop(call, scope, route.run(call))
             result = route.run_on_thread(call)
             if type(result) is not dict and inspect.isawaitable(result):  # A plain decorator around an `async def`.
-                return self._continue_on_loop(call, route.name, result)
+                return self._continue_on_loop(call, scope, result)
             with_files = call.resolve(result, convert)
             if with_files is not None:
-                self._continue_on_loop(call, route.name, _ready(with_files))
+                self._continue_on_loop(call, scope, _ready(with_files))
         except BaseException as error:
-            self._fail(call, route, error, opened)
+            self._fail(call, scope, error)
         finally:
-            if opened:
-                give_advice(opened, route.name, self._advised)
-                close_all(opened)
+            scope.close()
 
-    def _continue_on_loop(self, call: _core.Call, name: str, rest: Awaitable[Any]) -> None:
+    def _continue_on_loop(self, call: _core.Call, scope: CallScope, rest: Awaitable[Any]) -> None:
         context = contextvars.copy_context()
+        scope.hold()
 
         def start() -> None:
-            if not call.is_answered:
-                answer = self._answer(call, Route(name, lambda _: rest))
-                self._running[call.id] = asyncio.Task(answer, loop=self._loop, name=name, context=context)
-            elif inspect.iscoroutine(rest):
+            if call.is_answered:
+                return end()
+            answer = self._answer(call, Route(scope.name, lambda _: rest, scope=scope))
+            task = self._running[call.id] = asyncio.Task(answer, loop=self._loop, name=scope.name, context=context)
+            task.add_done_callback(end)
+
+        def end(_: object = None) -> None:
+            if inspect.iscoroutine(rest):  # It may never have begun.
                 rest.close()
+            scope.release()
 
         call_on(self._loop, start)
 
@@ -265,11 +279,10 @@ class Pipeline:
         message = progress["message"] and mask(progress["message"], self._failures.secrets_of([call]))
         show(call, {**progress, "message": message})
 
-    def _fail(self, call: _core.Call, route: Route, error: BaseException, opened: CallLocals) -> str:
+    def _fail(self, call: _core.Call, scope: CallScope, error: BaseException) -> str:
         if self._dispatcher.is_in_forked_child():  # It has come back here, and must not serve as a second plugin.
             os._exit(error.code if isinstance(error, SystemExit) and isinstance(error.code, int) else 0)
-        mates = opened.get(BatchMates)
-        return self._failures.answer(call, error, route.name, mates.calls if isinstance(mates, BatchMates) else ())
+        return self._failures.answer(call, error, scope.name, scope.mates)
 
 
 def _timed_out() -> Failure:

@@ -8,9 +8,10 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from .. import _core
+from .._base.call_scope import Audience, CallScope
 from .._base.threads import in_thread
 from .._features.column_choices import check_columns
-from .._features.context import Context, Environment, context_in, share_progress
+from .._features.context import Context, Environment, context_in, for_batch
 from .._features.result_check import with_tables_checked
 from .._features.tools import Tool
 from .._tables.pending import load_pending
@@ -31,6 +32,8 @@ class Route(NamedTuple):
     run: Callable[[_core.Call], Awaitable[Any]]
     run_on_thread: Callable[[_core.Call], Any] | None = None
     """For a `def` tool whose calls need nothing of the event loop."""
+    scope: CallScope | None = None
+    """For the rest of one call that has begun on a thread: its scope, which whoever made the route closes."""
 
 
 class Surroundings(NamedTuple):
@@ -40,6 +43,7 @@ class Surroundings(NamedTuple):
     middleware: Sequence[Middleware]
     fresh_context: Callable[[], contextvars.Context]
     run_remotely: RunRemotely
+    audience: Audience
 
 
 def is_remote(tool: Tool) -> bool:
@@ -99,7 +103,14 @@ class _ToolRunner:
         if tool.placement.batch is not None and tool.signature is not None:
             self._splitter = Splitter(tool.name, tool.signature.return_hint)
             batched = tool.signature.batched
-            self._batcher = Batcher(tool.placement.batch, batched, self._run_batch, surroundings.fresh_context)
+            self._batcher = Batcher(
+                tool.name,
+                tool.placement.batch,
+                batched,
+                self._run_batch,
+                surroundings.fresh_context,
+                surroundings.audience,
+            )
 
     async def run(self, call: _core.Call) -> Any:
         context = Context(call, self._environment, {}, self._tool.selectors)
@@ -162,11 +173,12 @@ class _ToolRunner:
             is_still_needed = self._middleware or self._tool.checks_result
             return result if is_still_needed else _core.encode(result, convert, max_bytes=call.max_result_bytes)
 
-        return await run_in_process(partial(self._function, **arguments), [call], finish, self._pool)
+        return await run_in_process(partial(self._function, **arguments), finish, self._pool)
 
     async def _run_batch(self, arguments: dict[str, Any], calls: Sequence[_core.Call]) -> list[Any]:
         if (context := context_in(arguments)) is not None:
-            share_progress(context, calls)
+            shared = for_batch(context, calls)
+            arguments = {name: shared if value is context else value for name, value in arguments.items()}
         if is_remote(self._tool):
             return await self._run_remotely(self._tool, arguments, calls)
         max_bytes = calls[0].max_result_bytes
@@ -175,7 +187,7 @@ class _ToolRunner:
             results = self._splitter.split(result, len(calls))
             return _Shares(results if self._middleware else encode_each(results, max_bytes))
 
-        result = await run_in_process(partial(self._function, **arguments), calls, finish, self._pool)
+        result = await run_in_process(partial(self._function, **arguments), finish, self._pool)
         if isinstance(result, _Shares):
             return result.each
         results = self._splitter.split(result, len(calls))

@@ -25,8 +25,11 @@ class Watchdog:
         self._warned_at: dict[str, float] = {}
 
     def start(self) -> None:
+        try:
+            threading.Thread(target=self._watch, name="atomemo-watchdog", daemon=True).start()
+        except RuntimeError:  # The system has no more threads. The next call tries again.
+            return
         self.is_watching = True
-        threading.Thread(target=self._watch, name="atomemo-watchdog", daemon=True).start()
 
     def _probe(self, replies: "queue.SimpleQueue[bool]") -> None:
         self.is_watching = bool(self._running)

@@ -5,7 +5,7 @@ import sys
 from typing import Any
 
 from .. import _core
-from .._base.call_local import advise
+from .._base.call_scope import advise
 from .arrays import Cells, cells_of
 from .lazy import from_lazy_frame
 

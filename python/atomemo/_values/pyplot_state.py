@@ -11,7 +11,7 @@ from importlib.machinery import ModuleSpec
 from types import FrameType, ModuleType
 from typing import Any
 
-from .._base.call_local import call_locals
+from .._base.call_local import call_local
 
 _FIGURES_MODULE = "matplotlib._pylab_helpers"
 _PROCESS_WIDE_SETTINGS = ("backend", "backend_fallback")
@@ -28,15 +28,6 @@ class _CallState:
             manager.destroy()
 
 
-def _call_state() -> _CallState | None:
-    opened = call_locals.get()
-    if opened is None:
-        return None
-    state = opened.get(_CallState) or opened.setdefault(_CallState, _CallState())
-    assert isinstance(state, _CallState)
-    return state
-
-
 class _FigureManagers(MutableMapping[int, Any]):
     """Stands in for pyplot's ordered dict of open figures."""
 
@@ -44,7 +35,7 @@ class _FigureManagers(MutableMapping[int, Any]):
         self._outside_calls = outside_calls
 
     def _current(self) -> "OrderedDict[int, Any]":
-        state = _call_state()
+        state = call_local(_CallState)
         return self._outside_calls if state is None else state.figure_managers
 
     def __getitem__(self, number: int) -> Any:
@@ -85,7 +76,7 @@ def _keep_settings_apart(shared: Any) -> None:
 
     def get(settings: Any, key: str) -> Any:
         value = dict.__getitem__(settings, key)
-        state = _call_state() if settings is shared else None
+        state = call_local(_CallState) if settings is shared else None
         if state is None:
             return value
         if type(value) is list:  # `rcParams["font.sans-serif"].insert(0, ...)` changes it in place.
@@ -93,7 +84,7 @@ def _keep_settings_apart(shared: Any) -> None:
         return state.settings.get(key, value)
 
     def update(settings: Any, changes: Any) -> None:
-        state = _call_state() if settings is shared else None
+        state = call_local(_CallState) if settings is shared else None
         is_for_everyone = state is None or _is_importing()
         for key, value in dict.items(changes if isinstance(changes, dict) else dict(changes)):
             if state is None or is_for_everyone or key in _PROCESS_WIDE_SETTINGS or key not in settings.validate:

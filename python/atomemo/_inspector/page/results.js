@@ -14,13 +14,14 @@ const isNested = (value) => (isObject(value) || Array.isArray(value)) && Object.
 
 export const duration = (ms) => (ms === undefined ? "" : ms < 1000 ? `${ms.toFixed(1)} ms` : `${(ms / 1000).toFixed(2)} s`);
 
-export function outcomeView({ data, error, warning, milliseconds }, ...actions) {
+export function outcomeView({ data, error, warning, notices = [], milliseconds }, ...actions) {
   const state = el(error || warning ? "span.pill.failed" : "span.pill.ready", {}, error?.code ?? (warning ? "warning" : "ok"));
   const copy = !error && copyButton("Copy JSON", () => pretty(data));
   const head = el("div.row", {}, state, el("span.muted", {}, duration(milliseconds)), el("span.spacer"), copy, actions);
-  if (!error) return el("div.stack", {}, head, warning && el("p.error", {}, warning), el("div.value", {}, view(data, 0)));
+  const told = notices.map((notice) => el("p.notice", { role: "note" }, notice));
+  if (!error) return el("div.stack", {}, head, told, warning && el("p.error", {}, warning), el("div.value", {}, view(data, 0)));
   const title = error.name && error.name !== "ToolError" ? `${error.name}: ${error.message}` : error.message;
-  return el("div.stack", {}, head, el("pre.error", {}, title), error.stack && el("pre.traceback", { tabIndex: 0 }, error.stack));
+  return el("div.stack", {}, head, told, el("pre.error", {}, title), error.stack && el("pre.traceback", { tabIndex: 0 }, error.stack));
 }
 
 function view(value, depth) {

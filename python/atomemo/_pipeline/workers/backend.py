@@ -1,17 +1,18 @@
 """What every kind of executor offers."""
 
+import asyncio
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping
 from concurrent.futures import BrokenExecutor, Executor
 from typing import Any
 
-from ... import _core
 from ..._base.errors import DefinitionError, describe
 from ..._base.secrets import mask
 from ..._base.threads import wait_for
 from ..in_process import wait_holding
 from ..outcome import Failure, crash
 from . import worker
+from .cancel_marks import mark_cancelled, remove_mark
 from .worker import Bundle, Job, Sealed
 
 
@@ -21,7 +22,7 @@ class Backend(ABC):
         """Returns when a worker has loaded the plugin; raises if it cannot."""
 
     @abstractmethod
-    async def run(self, job: Job, calls: Sequence[_core.Call]) -> Sealed:
+    async def run(self, job: Job) -> Sealed:
         """Cancelling it stops the work where that is possible."""
 
     @abstractmethod
@@ -70,9 +71,14 @@ class AnyExecutor(Backend):
             raise DefinitionError(f"{type(self._executor).__name__} cannot run a task: {describe(error)}") from None
         check_installed(failure)
 
-    async def run(self, job: Job, calls: Sequence[_core.Call]) -> Sealed:
+    async def run(self, job: Job) -> Sealed:
         try:
-            return await wait_holding(self._executor.submit(worker.run, job, self._bundle), calls)
+            running = self._executor.submit(worker.run, job, self._bundle)
+            return await wait_holding(running)
+        except asyncio.CancelledError:
+            mark_cancelled(job.key)
+            running.add_done_callback(lambda _: remove_mark(job.key))
+            raise
         except (BrokenExecutor, RuntimeError) as error:
             raise crash(f"The executor failed: {describe(error)}") from None
 

@@ -6,7 +6,7 @@ import hmac
 import logging
 import os
 from collections import OrderedDict
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -14,7 +14,6 @@ from typing import Any, NamedTuple
 import distributed
 from dask.system import CPU_COUNT
 
-from ... import _core
 from ..._base.errors import AtomemoError, ConfigError, DefinitionError, describe
 from ..._base.log import logger
 from ..._base.tasks import Tasks
@@ -166,14 +165,14 @@ class DaskBackend(Backend):
                     self._client.unregister_worker_plugin(self._installer.name)
                 self._client.close(CLOSE_SECONDS)
 
-    async def run(self, job: Job, calls: Sequence[_core.Call]) -> Sealed:
+    async def run(self, job: Job) -> Sealed:
         submission = self._submissions[job.tool]
         cache = self._caches[job.tool]
         if not submission.cache:
             return await self._compute(job, submission)
         digest = hmac.digest(self._salt, job.arguments.content, "sha256")
         outcomes = cache.pop(digest, None) or await self._compute(job, submission)
-        if not any(isinstance(outcome, Failure) for outcome in outcomes.open()):
+        if not any(isinstance(outcome, Failure) for outcome in outcomes.open().outcomes):
             cache[digest] = outcomes
         while len(cache) > submission.cache:
             cache.popitem(last=False)

@@ -8,6 +8,7 @@ from concurrent.futures import Executor
 from typing import Any
 
 from ... import _core
+from ..._base.call_scope import notice
 from ..._base.tasks import Tasks
 from ..._base.threads import in_thread
 from ..._features.context import context_in, shows_progress
@@ -17,7 +18,7 @@ from ..telemetry import current_trace
 from .backend import AnyExecutor, Backend, Cluster, backend_of, place_of
 from .parcels import Packer
 from .progress_relay import ProgressRelay
-from .worker import Job
+from .worker import Job, Reply
 
 SMALL_CALL_BYTES = 16 << 10
 """Pickling a call of this size is quicker than handing it to a thread."""
@@ -78,9 +79,11 @@ class Fleet:
             progress_port=None if reporting is None else self._relay.port,
         )
         with contextlib.nullcontext() if reporting is None else self._relay.relaying(job.key, reporting.progress):
-            sealed = await self._backends[place_of(tool.placement.executor)].run(job, calls)
-        outcomes: list[Outcome] = sealed.open()
-        return outcomes
+            sealed = await self._backends[place_of(tool.placement.executor)].run(job)
+        reply: Reply = sealed.open()
+        for message in reply.notices:
+            notice(message)
+        return reply.outcomes
 
     async def close(self, patience: float) -> None:
         await self._calls.wait(patience)

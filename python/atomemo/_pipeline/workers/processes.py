@@ -6,7 +6,6 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Sequence
 from multiprocessing.connection import Connection
 from typing import Any
 
@@ -14,6 +13,7 @@ import loky
 from loky.backend import get_context
 
 from ... import _core
+from ..._base.call_folder import folder_path, remove_folder
 from ..._base.errors import DefinitionError
 from ..._base.tasks import Tasks
 from ..._base.threads import in_thread
@@ -62,6 +62,7 @@ class _Process:
         self._process.start()
         workers_end.close()
         self._reaping = threading.Lock()
+        self._last_job_key: str | None = None
         self.loaded = asyncio.ensure_future(self._load(bundle))
 
     async def _load(self, bundle: Bundle) -> DefinitionError | None:
@@ -78,6 +79,8 @@ class _Process:
         return self._is_alive() and not (self.loaded.done() and self.loaded.result() is not None)
 
     async def ask(self, message: Bundle | Job | None) -> Any:
+        if isinstance(message, Job):
+            self._last_job_key = message.key
         return await in_thread(self._exchange, message)
 
     def _exchange(self, message: object) -> Any:
@@ -110,7 +113,13 @@ class _Process:
                 os.killpg(self._process.pid, signal.SIGKILL)
             if self._is_alive():  # It had no group of its own yet.
                 os.kill(self._process.pid, signal.SIGKILL)
-        await in_thread(self._exit_status)
+        await in_thread(self._clean_up)
+
+    def _clean_up(self) -> None:
+        """A worker that is killed or dies cannot remove its call's folder."""
+        self._exit_status()
+        if self._last_job_key is not None:
+            remove_folder(folder_path(self._last_job_key))
 
 
 class ProcessPool(Backend):
@@ -127,7 +136,7 @@ class ProcessPool(Backend):
                 raise error
             self._idle.put_nowait(process)
 
-    async def run(self, job: Job, calls: Sequence[_core.Call]) -> Sealed:
+    async def run(self, job: Job) -> Sealed:
         process = await self._idle.get()
         try:
             if not process.is_usable:  # It died or failed to load while it was idle, and the cause may be gone.

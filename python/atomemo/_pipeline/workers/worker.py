@@ -9,13 +9,14 @@ import os
 import pickle
 import signal
 import threading
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable, Coroutine, Sequence
 from dataclasses import dataclass
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, NamedTuple
 
 from ... import _core
-from ..._base.call_local import CallLocals, call_locals, close_all, fresh_contexts, give_advice
+from ..._base.call_local import fresh_contexts
+from ..._base.call_scope import Audience, CallScope
 from ..._base.functions import is_importing_plugin
 from ..._base.lifespan import Lifespan
 from ..._base.log import report
@@ -28,6 +29,7 @@ from ..batches import Splitter
 from ..encoding import encode_each
 from ..outcome import Failure, Outcome, drop_tracebacks, failure_of
 from ..telemetry import continuing
+from .cancel_marks import is_marked_cancelled
 from .progress_relay import Datagram, datagram_of, send_here
 
 Send = Callable[[Datagram], None]
@@ -83,6 +85,20 @@ class Job:
     progress_port: int | None = None
 
 
+class Reply(NamedTuple):
+    """What a job comes to."""
+
+    outcomes: list[Outcome]
+    notices: list[str]
+    """The plugin's process masks them."""
+
+
+@dataclass
+class _Running:
+    is_cancelled: bool = False
+    awaited: "concurrent.futures.Future[Any] | None" = None
+
+
 class _Installed:
     def __init__(self, bundle: Bundle) -> None:
         use_headless_backend()
@@ -115,7 +131,7 @@ class _Installed:
 _installed: dict[str, _Installed] = {}
 _advised: set[str] = set()
 _installing = threading.Lock()
-_awaited: dict[str, "concurrent.futures.Future[Any]"] = {}
+_running: dict[str, _Running] = {}
 
 
 def install(bundle: Bundle) -> Failure | None:
@@ -143,58 +159,64 @@ def uninstall(token: str) -> None:
 
 def run(job: Job, bundle: Bundle | None = None, send: Send = send_here) -> Sealed:
     """`bundle` comes along where the worker may not have it yet. `send` takes the reports of progress."""
+    notices: list[str] = []
     try:
         if bundle is not None and (failure := install(bundle)) is not None:
             raise failure
         installed = _installed[job.token]
-        return seal(installed.fresh_context().run(_run, job, installed, send))
+        return seal(installed.fresh_context().run(_run, job, installed, send, notices), notices)
     except BaseException as error:
         failure = failure_of(error)
         drop_tracebacks(error)
-        return seal([failure] * job.call_count)
+        return seal([failure] * job.call_count, notices)
 
 
-def seal(outcomes: list[Outcome]) -> Sealed:
-    return Sealed(pickle.dumps(outcomes))
+def seal(outcomes: list[Outcome], notices: Sequence[str] = ()) -> Sealed:
+    return Sealed(pickle.dumps(Reply(outcomes, list(notices))))
 
 
 def cancel(key: str) -> None:
-    """Reaches an `async def` tool; a thread cannot be interrupted."""
-    if (awaited := _awaited.get(key)) is not None:
-        awaited.cancel()
+    """Interrupts an `async def` tool. A thread cannot be interrupted, and finds out from `ctx.cancelled`."""
+    if (running := _running.get(key)) is not None:
+        running.is_cancelled = True
+        if running.awaited is not None:
+            running.awaited.cancel()
 
 
-def _run(job: Job, installed: _Installed, send: Send) -> list[Outcome]:
-    opened: CallLocals = {}
-    call_locals.set(opened)
+def _run(job: Job, installed: _Installed, send: Send, notices: list[str]) -> list[Outcome]:
+    scope = CallScope(job.tool, (), Audience(lambda _, message: notices.append(message), _advised))
+    scope.folder_key = job.key
+    running = _running[job.key] = _Running()
     try:
         with continuing(job.trace_headers):
-            result = _call(job, installed, send)
+            result = _call(job, installed, send, running)
         if splitter := installed.code.splitters.get(job.tool):
             return encode_each(splitter.split(result, job.call_count), job.max_result_bytes)
         return [_core.encode(result, convert, max_bytes=job.max_result_bytes)]
     finally:
-        give_advice(opened, job.tool, _advised)
-        close_all(opened)
+        _running.pop(job.key, None)
+        scope.close()
 
 
-def _call(job: Job, installed: _Installed, send: Send) -> Any:
+def _call(job: Job, installed: _Installed, send: Send, running: _Running) -> Any:
     arguments = job.arguments.open()
 
     def send_progress(progress: Progress) -> None:
         assert job.progress_port is not None
         send(datagram_of(job.progress_port, job.key, progress))
 
+    def is_cancelled() -> bool:
+        return running.is_cancelled or is_marked_cancelled(job.key)
+
     if (context := context_in(arguments)) is not None:
-        move_to_worker(context, installed.module.state, None if job.progress_port is None else send_progress)
+        move_to_worker(
+            context, installed.module.state, None if job.progress_port is None else send_progress, is_cancelled
+        )
     result = installed.code.functions[job.tool](**arguments)
     if not inspect.isawaitable(result):
         return result
-    _awaited[job.key] = installed.start(_contained(result))
-    try:
-        return _awaited[job.key].result()
-    finally:
-        del _awaited[job.key]
+    running.awaited = installed.start(_contained(result))
+    return running.awaited.result()
 
 
 async def _contained(awaitable: Any) -> Any:
