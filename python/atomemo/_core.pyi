@@ -199,13 +199,15 @@ class Form:
 # Tables
 
 class Unreadable(ValueError):
-    """The message goes on from the file's name."""
+    """Its arguments are the problem, and a list of remedies as pairs of an option and its purpose."""
 
 @type_check_only
 class Reading(TypedDict, total=False):
     """It has one of `rows`, `columnar` and `undecoded`. The last two are the content after any decompression."""
 
     found: str
+    notices: list[str]
+    decimal: str | None
     rows: Rows
     columnar: bytes
     undecoded: bytes

@@ -10,22 +10,29 @@ use crate::tables::typed::{self, Source};
 use crate::tables::write::Writer;
 use crate::tables::{self, Options, Reading};
 
-pyo3::create_exception!(_core, Unreadable, PyValueError, "The message goes on from the file's name.");
+pyo3::create_exception!(_core, Unreadable, PyValueError, "Its arguments are a problem and its remedies.");
+
+fn refused(refusal: tables::Unreadable) -> PyErr {
+    let remedies: Vec<_> = refusal.remedies.iter().map(|remedy| (remedy.option, remedy.purpose)).collect();
+    Unreadable::new_err((refusal.problem, remedies))
+}
 
 #[pyfunction]
 pub fn read_table<'py>(content: &Bound<'py, PyBytes>, options: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyDict>> {
     let py = content.py();
     let options: Options = pythonize::depythonize(options)?;
     let bytes = content.as_bytes();
-    let reading = py.detach(|| tables::read(bytes, &options)).map_err(|refusal| Unreadable::new_err(refusal.0))?;
+    let reading = py.detach(|| tables::read(bytes, &options)).map_err(refused)?;
     let as_bytes =
         |unpacked: &[u8]| if std::ptr::eq(unpacked, bytes) { content.clone() } else { PyBytes::new(py, unpacked) };
     let result = PyDict::new(py);
     match reading {
         Reading::Table(table) => {
             result.set_item("found", table.findings.join(", "))?;
+            result.set_item("notices", &table.notices)?;
+            result.set_item("decimal", table.decimal)?;
             let rows = rows_of(py, table)
-                .map_err(|error| Unreadable::new_err(format!("cannot be read: {}", error.value(py))))?;
+                .map_err(|error| refused(tables::Unreadable::new(format!("cannot be read: {}", error.value(py)))))?;
             result.set_item("rows", rows)?;
         }
         Reading::Columnar { format, content } => {

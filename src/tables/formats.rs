@@ -7,7 +7,8 @@ use regex::bytes::Regex;
 
 use super::encoding::{Page, Text, decode};
 use super::options::Options;
-use super::table::{FORMATS, Read, Table, refuse};
+use super::refusal::{FORMATS, Read, refuse};
+use super::table::Table;
 use super::unpack::{ZIP_MARK, unpack};
 use super::{delimited, json, workbook};
 

@@ -11,6 +11,7 @@ pub mod json;
 mod layout;
 mod options;
 mod parallel;
+mod refusal;
 mod table;
 pub mod typed;
 mod unpack;
@@ -19,4 +20,5 @@ pub mod write;
 
 pub use formats::{Reading, read};
 pub use options::{Header, Options, Sheet};
-pub use table::{Cell, Cells, MAX_CELLS, Table, Unreadable, loosely};
+pub use refusal::Unreadable;
+pub use table::{Cell, Cells, Table, loosely};

@@ -13,6 +13,7 @@ pub struct Options {
     /// The caller knows far more encodings by name, and decodes a file that is not Unicode itself.
     pub has_encoding: bool,
     pub max_bytes: usize,
+    pub max_cells: usize,
     /// It settles only what the content cannot.
     pub filename: String,
     /// The columns that are not to be converted, each spelt `loosely`.
@@ -29,6 +30,7 @@ impl Default for Options {
             separator: None,
             has_encoding: false,
             max_bytes: 128 << 20,
+            max_cells: 20_000_000,
             filename: String::new(),
             text_columns: Vec::new(),
         }

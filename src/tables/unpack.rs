@@ -6,7 +6,7 @@ use std::io::{self, Cursor, Read as _};
 use ruzstd::decoding::StreamingDecoder;
 use zip::ZipArchive;
 
-use super::table::{FORMATS, Read, Unreadable, refuse, too_large};
+use super::refusal::{FORMATS, Read, Unreadable, refuse, too_large};
 
 pub const ZIP_MARK: &[u8] = b"PK\x03\x04";
 const STEP_BYTES: usize = 256 << 10;
@@ -57,7 +57,7 @@ pub fn open_zip(content: &[u8]) -> Read<ZipArchive<Cursor<&[u8]>>> {
 }
 
 pub fn damaged(error: impl std::fmt::Display) -> Unreadable {
-    Unreadable(format!("is a damaged or encrypted archive ({error}). Save it again."))
+    Unreadable::new(format!("is a damaged or encrypted archive ({error}). Save it again."))
 }
 
 pub fn names_in(archive: &ZipArchive<Cursor<&[u8]>>) -> Vec<String> {

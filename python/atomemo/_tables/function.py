@@ -25,7 +25,8 @@ def read_table(
     Args:
         source: A path, a file's bytes, or a `File`. In an `async def` tool, pass `await file.read()`.
         library: Whose table it returns: "pandas", "polars" or "arrow".
-        options: Those of `FromFile`: `sheet`, `header`, `dayfirst`, `encoding`, `decimal`, `separator`, `max_bytes`.
+        options: Those of `FromFile`: `sheet`, `header`, `dayfirst`, `encoding`, `decimal`, `separator`, `footer`,
+            `max_bytes` and `max_cells`.
     """
     if library not in _MODULES:
         raise TableError(f'library must be "pandas", "polars" or "arrow", not {library!r}.')

@@ -2,13 +2,32 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, TypedDict
+from typing import Any, Literal, NamedTuple, TypedDict
 
-from .. import _core
 from .._base.errors import DefinitionError
 
-UnreadableTable = _core.Unreadable
-"""Its message goes on from the file's name, and names the cause and the remedy."""
+
+class Remedy(NamedTuple):
+    """An option of `FromFile` that would settle a refusal. Its purpose completes "To ..., use this option"."""
+
+    option: str
+    purpose: str
+
+
+class UnreadableTable(ValueError):
+    """A file's refusal. Its text is worded for the author, who can set any option.
+
+    `problem` goes on from the file's name, with the cause and what can be done to the file. It names no option, so
+    that each door can word the `remedies` in its own way.
+    """
+
+    def __init__(self, problem: str, *remedies: Remedy) -> None:
+        super().__init__(problem, *remedies)
+        self.problem = problem
+        self.remedies = remedies
+
+    def __str__(self) -> str:
+        return " ".join([self.problem, *(f"To {each.purpose}, use {each.option}=." for each in self.remedies)])
 
 
 class ReaderOptions(TypedDict, total=False):
@@ -18,7 +37,9 @@ class ReaderOptions(TypedDict, total=False):
     encoding: str | None
     decimal: Literal[".", ","] | None
     separator: str | None
+    footer: Literal["auto", "keep"]
     max_bytes: int
+    max_cells: int
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,7 +54,10 @@ class FromFile:
         encoding: A text file's encoding, where it is not Unicode and detection gets it wrong.
         decimal: The decimal mark. Without it, numbers such as 1,234 that could be either stay text.
         separator: The character between columns.
+        footer: "auto" leaves out a total and notes below the table, with a notice. "keep" makes them records.
         max_bytes: The most that is read, before and after decompression.
+        max_cells: The most cells that the table may have.
+        ask: Whether the form has optional fields for the sheet and the header's row beside the upload.
     """
 
     sheet: str | int | None = None
@@ -42,7 +66,10 @@ class FromFile:
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
     separator: str | None = None
+    footer: Literal["auto", "keep"] = "auto"
     max_bytes: int = 128 << 20
+    max_cells: int = 20_000_000
+    ask: bool = False
 
     def __post_init__(self) -> None:
         try:
@@ -53,6 +80,10 @@ class FromFile:
             raise DefinitionError('FromFile: decimal must be "." or ","')
         if self.separator is not None and len(self.separator) != 1:
             raise DefinitionError("FromFile: separator must be one character")
+        if self.footer not in ("auto", "keep"):
+            raise DefinitionError('FromFile: footer must be "auto" or "keep"')
+        if not isinstance(self.max_cells, int | float) or not self.max_cells >= 1:
+            raise DefinitionError("FromFile: max_cells must be a number above 0")
         if isinstance(self.header, list):  # A type hint must be hashable.
             object.__setattr__(self, "header", tuple(self.header))
         rows = self.header if isinstance(self.header, tuple) and self.header else [self.header]
@@ -65,4 +96,10 @@ class FromFile:
 
 
 def too_large(what: str, options: FromFile) -> UnreadableTable:
-    return UnreadableTable(f"{what}, and the limit is {options.max_bytes} bytes. Split it, or raise max_bytes=.")
+    problem = f"{what}, and the limit is {options.max_bytes} bytes. Split it."
+    return UnreadableTable(problem, Remedy("max_bytes", "raise the limit"))
+
+
+def too_many_cells(options: FromFile) -> UnreadableTable:
+    problem = f"has over {options.max_cells:,} cells, which is the limit. Split it."
+    return UnreadableTable(problem, Remedy("max_cells", "raise the limit"))

@@ -7,7 +7,7 @@ from typing import Any
 from .. import _core
 from .._values.results import convert
 from .._values.rows import as_rows, build_table
-from .options import FromFile, UnreadableTable
+from .options import FromFile, Remedy, UnreadableTable
 from .typed import Typer
 
 _logger = logging.getLogger("atomemo.tables")
@@ -23,11 +23,11 @@ def read_table(
 ) -> Any:
     """Raises `UnreadableTable`. With no library, the result is the core's `Rows`, or else an Arrow table."""
     settings = _for_the_core(options) | {"filename": filename, "text_columns": typer.text_columns if typer else []}
-    reading = _core.read_table(content, settings)
+    reading = _read_in_core(content, settings)
     del content  # If nobody else holds it, it is freed before the table is built.
     if "undecoded" in reading:
         text = _decoded(reading["undecoded"], str(options.encoding))
-        reading = _core.read_table(text.encode(errors="replace"), settings | {"has_encoding": False})
+        reading = _read_in_core(text.encode(errors="replace"), settings | {"has_encoding": False})
         reading["found"] = reading["found"].replace("encoding utf-8", f"encoding {options.encoding}", 1)
     _logger.info("%r is read as %s.", filename or "A table", reading["found"])
     if on_found is not None:
@@ -39,9 +39,17 @@ def read_table(
         return table if typer is None else build_table(library, typer.apply(as_rows(table, convert)))
     if typer is None:
         return build_table(library, reading["rows"])
-    spelling = {"dayfirst": settings["dayfirst"], "decimal": options.decimal}
+    spelling = {"dayfirst": settings["dayfirst"], "decimal": options.decimal or reading["decimal"]}
     spelling["is_among_semicolons"] = "separator ';'" in reading["found"]
     return build_table(library, typer.apply(reading["rows"], spelling))
+
+
+def _read_in_core(content: bytes, settings: dict[str, Any]) -> "_core.Reading":
+    try:
+        return _core.read_table(content, settings)
+    except _core.Unreadable as refusal:
+        problem, remedies = refusal.args
+        raise UnreadableTable(problem, *map(Remedy._make, remedies)) from None
 
 
 def _for_the_core(options: FromFile) -> dict[str, Any]:
@@ -57,6 +65,7 @@ def _for_the_core(options: FromFile) -> dict[str, Any]:
         "separator": options.separator,
         "has_encoding": options.encoding is not None,
         "max_bytes": int(max(0, min(options.max_bytes, 1 << 60))),
+        "max_cells": int(min(options.max_cells, 1 << 60)),
     }
 
 
@@ -65,4 +74,4 @@ def _decoded(content: bytes, encoding: str) -> str:
         return content.decode(encoding)
     except UnicodeError as error:
         problem = f"is not valid {encoding} at byte {getattr(error, 'start', 0)}"
-        raise UnreadableTable(f"{problem}. Save it as UTF-8, or give its true encoding with encoding=.") from None
+        raise UnreadableTable(f"{problem}. Save it as UTF-8.", Remedy("encoding", "name its true encoding")) from None

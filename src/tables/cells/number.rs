@@ -17,6 +17,10 @@ impl Mark {
         if character == ',' { Self::Comma } else { Self::Point }
     }
 
+    pub fn character(self) -> char {
+        self.decimal().into()
+    }
+
     fn decimal(self) -> u8 {
         if self == Self::Point { b'.' } else { b',' }
     }

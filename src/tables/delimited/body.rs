@@ -9,7 +9,8 @@ use crate::tables::encoding::Page;
 use crate::tables::layout::{Kind, Layout, distinct_names};
 use crate::tables::options::Options;
 use crate::tables::parallel;
-use crate::tables::table::{Cells, MAX_CELLS, Table, Unreadable, check_size, loosely};
+use crate::tables::refusal::{Unreadable, check_size};
+use crate::tables::table::{Cells, Table, loosely};
 
 /// A piece and the places of its cells stay in a core's cache while its columns are read.
 const PIECE_BYTES: usize = 128 << 10;
@@ -61,14 +62,8 @@ impl Body<'_> {
         let pieces = Records::new(self.text, self.dialect).pieces(size).map_err(|quote| self.open_quote(quote))?;
         let is_large = pieces.len() > 1;
 
-        let is_text: Vec<_> =
-            self.layout.titles.iter().map(|title| self.options.text_columns.contains(&loosely(title))).collect();
-        let read_part = |grid: &Grid, column| match is_text[column] {
-            true => Part::read_text(grid.column(column)),
-            false => Part::read(grid.column(column)),
-        };
         let read_piece =
-            |piece| self.with_grid(piece, |grid| (0..width).map(|column| read_part(grid, column)).collect());
+            |piece| self.with_grid(piece, |grid| (0..width).map(|column| Part::read(grid.column(column))).collect());
         let mut columns: Vec<Vec<Part>> = (0..width).map(|_| Vec::new()).collect();
         let mut height = 0;
         // In rounds, so that the memory of the pieces is used again while the columns grow.
@@ -79,7 +74,8 @@ impl Body<'_> {
                 height += parts[0].len;
                 fresh.iter_mut().zip(parts).for_each(|(column, part)| column.push(part));
             }
-            let expected_rows = (height * self.text.len() / round[round.len() - 1].end).min(MAX_CELLS / width);
+            let expected_rows =
+                (height * self.text.len() / round[round.len() - 1].end).min(self.options.max_cells / width);
             parallel::map(columns.iter_mut().zip(fresh).collect(), is_large, |(column, parts)| {
                 parts.into_iter().for_each(|part| part.add_to(column, expected_rows));
             });
@@ -91,7 +87,12 @@ impl Body<'_> {
             dayfirst: self.options.dayfirst,
             separator: self.separator,
         };
-        let readings: Vec<_> = columns.iter().map(|parts| settle(parts, conventions)).collect();
+        let decimal = conventions.proven_mark.map(Mark::character);
+        // A column that is to stay text has been read like the others, since its numbers may prove the mark.
+        let reading_of = |(parts, title): (&Vec<Part>, &String)| {
+            settle(parts, conventions).filter(|_| !self.options.text_columns.contains(&loosely(title)))
+        };
+        let readings: Vec<_> = columns.iter().zip(&self.layout.titles).map(reading_of).collect();
         let text_columns: Vec<_> = (0..width).filter(|column| readings[*column].is_none()).collect();
         self.add_missing_texts(&pieces, &mut columns, &text_columns)?;
 
@@ -109,7 +110,7 @@ impl Body<'_> {
                 None => join_texts(parts.into_iter().filter_map(|part| part.texts).collect()),
             })
         });
-        Ok(Table { height, names: distinct_names(&titles), columns, findings: Vec::new() })
+        Ok(Table { height, names: distinct_names(&titles), columns, decimal, ..Table::default() })
     }
 
     /// A column may turn out to be text only after its earlier pieces were read as something else.
@@ -137,7 +138,8 @@ impl Body<'_> {
     /// Lines bound the rows from above. Only a file that may be over the limit has its records counted first.
     fn check_size(&self) -> Result<(), Fault> {
         let width = self.layout.titles.len();
-        if check_size(self.text.len() / 2, width).is_ok() || check_size(count_line_ends(self.text) + 1, width).is_ok() {
+        let check_size = |height| check_size(height, width, self.options.max_cells);
+        if check_size(self.text.len() / 2).is_ok() || check_size(count_line_ends(self.text) + 1).is_ok() {
             return Ok(());
         }
         let mut records = Records::new(self.text, self.dialect);
@@ -146,9 +148,9 @@ impl Body<'_> {
         while records.next(&mut spans).map_err(|quote| self.open_quote(quote))?.is_some() {
             height += usize::from(!is_blank(&spans, self.text));
             spans.clear();
-            check_size(height, width).map_err(Fault::TooLarge)?;
+            check_size(height).map_err(Fault::TooLarge)?;
         }
-        check_size(height, width).map_err(Fault::TooLarge)
+        check_size(height).map_err(Fault::TooLarge)
     }
 
     fn open_quote(&self, OpenQuote(at): OpenQuote) -> Fault {

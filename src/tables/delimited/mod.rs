@@ -13,7 +13,8 @@ use sniff::Head;
 use super::encoding::Page;
 use super::layout;
 use super::options::{Header, Options};
-use super::table::{MAX_CELLS, MAX_COLUMNS, Read, Table, check_size, refuse};
+use super::refusal::{MAX_COLUMNS, Read, Unreadable, check_size, refuse};
+use super::table::Table;
 
 const HEAD_BYTES: usize = 48 << 10;
 const HEAD_LINES: usize = 6;
@@ -24,7 +25,7 @@ pub fn read(text: &[u8], page: Page, options: &Options) -> Read<Table> {
     let lines_above = (options.header.first_row() - 1).max(declared.is_some().into());
     let mut start = end_of_line(text, lines_above);
     start += text[start..].iter().take_while(|byte| is_line_end(**byte)).count();
-    let head = head_of(&text[start..])?;
+    let head = head_of(&text[start..], options.max_cells)?;
     let is_whole_file = start + head.len() == text.len();
     let head = page.decode(head);
     let head = Head::new(&head, 1 + count_line_ends(&text[..start]), is_whole_file);
@@ -74,12 +75,12 @@ pub fn read(text: &[u8], page: Page, options: &Options) -> Read<Table> {
         Err(Fault::TooLarge(refusal)) => Err(refusal),
         Err(Fault::OpenQuote { line }) => open_quote(row(line)),
         Err(Fault::AnotherTable { line }) => layout::several_tables(row(line)),
-        Err(Fault::Uneven { line, cells }) => refuse(format!(
-            "has {cells} cells in row {} and {} in its header. Put quotes around values that hold the separator, \
-             or name the separator or the header's row with separator= or header=.",
-            row(line),
-            layout.titles.len()
-        )),
+        Err(Fault::Uneven { line, cells }) => {
+            let cause = format!("has {cells} cells in row {} and {} in its header", row(line), layout.titles.len());
+            Err(Unreadable::new(format!("{cause}. Put quotes around values that hold the separator."))
+                .settled_by("separator", "name the separator")
+                .settled_by("header", "name the header's row"))
+        }
     }
 }
 
@@ -96,14 +97,14 @@ fn declared_separator(text: &[u8]) -> Option<char> {
 }
 
 /// Whole lines: a few at least, however long they are.
-fn head_of(text: &[u8]) -> Read<&[u8]> {
+fn head_of(text: &[u8], max_cells: usize) -> Read<&[u8]> {
     let rest = text.get(HEAD_BYTES..).unwrap_or_default();
     let by_size = memchr::memchr2(b'\n', b'\r', rest).map_or(text.len(), |end| HEAD_BYTES + end);
     let head = &text[..by_size.max(end_of_line(text, HEAD_LINES)).min(MAX_HEAD_BYTES)];
     if head.len() > MAX_COLUMNS {
         let first_line = &text[..end_of_line(text, 1)];
         let most_cells = b",;\t|".iter().map(|mark| memchr::memchr_iter(*mark, first_line).count()).max().unwrap_or(0);
-        check_size(usize::from(most_cells > MAX_CELLS), most_cells)?;
+        check_size(usize::from(most_cells > max_cells), most_cells, max_cells)?;
     }
     Ok(head)
 }

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use memchr::{memchr, memchr2, memchr3};
 
-use crate::tables::table::MAX_COLUMNS;
+use crate::tables::refusal::MAX_COLUMNS;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Separator {

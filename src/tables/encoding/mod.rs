@@ -10,10 +10,9 @@ use encoding_rs::{Encoding, UTF_16BE, UTF_16LE};
 
 pub use page::Page;
 
-use super::table::{FORMATS, Read, refuse};
+use super::refusal::{FORMATS, Read, Unreadable, refuse};
 
 const SAMPLE_BYTES: usize = 200_000;
-const REMEDY: &str = "Save it as UTF-8, or give its encoding with encoding=.";
 
 /// Text in UTF-8, or in a page of one byte for a character, which is decoded piece by piece as it is parsed.
 pub struct Text<'a> {
@@ -31,9 +30,9 @@ pub fn decode(content: &[u8], has_encoding: bool) -> Read<Option<Text<'_>>> {
         Err(Invalid { encoding: "utf-8", .. }) if has_zeros(content) && is_binary(content) => return binary(),
         Err(Invalid { encoding: "utf-8", .. }) if !is_mostly_utf8(content) => in_code_page(content)?,
         Err(Invalid { encoding, at: Some(at) }) => {
-            return refuse(format!("is not valid {encoding} at byte {at}. {REMEDY}"));
+            return undecodable(&format!("is not valid {encoding} at byte {at}"));
         }
-        Err(Invalid { encoding, at: None }) => return refuse(format!("is not valid {encoding}. {REMEDY}")),
+        Err(Invalid { encoding, at: None }) => return undecodable(&format!("is not valid {encoding}")),
     };
     if has_zeros(&text.bytes) {
         if is_binary(&text.bytes) {
@@ -126,5 +125,9 @@ fn in_code_page(content: &[u8]) -> Read<Text<'_>> {
 fn ambiguous<T>(rivals: &[Page]) -> Read<T> {
     let names: Vec<_> = rivals.iter().take(3).map(|page| page.name()).collect();
     let guesses = if names.is_empty() { String::new() } else { format!(" (perhaps {})", names.join(" or ")) };
-    refuse(format!("is not UTF-8, and its encoding is ambiguous{guesses}. {REMEDY}"))
+    undecodable(&format!("is not UTF-8, and its encoding is ambiguous{guesses}"))
+}
+
+fn undecodable<T>(cause: &str) -> Read<T> {
+    Err(Unreadable::new(format!("{cause}. Save it as UTF-8.")).settled_by("encoding", "name its encoding"))
 }

@@ -8,7 +8,8 @@ use jiter::{Jiter, JiterError, Peek};
 use super::builder::Builder;
 use crate::json::fits_a_float;
 use crate::tables::parallel;
-use crate::tables::table::{Cells, MAX_COLUMNS, Table};
+use crate::tables::refusal::MAX_COLUMNS;
+use crate::tables::table::{Cells, Table};
 
 type ByName<T> = IndexMap<String, T, foldhash::fast::RandomState>;
 
@@ -154,7 +155,7 @@ pub fn join(
     };
     let columns =
         names.iter().zip(typed).map(|(name, array)| array.map_or_else(|| as_json(name), Cells::Typed)).collect();
-    Ok(Table { height, names, columns, findings: Vec::new() })
+    Ok(Table { height, names, columns, ..Table::default() })
 }
 
 fn as_one_type(stretches: Vec<(usize, Builder)>, heights: &[usize]) -> Option<ArrayRef> {

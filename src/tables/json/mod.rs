@@ -15,7 +15,8 @@ pub use columns::{Columns, Fault, join};
 use super::cells::moments_in;
 use super::options::Options;
 use super::parallel;
-use super::table::{Cells, MAX_CELLS, Read, Table, Unreadable, check_size, loosely};
+use super::refusal::{Read, Unreadable, check_size, too_many_cells};
+use super::table::{Cells, Table, loosely};
 
 const PIECE_BYTES: usize = 1 << 20;
 /// Rows that all have different keys are small as JSON and quadratic as columns, so cells are bounded by bytes.
@@ -24,7 +25,7 @@ const CELLS_ALWAYS_ALLOWED: usize = 1_000_000;
 const SHAPES: &str = r#"It must be a list of row objects, such as [{"name": "a"}], or one object on each line."#;
 
 pub fn most_cells(json_bytes: usize, limit: usize) -> usize {
-    (CELLS_FOR_A_BYTE * json_bytes).clamp(CELLS_ALWAYS_ALLOWED, limit)
+    (CELLS_FOR_A_BYTE * json_bytes).max(CELLS_ALWAYS_ALLOWED).min(limit)
 }
 
 /// A CSV may also start with a bracket, as in `[1] name,[2] qty`.
@@ -48,9 +49,9 @@ pub fn read(text: &[u8], is_named_as_lines: bool, options: &Options) -> Read<Tab
     let first_line = text.trim_ascii_start().split(|byte| matches!(byte, b'\n' | b'\r')).next().unwrap_or_default();
     let has_more_lines = first_line.trim_ascii().len() < text.trim_ascii().len();
     let is_lines = (has_more_lines || (is_named_as_lines && first_line.starts_with(b"{"))) && is_one_value(first_line);
-    let max_cells = most_cells(text.len(), MAX_CELLS);
+    let max_cells = most_cells(text.len(), options.max_cells);
     let read = if is_lines { read_lines(&text, max_cells) } else { shapes::read_document(&text, max_cells) };
-    let mut table = read.map_err(|fault| refusal(fault, &text, max_cells))?;
+    let mut table = read.map_err(|fault| refusal(fault, &text, max_cells, options))?;
     for (name, cells) in table.names.iter().zip(&mut table.columns) {
         if let Cells::Typed(array) = cells
             && !options.text_columns.contains(&loosely(name))
@@ -99,9 +100,9 @@ fn read_lines(text: &[u8], max_cells: usize) -> Result<Table, Fault> {
     let mut parts = vec![read_piece(0)?];
     // The limit is met before the rest takes any memory.
     let width = parts[0].width();
-    if text.len() > MAX_CELLS && check_size(memchr_iter(line_end, text).count() + 1, width).is_err() {
+    if text.len() > max_cells && check_size(memchr_iter(line_end, text).count() + 1, width, max_cells).is_err() {
         let height = text.split(|byte| *byte == line_end).filter(|line| !line.trim_ascii().is_empty()).count();
-        check_size(height, width).map_err(|_| Fault::TooManyCells)?;
+        check_size(height, width, max_cells).map_err(|_| Fault::TooManyCells)?;
     }
     for batch in (1..pieces.len()).collect::<Vec<_>>().chunks(32) {
         parts.extend(parallel::map(batch.to_vec(), true, read_piece).into_iter().collect::<Result<Vec<_>, _>>()?);
@@ -112,17 +113,15 @@ fn read_lines(text: &[u8], max_cells: usize) -> Result<Table, Fault> {
     join(parts, walk)
 }
 
-fn refusal(fault: Fault, text: &[u8], max_cells: usize) -> Unreadable {
-    Unreadable(match fault {
+fn refusal(fault: Fault, text: &[u8], max_cells: usize, options: &Options) -> Unreadable {
+    Unreadable::new(match fault {
         Fault::Json(JiterError { error_type, index }) => {
             let place = jiter::LinePosition::find(text, index);
             format!("is not valid JSON at line {}, column {}: {error_type}", place.line, place.column)
         }
         Fault::NotRows { index } => format!("has an item that is not an object, at index {index}. {SHAPES}"),
         Fault::Shape(problem) => format!("{problem}. {SHAPES}"),
-        Fault::TooManyCells if max_cells == MAX_CELLS => {
-            "has over 20,000,000 cells, which is the limit. Split it.".into()
-        }
+        Fault::TooManyCells if max_cells == options.max_cells => return too_many_cells(max_cells),
         Fault::TooManyCells => {
             format!("would have over {max_cells} cells, nearly all empty. Give the rows the same keys.")
         }

@@ -6,9 +6,10 @@ use jiter::{Jiter, Peek};
 
 use super::columns::{Columns, Fault, join};
 use crate::tables::layout::distinct_names;
-use crate::tables::table::{MAX_CELLS, Table};
+use crate::tables::table::Table;
 
 const MAX_DEPTH: usize = 4;
+const MAX_MEMBERS: usize = 5_000_000;
 /// Where an API puts its answer. Any other object that holds a list is one row with a nested value.
 const ENVELOPES: [&str; 9] = ["body", "content", "d", "data", "hits", "page", "payload", "response", "result"];
 
@@ -55,7 +56,7 @@ impl<'a> Slice<'a> {
         let mut members = Vec::new();
         self.each_member(|key, value| {
             members.push((key, value));
-            if members.len() > MAX_CELLS / 4 { Err(Fault::TooManyCells) } else { Ok(()) }
+            if members.len() > MAX_MEMBERS { Err(Fault::TooManyCells) } else { Ok(()) }
         })?;
         Ok(members)
     }

@@ -5,7 +5,8 @@ use std::collections::HashSet;
 use super::names::titles;
 use super::row::{Kind, Row, Seen, first_block, kinds_of_columns};
 use crate::tables::options::Header;
-use crate::tables::table::{Read, loosely, refuse};
+use crate::tables::refusal::{Read, Unreadable};
+use crate::tables::table::loosely;
 
 const MAX_LEVELS: usize = 3;
 const MAX_UNIT_CHARACTERS: usize = 5;
@@ -28,7 +29,8 @@ pub fn given(rows: &[Row], numbers: &[usize]) -> Read<Place> {
     let place_of = |number: &usize| match rows.iter().position(|row| row.number == *number) {
         Some(place) => Ok(place),
         None => {
-            refuse(format!("has nothing in row {number}, where header= says that the header is. Rows count from 1."))
+            let problem = format!("has nothing in row {number}, which was named as its header. Rows count from 1.");
+            Err(Unreadable::new(problem).settled_by("header", "name another row"))
         }
     };
     let named_by: Vec<_> = numbers.iter().map(place_of).collect::<Read<_>>()?;
@@ -53,11 +55,9 @@ pub fn detect(rows: &[Row]) -> Read<Place> {
         place += 1;
     }
     if Evidence::of(&rows[place..]).is_record() {
-        return refuse(format!(
-            "has no header: row {} holds values, like the rows below it. Add a header row that names the columns, \
-             or use header=False. If that row is the header, use header={0}.",
-            rows[place].number
-        ));
+        let cause = format!("has no header: row {} holds values, like the rows below it", rows[place].number);
+        return Err(Unreadable::new(format!("{cause}. Add a header row that names the columns."))
+            .settled_by("header", "name the header's row or say that there is none"));
     }
     let mut top = place;
     while top > 0 && place - top + 1 < MAX_LEVELS && is_upper_level(&rows[top - 1..=place]) {

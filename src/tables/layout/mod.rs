@@ -9,7 +9,7 @@ pub use names::distinct_names;
 pub use row::{Kind, Row, Sample, Seen};
 
 use super::options::Header;
-use super::table::{Read, refuse};
+use super::refusal::{Read, refuse};
 
 pub struct Layout {
     /// One for each column; empty where the header has none.

@@ -14,7 +14,8 @@ use arrow_buffer::NullBuffer;
 use super::cells::{Mark, Moment, is_gap, moments_array, moments_in};
 use super::layout::{self, Kind, Layout, Sample, Seen, distinct_names};
 use super::options::Options;
-use super::table::{Cell, Cells, Read, Table, check_size, loosely};
+use super::refusal::{Read, check_size};
+use super::table::{Cell, Cells, Table, loosely};
 
 /// The cells that are not empty, so that one far from the others costs nothing. Rows and columns count from 0.
 #[derive(Default)]
@@ -23,7 +24,7 @@ struct Grid {
 }
 
 pub fn read(content: &[u8], options: &Options) -> Read<Table> {
-    size::check(content, options.max_bytes)?;
+    size::check(content, options)?;
     let opened = catch_unwind(AssertUnwindSafe(|| sheets::chosen_sheet(content, options)));
     let (name, mut grid) = opened.unwrap_or_else(|_| Err(sheets::unreadable("its reader gave up")))?;
     grid.rows.retain(|row, _| *row as usize + 1 >= options.header.first_row());
@@ -52,7 +53,7 @@ pub fn read(content: &[u8], options: &Options) -> Read<Table> {
     columns.extend((0..width).filter(|place| !layout.titles[*place].is_empty()).map(|place| (place, Vec::new())));
     for (row, cells) in records.into_values().enumerate() {
         for (column, cell) in cells {
-            check_size(height, columns.len())?;
+            check_size(height, columns.len(), options.max_cells)?;
             let column = columns.entry(column as usize - first_column).or_default();
             column.resize(row, Cell::Empty);
             column.push(cell);
@@ -70,7 +71,7 @@ pub fn read(content: &[u8], options: &Options) -> Read<Table> {
     };
     let columns = names.iter().zip(columns.into_values()).map(typed).collect();
     let findings = ["a workbook".into(), format!("sheet {name:?}")].into_iter().chain(layout.findings).collect();
-    Ok(Table { height, names, columns, findings })
+    Ok(Table { height, names, columns, findings, ..Table::default() })
 }
 
 fn check_for_another_table(

@@ -12,7 +12,8 @@ use crate::json::exact_integer;
 use crate::nearest::did_you_mean;
 use crate::tables::cells::{Moment, Order, parse_moment};
 use crate::tables::options::{Options, Sheet};
-use crate::tables::table::{Cell, MAX_CELLS, Read, Unreadable, check_size, refuse, too_large};
+use crate::tables::refusal::{Read, Unreadable, check_size, refuse, too_large};
+use crate::tables::table::Cell;
 use crate::tables::unpack::{ZIP_MARK, names_in, open_zip};
 
 const MAX_SHEET_COLUMNS: u32 = 16_384;
@@ -21,14 +22,14 @@ type Workbook<'a> = Sheets<Cursor<&'a [u8]>>;
 
 pub fn unreadable(error: impl std::fmt::Display) -> Unreadable {
     let problem = "is not a readable workbook: it is damaged, protected by a password, or of another kind";
-    Unreadable(format!("{problem} ({error}). Save it again as .xlsx."))
+    Unreadable::new(format!("{problem} ({error}). Save it again as .xlsx."))
 }
 
-fn open(content: &[u8]) -> Read<Workbook<'_>> {
+fn open(content: &[u8], max_cells: usize) -> Read<Workbook<'_>> {
     let source = Cursor::new(content);
     if !content.starts_with(ZIP_MARK) {
         let mut options = XlsOptions::default();
-        options.max_cells = MAX_CELLS;
+        options.max_cells = max_cells;
         return Xls::new_with_options(source, options).map(Sheets::Xls).map_err(unreadable);
     }
     let names = names_in(&open_zip(content)?);
@@ -42,18 +43,18 @@ fn open(content: &[u8]) -> Read<Workbook<'_>> {
 }
 
 pub fn chosen_sheet(content: &[u8], options: &Options) -> Read<(String, Grid)> {
-    let mut workbook = open(content)?;
+    let mut workbook = open(content, options.max_cells)?;
     let names = workbook.sheet_names();
     let name = match &options.sheet {
         Some(Sheet::Name(name)) if names.contains(name) => name.clone(),
         Some(Sheet::Name(name)) => {
             let nearest = did_you_mean(name, names.iter().map(String::as_str));
-            return refuse(format!("has no sheet {name:?}; it has {}.{nearest}", listed(&names)));
+            return choose_a_sheet(format!("has no sheet {name:?}; it has {}.{nearest}", listed(&names)));
         }
         Some(Sheet::Index(index)) => {
             let place = usize::try_from(if *index < 0 { index + names.len() as i64 } else { *index }).ok();
             let Some(name) = place.and_then(|place| names.get(place)) else {
-                return refuse(format!("has no sheet {index}; it has {}.", listed(&names)));
+                return choose_a_sheet(format!("has no sheet {index}; it has {}.", listed(&names)));
             };
             name.clone()
         }
@@ -61,15 +62,19 @@ pub fn chosen_sheet(content: &[u8], options: &Options) -> Read<(String, Grid)> {
             [] => return Ok((String::new(), Grid::default())),
             [only] => only.clone(),
             several => {
-                return refuse(format!(
-                    "has data in several sheets: {}. Keep one, or choose with sheet=.",
+                return choose_a_sheet(format!(
+                    "has data in several sheets: {}. Save the one that you mean in a file of its own.",
                     listed(several)
                 ));
             }
         },
     };
-    let grid = grid_of(&mut workbook, &name, options.max_bytes)?;
+    let grid = grid_of(&mut workbook, &name, options)?;
     Ok((name, grid))
+}
+
+fn choose_a_sheet<T>(problem: String) -> Read<T> {
+    Err(Unreadable::new(problem).settled_by("sheet", "choose a sheet"))
 }
 
 fn listed(names: &[String]) -> String {
@@ -92,7 +97,7 @@ fn sheets_with_data(workbook: &mut Workbook) -> Read<Vec<String>> {
     Ok(filled)
 }
 
-fn grid_of(workbook: &mut Workbook, name: &str, max_bytes: usize) -> Read<Grid> {
+fn grid_of(workbook: &mut Workbook, name: &str, options: &Options) -> Read<Grid> {
     let mut grid = Grid::default();
     let mut columns: HashSet<u32, foldhash::fast::RandomState> = HashSet::default();
     let mut text_bytes = 0;
@@ -100,15 +105,15 @@ fn grid_of(workbook: &mut Workbook, name: &str, max_bytes: usize) -> Read<Grid> 
         if let Cell::Text(text) = &cell {
             text_bytes += text.len(); // Many cells may share one long string.
         }
-        if text_bytes > max_bytes {
-            return too_large(max_bytes);
+        if text_bytes > options.max_bytes {
+            return too_large(options.max_bytes);
         }
         if column >= MAX_SHEET_COLUMNS {
             return Err(unreadable("a cell is beyond the last column"));
         }
         columns.insert(column);
         grid.rows.entry(row).or_default().push((column, cell));
-        check_size(grid.rows.len() - 1, columns.len()).map(|()| true)
+        check_size(grid.rows.len() - 1, columns.len(), options.max_cells).map(|()| true)
     })?;
     Ok(grid)
 }

@@ -5,11 +5,13 @@ use std::sync::LazyLock;
 
 use regex::bytes::Regex;
 
-use crate::tables::table::{Read, check_size, too_large};
+use crate::tables::options::Options;
+use crate::tables::refusal::{Read, check_size, too_large};
 use crate::tables::unpack::{ZIP_MARK, damaged, open_zip};
 
 /// An archive may understate its sizes, so each part is inflated and counted.
-pub fn check(content: &[u8], max_bytes: usize) -> Read<()> {
+pub fn check(content: &[u8], options: &Options) -> Read<()> {
+    let max_bytes = options.max_bytes;
     if !content.starts_with(ZIP_MARK) {
         return Ok(());
     }
@@ -26,11 +28,11 @@ pub fn check(content: &[u8], max_bytes: usize) -> Read<()> {
     let Ok(mut sheets) = archive.by_name("content.xml") else { return Ok(()) };
     let mut xml = Vec::with_capacity(sheets.size().min(max_bytes as u64) as usize);
     sheets.read_to_end(&mut xml).map_err(damaged)?;
-    check_open_document(&xml)
+    check_open_document(&xml, options.max_cells)
 }
 
 /// OpenDocument repeats a row or a cell by a number, and calamine allocates the whole rectangle that is used.
-fn check_open_document(xml: &[u8]) -> Read<()> {
+fn check_open_document(xml: &[u8], max_cells: usize) -> Read<()> {
     static TAG: LazyLock<Regex> = LazyLock::new(|| {
         Regex::new(r"(?-u)<table:(?:table|table-row|(?:covered-)?table-cell)[\s/>][^<]*").expect("a valid pattern")
     });
@@ -50,7 +52,7 @@ fn check_open_document(xml: &[u8]) -> Read<()> {
             columns = columns.saturating_add(repeats);
             if after(b"value-type=").is_some() {
                 width = width.max(columns);
-                check_size(rows, width)?;
+                check_size(rows, width, max_cells)?;
             }
         } else {
             rows = 0;
