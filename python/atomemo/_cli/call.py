@@ -13,7 +13,7 @@ from .. import _core
 from .._base.errors import ConfigError, ToolError, did_you_mean
 from .._base.log import logger, show_logs
 from .._lifecycle.blueprint import PluginBase
-from .._lifecycle.targets import load_target
+from .._lifecycle.targets import folder_of, load_target
 from .._serving.loops import new_loop, run_to_end
 from .._transport import env_file
 from .._values.figures import use_headless_backend
@@ -55,6 +55,7 @@ def call(
     """
     results = reserve_standard_output()
     use_headless_backend()
+    env_file.also_look_in(folder_of(target))
     env_file.load()
     plugin = load_target(target)
     definition = plugin.registry.serialize()["plugin"]
