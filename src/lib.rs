@@ -10,6 +10,10 @@ pub mod mailbox;
 
 pub mod budget;
 
+pub mod logbook;
+
+pub mod state;
+
 pub mod calls;
 
 pub mod net;
