@@ -22,6 +22,8 @@ SETTINGS = (
     "ATOMEMO_ALLOW_HOSTS",
     "ATOMEMO_API_TOKEN",
     "ATOMEMO_FILE_STORE",
+    "ATOMEMO_SECRET_KEY",
+    "ATOMEMO_STATE_DIR",
 )
 
 
@@ -31,6 +33,7 @@ def isolated(tmp_path, monkeypatch):
     for name in SETTINGS:
         monkeypatch.delenv(name, raising=False)
     monkeypatch.setenv("CHOICEFORM_CONFIG_DIR", str(tmp_path / "account"))
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / ".state"))
     monkeypatch.setenv("MPLBACKEND", "agg")
     monkeypatch.chdir(tmp_path)
 

@@ -348,6 +348,8 @@ class Call:
     @property
     def is_from_hub(self) -> bool: ...
     @property
+    def organization_id(self) -> str | None: ...
+    @property
     def max_result_bytes(self) -> int: ...
     @property
     def is_expired(self) -> bool: ...
@@ -375,6 +377,35 @@ class Call:
 # The HTTP and MCP doors
 
 @type_check_only
+class WantedFolder(TypedDict):
+    origin: Literal["setting", "default", "temporary"]
+    path: NotRequired[str]
+
+@type_check_only
+class StateOptions(TypedDict):
+    folder: WantedFolder
+    secret_keys: list[str]
+
+@type_check_only
+class LogLine(TypedDict):
+    level: int
+    message: str
+
+@final
+class State:
+    """A plugin's state folder, its keys, and what the core's threads have for the log."""
+
+    def __new__(cls, options: StateOptions) -> State: ...
+    @property
+    def wake_descriptor(self) -> int:
+        """Becomes readable when there are lines. The caller owns it."""
+
+    def keys(self, purpose: Literal["links", "saved_objects", "jobs"]) -> list[bytes]: ...
+    def take_log(self) -> list[LogLine]: ...
+    def close(self) -> None:
+        """Removes the folder if it is a temporary one."""
+
+@type_check_only
 class GatewayLimits(TypedDict):
     max_body_bytes: int
     max_result_bytes: int
@@ -382,22 +413,44 @@ class GatewayLimits(TypedDict):
 
 @type_check_only
 class StoreOptions(TypedDict):
-    location: str
-    shared_secret: str | None
+    location: str | None
+    first_token: str
+    organizations: int
     lifetime_seconds: int
     max_bytes: int
 
 @type_check_only
+class FileToStore(TypedDict):
+    filename: str
+    mime_type: str
+    kind: Literal["file", "table", "upload", "saved"]
+    lifetime_seconds: float | None
+
+@type_check_only
+class HttpRoute(TypedDict):
+    method: str
+    path: str
+    access: Literal["open", "guarded"]
+    endpoint: str
+
+def http_routes() -> list[HttpRoute]: ...
+
+@type_check_only
+class Token(TypedDict):
+    text: str
+    organization: str | None
+
+@type_check_only
 class ListenOptions(TypedDict):
     address: str
-    token: str | None
+    tokens: list[Token]
     public_url: str | None
 
 @final
 class Gateway:
     """Making one, moving a file and closing all block, without the GIL. They raise `OSError`."""
 
-    def __new__(cls, limits: GatewayLimits, store: StoreOptions) -> Gateway: ...
+    def __new__(cls, limits: GatewayLimits, state: State, store: StoreOptions) -> Gateway: ...
     def listen(self, options: ListenOptions, report_health: Callable[[], tuple[bool, str]]) -> str:
         """Returns its URL. Calls are refused until `publish`."""
 
@@ -405,11 +458,14 @@ class Gateway:
         """Returns a descriptor that becomes readable when the input has ended."""
 
     def publish(self, dispatcher: Dispatcher, offer: bytes) -> None: ...
-    def put_file(self, filename: str, mime_type: str, body: bytes | str) -> str:
-        """Keeps bytes, or the file at a path, and returns the address."""
+    def put_file(self, file: FileToStore, body: bytes | str, call: Call | None) -> str:
+        """Keeps bytes, or the file at a path, and returns the address. It is not evicted before `call` ends."""
 
-    def has_given_out(self, address: str) -> bool:
-        """Raises `ValueError` if it has, and the address has expired."""
+    def hold_file(self, address: str, call: Call | None) -> None:
+        """Keeps a stored file until `call` ends, and raises if it is gone."""
+
+    def has_given_out(self, address: str, call: Call | None) -> bool:
+        """Raises `ValueError` for an address of this server that has expired or is forged."""
 
     def get_file(self, address: str, save_to: str | None, max_bytes: int | None) -> bytes: ...
     def close(self, patience: float) -> None: ...

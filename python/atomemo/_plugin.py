@@ -227,7 +227,7 @@ class Plugin(PluginBase, Decorators):
         """Serves HTTP and MCP from a background thread. It replaces a server of the same name on the same port.
 
         Args:
-            host: Any but loopback needs `ATOMEMO_API_TOKEN`.
+            host: Any but loopback needs a token, such as `ATOMEMO_API_TOKEN`.
             port: 0 takes a free one. The handle's `url` has it.
             public_url: Where callers reach the server, for the addresses of files.
             config: The plugin's configuration.
@@ -236,8 +236,8 @@ class Plugin(PluginBase, Decorators):
         from ._doors.gateway.settings import Address
         from ._serving.background import RunningServer
 
-        doors = GatewayMaker(Address(host, port, public_url))
-        running = RunningServer(self.name, self._server(doors, config), place=port or object())
+        doors = GatewayMaker(Address(host, port, public_url, is_trial=True))
+        running = RunningServer(self.name, self._server(doors, config, is_trial=True), place=port or object())
         running.url = doors.url
         return running
 
@@ -246,8 +246,8 @@ class Plugin(PluginBase, Decorators):
         stats: Stats = NO_STATS.copy() if self._blueprint.stats is None else self._blueprint.stats()
         return stats
 
-    def _server(self, doors: DoorMaker, config: Mapping[str, Any] | None) -> Server:
-        return Server([self], doors, None if config is None else {self.name: config})
+    def _server(self, doors: DoorMaker, config: Mapping[str, Any] | None, *, is_trial: bool = False) -> Server:
+        return Server([self], doors, None if config is None else {self.name: config}, is_trial=is_trial)
 
     def __repr__(self) -> str:
         return f"Plugin({self.name!r}, version={self.version!r})"

@@ -9,7 +9,7 @@ use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyString};
 
 use super::fork::ProcessLocal;
-use crate::calls::{Answer, Dispatcher, Fault, Outcome, Request, Started, shortened};
+use crate::calls::{Answer, Dispatcher, DoorKind, Fault, Outcome, Request, Started, shortened};
 use crate::json::pick_members;
 use crate::serializer::{Encoded, Encoder, Form, SizeLimit, decode};
 
@@ -32,7 +32,7 @@ impl Call {
         }
     }
 
-    fn request(&self) -> &Request {
+    pub(super) fn request(&self) -> &Request {
         &self.started.ticket.request
     }
 
@@ -71,7 +71,12 @@ impl Call {
 
     #[getter]
     fn is_from_hub(&self) -> bool {
-        self.request().is_from_hub
+        self.request().caller.door == DoorKind::Hub
+    }
+
+    #[getter]
+    fn organization_id(&self) -> Option<&str> {
+        self.request().caller.organization.as_deref()
     }
 
     #[getter]

@@ -8,14 +8,16 @@ use std::sync::{Arc, OnceLock};
 use bytes::Bytes;
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
-use pythonize::depythonize;
+use pythonize::{depythonize, pythonize};
 
+use super::call::Call;
 use super::dispatcher::Dispatcher;
 use super::fork::ProcessLocal;
 use super::http::Body;
 use super::probes::probes_from;
+use super::state::State;
 use super::{LONGEST_WAIT, invalid, seconds};
-use crate::files::{Content, Store};
+use crate::files::{CallFiles, Content, Kind, NewFile, Store};
 use crate::gateway;
 use crate::http_door::{self, HttpDoor};
 use crate::mailbox::Mailbox;
@@ -34,17 +36,31 @@ struct Running {
     transport: Arc<OnceLock<Transport>>,
 }
 
+#[derive(serde::Deserialize)]
+struct FileToStore {
+    filename: String,
+    mime_type: String,
+    kind: Kind,
+    lifetime_seconds: Option<f64>,
+}
+
+#[pyfunction]
+pub fn http_routes(py: Python<'_>) -> PyResult<Bound<'_, PyAny>> {
+    Ok(pythonize(py, http_door::ROUTES)?)
+}
+
 #[pyclass(frozen, module = "atomemo._core")]
 pub struct Gateway(ProcessLocal<Running>);
 
 #[pymethods]
 impl Gateway {
     #[new]
-    fn new(limits: &Bound<PyAny>, store: &Bound<PyAny>) -> PyResult<Self> {
+    fn new(limits: &Bound<PyAny>, state: &State, store: &Bound<PyAny>) -> PyResult<Self> {
         let thread = RuntimeThread::start("atomemo-server")?;
-        let opening = Store::open(depythonize(store)?);
+        let state = state.inner.get()?.clone();
+        let opening = Store::open(depythonize(store)?, state.clone());
         let store = store.py().detach(|| thread.wait_for(LONGEST_WAIT, opening))??;
-        let gateway = gateway::Gateway::new(depythonize(limits)?, store);
+        let gateway = gateway::Gateway::new(depythonize(limits)?, state, store);
         let tidied = gateway.clone();
         thread.handle.spawn(async move { tidied.store.keep_tidy().await });
         Ok(Self(ProcessLocal::new(Running { thread, gateway, transport: Arc::default() })))
@@ -75,24 +91,50 @@ impl Gateway {
         Ok(())
     }
 
-    fn put_file(&self, py: Python, filename: &str, mime_type: &str, body: Body) -> PyResult<String> {
+    fn put_file(&self, file: &Bound<PyAny>, body: Body, call: Option<&Call>) -> PyResult<String> {
         let Running { thread, gateway, .. } = self.0.get()?;
+        let FileToStore { filename, mime_type, kind, lifetime_seconds } = depythonize(file)?;
         let content = match body {
             Body::Memory(content) => Content::Memory(Bytes::from_owner(content)),
             Body::Disk(path) => Content::Disk(path),
         };
-        let file = gateway.store.reserve(filename, mime_type);
+        let organization = call.and_then(|call| call.request().caller.organization.as_deref());
+        let lifetime = lifetime_seconds.map(seconds).transpose()?;
+        let new = NewFile { filename: &filename, mime_type: &mime_type, kind, organization, lifetime };
+        let stored = file.py().detach(|| gateway.store.reserve(&new))?;
+        let holder = Holder::for_call(gateway, call);
         let gateway = gateway.clone();
-        let put = async move { gateway.store.put(&file, content).await.map(|()| gateway.address_of(&file)) };
-        Ok(py.detach(|| thread.wait_for(LONGEST_WAIT, put))??)
+        let put = async move {
+            gateway.store.put(&stored, content, holder.request_id()).await?;
+            io::Result::Ok(gateway.address_of(&stored))
+        };
+        Ok(file.py().detach(|| thread.wait_for(LONGEST_WAIT, put))??)
     }
 
-    fn has_given_out(&self, address: &str) -> PyResult<bool> {
+    fn hold_file(&self, py: Python, address: &str, call: Option<&Call>) -> PyResult<()> {
+        let Running { thread, gateway, .. } = self.0.get()?;
+        let file = gateway.find_even_if_expired(address).map_err(|_| not_given_out())?;
+        let holder = Holder::for_call(gateway, call);
+        let store = gateway.store.clone();
+        let hold = async move { store.hold_for_call(&file, holder.request_id()).await.map_err(gone_if_missing) };
+        Ok(py.detach(|| thread.wait_for(LONGEST_WAIT, hold))??)
+    }
+
+    fn has_given_out(&self, address: &str, call: Option<&Call>) -> PyResult<bool> {
         let gateway = &self.0.get()?.gateway;
-        if gateway.store.find(address).err() == Some(Refusal::Expired) {
-            return Err(invalid("is an address that has expired. Call the tool that made the file again."));
+        match gateway.find(address) {
+            Ok(_) => Ok(true),
+            Err(Refusal::Expired) => {
+                Err(invalid("is an address that has expired. Call the tool that made the file again."))
+            }
+            Err(Refusal::Forged) if gateway.is_own_address(address, call.map(|call| &call.request().caller)) => {
+                Err(invalid(
+                    "is an address whose signature does not match: it is forged, cut short, or signed with a key \
+                     that this server no longer has. Pass the whole address, as it was given.",
+                ))
+            }
+            Err(Refusal::Forged) => Ok(false),
         }
-        Ok(gateway.find(address).is_some())
     }
 
     fn get_file<'py>(
@@ -103,13 +145,10 @@ impl Gateway {
         max_bytes: Option<u64>,
     ) -> PyResult<Bound<'py, PyBytes>> {
         let Running { thread, gateway, .. } = self.0.get()?;
-        let file = gateway.find(address).ok_or_else(|| io::Error::other("this server has not given it out"))?;
+        let file = gateway.find_even_if_expired(address).map_err(|_| not_given_out())?;
         let gateway = gateway.clone();
         let get = async move {
-            let opened = gateway.store.get(&file).await.map_err(|error| match error.kind() {
-                io::ErrorKind::NotFound => io::Error::other("it has made room for newer files"),
-                _ => error,
-            })?;
+            let opened = gateway.store.get(&file).await.map_err(gone_if_missing)?;
             if let Some(limit) = max_bytes.filter(|&limit| opened.size > limit) {
                 return Err(io::Error::other(format!("it is larger than the limit of {limit} bytes")));
             }
@@ -133,6 +172,39 @@ impl Gateway {
         let _ = py.detach(|| thread.wait_for(patience, closing));
         thread.stop();
         Ok(())
+    }
+}
+
+/// Who holds a file while it is stored: its call, or else only the storing itself.
+enum Holder {
+    Call(String),
+    Nobody(CallFiles),
+}
+
+impl Holder {
+    fn for_call(gateway: &gateway::Gateway, call: Option<&Call>) -> Self {
+        match call {
+            Some(call) => Self::Call(call.request().id().into_owned()),
+            None => Self::Nobody(gateway.store.files_of_call(&gateway.new_request_id())),
+        }
+    }
+
+    fn request_id(&self) -> &str {
+        match self {
+            Self::Call(request_id) => request_id,
+            Self::Nobody(files) => &files.request_id,
+        }
+    }
+}
+
+fn not_given_out() -> io::Error {
+    io::Error::other("this server has not given it out")
+}
+
+fn gone_if_missing(error: io::Error) -> io::Error {
+    match error.kind() {
+        io::ErrorKind::NotFound => io::Error::other("it is gone, having made room for newer files. Make it again"),
+        _ => error,
     }
 }
 

@@ -10,6 +10,7 @@ mod local_hub;
 mod probes;
 mod process;
 mod registry;
+mod state;
 mod tables;
 mod values;
 
@@ -43,13 +44,14 @@ mod core_module {
         call::Call,
         dispatcher::Dispatcher,
         fork::{ForkError, after_fork},
-        gateway::Gateway,
+        gateway::{Gateway, http_routes},
         http::{HttpError, HttpResponse, NetworkError, Transfer},
         link::Link,
         local_hub::HubServer,
         probes::ProbeServer,
         process::end_with_process,
         registry::{Registry, check_values, form_names, form_values, lower, mend_properties, raise_properties},
+        state::State,
         tables::{TableWriter, Unreadable, loosely, read_table, type_column},
         values::{decode, encode},
     };

@@ -1,6 +1,7 @@
 //! A call from any door: its request, its admission, its deadline and its one outcome. Nothing here knows a wire.
 
 mod admission;
+mod caller;
 mod direct;
 mod dispatcher;
 mod door;
@@ -11,8 +12,9 @@ mod tests;
 mod threads;
 
 pub use admission::{Limits, Route, Started};
+pub use caller::{Caller, DoorKind};
 pub use direct::DirectDoor;
 pub use dispatcher::{Counts, Dispatcher, News, Notice, Wake};
 pub use door::{Door, Progress, Ticket};
 pub use outcome::{Answer, Fault, Outcome, shortened};
-pub use request::{CallKind, Request, Unreadable};
+pub use request::{CallKind, Request, ToolCall, Unreadable};

@@ -4,7 +4,8 @@ use std::borrow::Cow;
 use std::ops::Range;
 use std::time::Duration;
 
-use crate::json::{check_strict, pick_members, unquote};
+use super::caller::{Caller, DoorKind};
+use crate::json::{check_strict, pick_members, quoted, unquote};
 
 const MAX_REQUEST_ID_BYTES: usize = 4096;
 
@@ -58,12 +59,12 @@ impl CallKind {
 }
 
 /// The members that every call needs are found once, and kept as places in the message.
-#[derive(Debug)]
 pub struct Request {
     pub kind: CallKind,
     pub message: String,
-    /// Every other door names itself in the member `door`.
-    pub is_from_hub: bool,
+    pub caller: Caller,
+    /// What the door has to tell the caller. They go back with the tool's own.
+    pub notices: Vec<String>,
     request_id: Range<usize>,
     tool_name: Option<Range<usize>>,
     parameters: Option<Range<usize>>,
@@ -78,11 +79,41 @@ pub enum Unreadable<'a> {
     NotJson { request_id: &'a str },
 }
 
+/// A call of a tool, as a door other than the Hub's has read it.
+pub struct ToolCall<'a> {
+    pub request_id: &'a str,
+    pub tool_name: &'a str,
+    /// A JSON object, already checked, as is the next.
+    pub parameters: &'a str,
+    pub credentials: &'a str,
+}
+
 impl Request {
+    /// Words a call as the Hub would have, and names its door too.
+    pub fn for_tool(call: &ToolCall, caller: Caller) -> Self {
+        let organization = caller.organization.as_deref().map_or("null".into(), quoted);
+        let mut message = String::with_capacity(call.parameters.len() + call.credentials.len() + 256);
+        let mut add = |before: &str, json: &str| {
+            message.push_str(before);
+            message.push_str(json);
+            message.len() - json.len()..message.len()
+        };
+        let request_id = add(r#"{"request_id":"#, &quoted(call.request_id));
+        add(r#","door":"#, &quoted(caller.door.protocol()));
+        let tool_name = Some(add(r#","tool_name":"#, &quoted(call.tool_name)));
+        add(r#","context":{"organization_id":"#, &organization);
+        let credentials = Some(add(r#"},"credentials":"#, call.credentials));
+        let parameters = Some(add(r#","parameters":"#, call.parameters));
+        message.push('}');
+        let kind = CallKind::InvokeTool;
+        Self { kind, message, caller, notices: Vec::new(), request_id, tool_name, parameters, credentials }
+    }
+
+    /// Reads a message of the Hub.
     pub fn parse(kind: CallKind, message: &str) -> Result<Self, Unreadable<'_>> {
         let (members, is_object) =
-            pick_members(message, ["request_id", "tool_name", "parameters", "credentials", "door"]);
-        let [request_id, tool_name, parameters, credentials, door] = members;
+            pick_members(message, ["request_id", "tool_name", "parameters", "credentials", "context"]);
+        let [request_id, tool_name, parameters, credentials, context] = members;
         let request_id = request_id.filter(|id| can_be_echoed(id)).ok_or(Unreadable::NoRequestId)?;
         if !is_object {
             return Err(Unreadable::NotJson { request_id });
@@ -94,7 +125,8 @@ impl Request {
         Ok(Self {
             kind,
             message: message.to_owned(),
-            is_from_hub: door.is_none(),
+            caller: Caller { organization: context.and_then(organization_in), ..Caller::at(DoorKind::Hub) },
+            notices: Vec::new(),
             request_id: place_of(request_id),
             tool_name: tool_name.map(place_of),
             parameters: parameters.map(place_of),
@@ -131,6 +163,12 @@ impl Request {
         };
         member.unwrap_or("null")
     }
+}
+
+/// An id that is no text still sets its organisation apart.
+fn organization_in(context: &str) -> Option<String> {
+    let ([id], _) = pick_members(context, ["organization_id"]);
+    id.filter(|id| *id != "null").map(|id| unquote(id).map_or_else(|| id.to_owned(), Cow::into_owned))
 }
 
 /// An id goes back as it came, so it must be JSON that the caller can read.

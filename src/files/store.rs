@@ -1,154 +1,247 @@
 //! Naming, signing and finding files, wherever they are kept.
 
 use std::io;
-use std::path::{Component, Path, PathBuf};
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
 
-use bytes::Bytes;
-use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
-use ring::rand::{SecureRandom, SystemRandom};
+use parking_lot::Mutex;
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
+use tokio::runtime::Handle;
 use url::Url;
 
 use super::bucket::Bucket;
 use super::folder::Folder;
-use super::{Opened, expiry_of};
-use crate::web::{Refusal, Signer, milliseconds_now, query};
+use super::holds::{CallFiles, Holders, need_of_call};
+use super::index::{Capacity, Need};
+use super::name::{FileId, Kind, Stored, is_plain_name};
+use super::signers::{FirstSecret, Signers};
+use super::{Content, Opened, off_thread, writing};
+use crate::state::{State, for_its_owner};
+use crate::web::{Refusal, milliseconds_now, query};
 
 const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'.').remove(b'-').remove(b'_');
+const IN_STATE_FOLDER: &str = "files";
+const LONGEST_LIFETIME: Duration = Duration::from_secs(100 * 365 * 86_400);
 
 #[derive(serde::Deserialize)]
 pub struct Options {
-    /// A folder, or `s3://bucket/prefix`.
-    pub location: String,
-    /// What replicas share, to accept each other's addresses. Without it, only this process accepts them.
-    pub shared_secret: Option<String>,
+    /// A folder, or `s3://bucket/prefix`. Without one, files are kept in the state folder.
+    pub location: Option<String>,
+    /// What version 1 signed its addresses with.
+    pub first_token: String,
     pub lifetime_seconds: u32,
     pub max_bytes: u64,
+    /// How many share the room for saved objects.
+    pub organizations: u64,
 }
 
-pub enum Content {
-    Memory(Bytes),
-    Disk(PathBuf),
+/// A file that is about to be stored.
+pub struct NewFile<'a> {
+    pub filename: &'a str,
+    pub mime_type: &'a str,
+    pub kind: Kind,
+    pub organization: Option<&'a str>,
+    /// By default the store's.
+    pub lifetime: Option<Duration>,
 }
 
-/// A file's place in the store.
-pub struct Stored {
-    id: String,
-    pub filename: String,
-    pub mime_type: String,
-}
-
+#[derive(Clone)]
 enum Place {
-    Folder(Folder),
-    Bucket(Bucket),
+    Folder(Arc<Folder>),
+    Bucket(Arc<Bucket>),
 }
 
 pub struct Store {
-    place: Place,
-    signer: Signer,
-    lifetime_ms: u64,
+    pub lifetime: Duration,
+    state: Arc<State>,
+    /// The one in the state folder is opened when it is first needed.
+    place: Mutex<Option<Place>>,
+    capacity: Capacity,
+    signers: Signers,
+    holders: Holders,
+    runtime: Handle,
 }
 
 impl Store {
-    pub async fn open(options: Options) -> io::Result<Self> {
-        let place = match options.location.strip_prefix("s3://") {
-            Some(location) => Place::Bucket(Bucket::open(location).await?),
-            None => Place::Folder(Folder::open(options.location.as_ref(), options.max_bytes)?),
+    /// A place that the operator has named is tried here, and not at the first call.
+    pub async fn open(options: Options, state: Arc<State>) -> io::Result<Arc<Self>> {
+        let max_saved_bytes = options.max_bytes / 2 / options.organizations.max(1);
+        let capacity = Capacity { max_bytes: options.max_bytes, max_saved_bytes };
+        let place = match &options.location {
+            None => None,
+            Some(location) => Some(match location.strip_prefix("s3://") {
+                Some(bucket) => Place::Bucket(Bucket::open(bucket).await?.into()),
+                None => Place::Folder(Folder::open(location.as_ref(), capacity)?.into()),
+            }),
         };
-        let signer = match &options.shared_secret {
-            Some(secret) => Signer::derived(secret, options.location.trim_end_matches('/')),
-            None => Signer::random()?,
+        let first_secret = options.location.map(|location| FirstSecret { token: options.first_token, location });
+        let store = Self {
+            lifetime: Duration::from_secs(options.lifetime_seconds.into()),
+            place: Mutex::new(place.clone()),
+            capacity,
+            signers: Signers::new(state.clone(), first_secret),
+            holders: Holders::default(),
+            runtime: Handle::current(),
+            state,
         };
-        Ok(Self { place, signer, lifetime_ms: u64::from(options.lifetime_seconds) * 1000 })
+        if let Some(place) = place.filter(|_| !store.state.has_secret_key()) {
+            store.share_key(place).await?;
+        }
+        Ok(Arc::new(store))
     }
 
-    /// `filename` has no folder in it.
-    pub fn reserve(&self, filename: &str, mime_type: &str) -> Stored {
-        let mut random = [0; 16];
-        if SystemRandom::new().fill(&mut random).is_err() {
-            fastrand::fill(&mut random); // The signature protects the file, so the id need only be unique.
+    /// Names a file and signs its address. Nothing is there before `put`.
+    pub fn reserve(&self, new: &NewFile) -> io::Result<Stored> {
+        if !is_plain_name(new.filename) {
+            return Err(io::Error::new(io::ErrorKind::InvalidFilename, "its name is empty or has a folder in it"));
         }
-        let id = format!("{}-{:032x}", milliseconds_now() + self.lifetime_ms, u128::from_le_bytes(random));
-        Stored { id, filename: filename.into(), mime_type: mime_type.into() }
+        self.place()?;
+        let lifetime = new.lifetime.unwrap_or(self.lifetime).min(LONGEST_LIFETIME);
+        let id = FileId::new(milliseconds_now() + lifetime.as_millis() as u64, new.kind, new.organization)?;
+        let filename = new.filename.into();
+        let mut file = Stored { id, filename, mime_type: new.mime_type.into(), signed_query: String::new() };
+        file.signed_query =
+            format!("type={}&{}", utf8_percent_encode(new.mime_type, ESCAPED), self.signers.sign(&file)?);
+        Ok(file)
     }
 
     /// A signed address under `base_url`, or without one the file's own on disk.
     pub fn address_of(&self, file: &Stored, base_url: Option<&str>) -> String {
-        if let (None, Place::Folder(folder)) = (base_url, &self.place)
-            && let Ok(url) = Url::from_file_path(folder.path_of(&file.id, &file.filename))
+        if base_url.is_none()
+            && let Some(url) = self.path_of(file).and_then(|path| Url::from_file_path(path).ok())
         {
             return url.into();
         }
         let name = utf8_percent_encode(&file.filename, ESCAPED);
-        let mime_type = utf8_percent_encode(&file.mime_type, ESCAPED);
-        let signed = self.signer.sign(&file.subject(), expiry_of(&file.id).unwrap_or(0));
-        format!("{}/files/{}/{name}?type={mime_type}&{signed}", base_url.unwrap_or_default(), file.id)
+        format!("{}/files/{}/{name}?{}", base_url.unwrap_or_default(), file.id.text, file.signed_query)
+    }
+
+    /// Where the file lies, if the store is a folder. Nobody may change it there.
+    pub fn path_of(&self, file: &Stored) -> Option<PathBuf> {
+        match self.place().ok()? {
+            Place::Folder(folder) => Some(folder.path_of(file)),
+            Place::Bucket(_) => None,
+        }
     }
 
     /// The file behind a signed address, under whatever base.
     pub fn find(&self, address: &str) -> Result<Stored, Refusal> {
+        let file = self.find_even_if_expired(address)?;
+        if file.id.expires > milliseconds_now() { Ok(file) } else { Err(Refusal::Expired) }
+    }
+
+    /// For whoever has held the file since its address was valid.
+    pub fn find_even_if_expired(&self, address: &str) -> Result<Stored, Refusal> {
         let (path, signed_query) = address.split_once('?').ok_or(Refusal::Forged)?;
         let mime_type = query(Some(signed_query), "type").unwrap_or_default();
         let file = Stored::at(path, mime_type).ok_or(Refusal::Forged)?;
-        self.signer.verify(&file.subject(), Some(signed_query))?;
-        let has_expired = expiry_of(&file.id).is_none_or(|expires| expires <= milliseconds_now());
-        if has_expired { Err(Refusal::Expired) } else { Ok(file) }
+        match self.signers.verify(&file, signed_query) {
+            Err(Refusal::Forged) => Err(Refusal::Forged),
+            Ok(()) | Err(Refusal::Expired) => Ok(Stored { signed_query: signed_query.into(), ..file }),
+        }
     }
 
     /// The file behind a `file:` address of this store.
     pub fn find_on_disk(&self, address: &str) -> Option<Stored> {
-        let file = Stored::at(address, String::new())?;
-        (self.address_of(&file, None) == address).then_some(file)
+        Stored::at(address, String::new()).filter(|file| self.address_of(file, None) == address)
     }
 
-    pub async fn put(&self, file: &Stored, content: Content) -> io::Result<()> {
-        let content = match content {
-            Content::Disk(path) => Opened::path(&path).await?,
-            Content::Memory(bytes) => {
-                Opened { size: bytes.len() as u64, chunks: Box::pin(futures_util::stream::iter([Ok(bytes)])) }
+    /// Until what this returns is dropped, the files that are put or held for the call are not evicted.
+    pub fn files_of_call(self: &Arc<Self>, request_id: &str) -> CallFiles {
+        CallFiles { store: self.clone(), request_id: request_id.into() }
+    }
+
+    pub async fn put(&self, file: &Stored, content: Content, request_id: &str) -> io::Result<()> {
+        match self.place()? {
+            Place::Bucket(bucket) => bucket.put(&file.id, content.into_chunks().await?).await,
+            Place::Folder(folder) => {
+                if self.signers.shared_key().is_some() && !folder.has_key() {
+                    self.share_key(Place::Folder(folder.clone())).await?;
+                }
+                self.holders.add(request_id);
+                writing::write(folder, file, content, request_id).await
             }
-        };
-        match &self.place {
-            Place::Folder(folder) => folder.put(&file.id, &file.filename, content).await,
-            Place::Bucket(bucket) => bucket.put(&file.id, content).await,
         }
     }
 
+    /// For a file that a call's answer names. It fails with `NotFound` if the file is gone.
+    pub async fn hold_for_call(&self, file: &Stored, request_id: &str) -> io::Result<()> {
+        if matches!(self.place()?, Place::Folder(_)) {
+            self.holders.add(request_id);
+        }
+        self.hold(file, need_of_call(request_id)).await
+    }
+
+    /// Keeps a folder's file, across restarts, until `release` or the need's end. A bucket evicts nothing.
+    pub async fn hold(&self, file: &Stored, need: Need) -> io::Result<()> {
+        let Place::Folder(folder) = self.place()? else { return Ok(()) };
+        let id = file.id.clone();
+        off_thread(move || folder.hold(&id, &need)).await
+    }
+
+    /// It does not wait.
+    pub fn release(&self, holder: &str) {
+        if let Some(Place::Folder(folder)) = self.place.lock().clone() {
+            let holder = holder.to_owned();
+            self.runtime.spawn_blocking(move || folder.release(&holder));
+        }
+    }
+
+    pub(super) fn end_call(&self, request_id: &str) {
+        if self.holders.remove(request_id) {
+            self.release(request_id);
+        }
+    }
+
+    /// It fails with `NotFound` if the file is gone.
     pub async fn get(&self, file: &Stored) -> io::Result<Opened> {
-        match &self.place {
-            Place::Folder(folder) => Opened::path(&folder.path_of(&file.id, &file.filename)).await,
+        match self.place()? {
+            Place::Folder(folder) => Opened::path(&folder.path_of(file)).await,
             Place::Bucket(bucket) => bucket.get(&file.id).await,
         }
     }
 
-    /// Removes expired files, for as long as it is polled.
+    /// Removes expired files and restores a lost key, for as long as it is polled.
     pub async fn keep_tidy(&self) {
-        let pause = std::time::Duration::from_millis(self.lifetime_ms.clamp(1000, 600_000));
+        let pause = self.lifetime.clamp(Duration::from_secs(1), Duration::from_secs(600));
         loop {
-            match &self.place {
-                Place::Folder(folder) => folder.make_room(0).await,
-                Place::Bucket(bucket) => bucket.remove_expired().await,
+            let is_in_use = self.place.lock().is_some() || self.state.folder.has(IN_STATE_FOLDER);
+            if let Some(Ok(place)) = is_in_use.then(|| self.place()) {
+                self.tidy(place).await;
             }
             tokio::time::sleep(pause).await;
         }
     }
-}
 
-impl Stored {
-    fn at(path: &str, mime_type: String) -> Option<Self> {
-        let mut steps = path.rsplit('/');
-        let filename = percent_decode_str(steps.next()?).decode_utf8().ok()?.into_owned();
-        let id = steps.next().filter(|id| expiry_of(id).is_some())?.to_owned();
-        is_plain_name(&filename).then_some(Self { id, filename, mime_type })
+    /// What fails is tried again at the next turn.
+    async fn tidy(&self, place: Place) {
+        if self.signers.shared_key().is_some() {
+            let _ = self.share_key(place.clone()).await;
+        }
+        match place {
+            Place::Folder(folder) => drop(tokio::task::spawn_blocking(move || folder.remove_expired()).await),
+            Place::Bucket(bucket) => bucket.remove_expired().await,
+        }
     }
 
-    fn subject(&self) -> String {
-        serde_json::json!([self.id, self.filename, self.mime_type]).to_string()
+    /// Takes the key that the store's replicas share, and puts it there if it is missing.
+    async fn share_key(&self, place: Place) -> io::Result<()> {
+        let known = self.signers.shared_key();
+        self.signers.adopt(match place {
+            Place::Folder(folder) => off_thread(move || folder.shared_key(known)).await?,
+            Place::Bucket(bucket) => bucket.shared_key(known).await?,
+        });
+        Ok(())
     }
-}
 
-/// Whether a name stays inside the folder that it is joined to, on every system.
-fn is_plain_name(name: &str) -> bool {
-    let mut steps = Path::new(name).components();
-    let is_one_step = matches!((steps.next(), steps.next()), (Some(Component::Normal(_)), None));
-    is_one_step && !name.contains(['/', '\\', '\0'])
+    fn place(&self) -> io::Result<Place> {
+        let mut place = self.place.lock();
+        if let Some(place) = &*place {
+            return Ok(place.clone());
+        }
+        let root = self.state.folder.path()?.join(IN_STATE_FOLDER);
+        for_its_owner().recursive(true).create(&root)?;
+        Ok(place.insert(Place::Folder(Folder::open(&root, self.capacity)?.into())).clone())
+    }
 }

@@ -1,5 +1,6 @@
 //! What the HTTP and MCP doors share: the tools on offer, their credentials and files, and the making of a call.
 
+mod credentials;
 mod offer;
 mod pending;
 
@@ -11,9 +12,10 @@ use parking_lot::RwLock;
 pub use offer::{Field, Offer, OfferedTool};
 pub use pending::{Pending, Update};
 
-use crate::calls::{CallKind, Dispatcher, Fault, Request};
+use crate::calls::{Caller, Dispatcher, Fault, Request, ToolCall};
 use crate::files::{Store, Stored};
-use crate::json::{pick_members, quoted};
+use crate::state::State;
+use crate::web::Refusal;
 
 /// Work on a larger text leaves the thread that serves every connection.
 const MAX_INLINE_BYTES: usize = 256 << 10;
@@ -28,7 +30,6 @@ pub struct Limits {
 
 /// One call, as a door has read it.
 pub struct Order<'a> {
-    pub door: &'static str,
     pub request_id: &'a str,
     pub tool: &'a OfferedTool,
     /// A JSON object, already checked.
@@ -37,18 +38,10 @@ pub struct Order<'a> {
     pub wants_progress: bool,
 }
 
-/// What a door knows of whoever calls.
-#[derive(Clone, Default)]
-pub struct Caller {
-    /// A JSON object by name, already checked.
-    pub credentials: Option<String>,
-    /// Where the caller reached a server that does not know its own address.
-    pub base_url: Option<String>,
-}
-
 pub struct Gateway {
     pub limits: Limits,
-    pub store: Store,
+    pub state: Arc<State>,
+    pub store: Arc<Store>,
     /// The start of the files' addresses. Over stdio there is none.
     pub base_url: OnceLock<String>,
     dispatcher: OnceLock<Arc<Dispatcher>>,
@@ -58,9 +51,10 @@ pub struct Gateway {
 }
 
 impl Gateway {
-    pub fn new(limits: Limits, store: Store) -> Arc<Self> {
+    pub fn new(limits: Limits, state: Arc<State>, store: Arc<Store>) -> Arc<Self> {
         Arc::new(Self {
             limits,
+            state,
             store,
             base_url: OnceLock::new(),
             dispatcher: OnceLock::new(),
@@ -84,23 +78,15 @@ impl Gateway {
 
     pub fn call(&self, order: &Order) -> Result<Pending, Fault> {
         let dispatcher = self.dispatcher.get().ok_or_else(not_started)?;
-        let message = [
-            r#"{"request_id":""#,
-            order.request_id,
-            r#"","door":""#,
-            order.door,
-            r#"","tool_name":"#,
-            &quoted(&order.tool.name),
-            r#","context":{"organization_id":null},"credentials":{"#,
-            &credentials_for(order),
-            r#"},"parameters":"#,
-            order.parameters,
-            "}",
-        ];
-        let unreadable = |_| Fault::new("sdk:invalid_parameter", "The parameters are not a JSON object.");
-        let message = message.concat();
-        let request = Request::parse(CallKind::InvokeTool, &message).map_err(unreadable)?;
-        Ok(Pending::submit(dispatcher, request, self.limits.max_result_bytes, order.wants_progress))
+        let credentials = &credentials::for_tool(order.tool, order.caller);
+        let Order { request_id, parameters, .. } = order;
+        let call = ToolCall { request_id, tool_name: &order.tool.name, parameters, credentials };
+        let mut request = Request::for_tool(&call, order.caller.clone());
+        if !order.caller.credentials.is_empty() {
+            request.notices.extend(credentials::notices_of_unknown(&*self.offer()?, order.caller));
+        }
+        let files = self.store.files_of_call(request_id);
+        Ok(Pending::submit(dispatcher, request, files, self.limits.max_result_bytes, order.wants_progress))
     }
 
     pub fn address_of(&self, file: &Stored) -> String {
@@ -108,11 +94,26 @@ impl Gateway {
     }
 
     /// The file behind an address that this server gave out.
-    pub fn find(&self, address: &str) -> Option<Stored> {
+    pub fn find(&self, address: &str) -> Result<Stored, Refusal> {
         match self.base_url.get() {
-            Some(_) => self.store.find(address).ok(),
-            None => self.store.find_on_disk(address),
+            Some(_) => self.store.find(address),
+            None => self.store.find_on_disk(address).ok_or(Refusal::Forged),
         }
+    }
+
+    /// The file behind an address that was valid when its call came in.
+    pub fn find_even_if_expired(&self, address: &str) -> Result<Stored, Refusal> {
+        match self.base_url.get() {
+            Some(_) => self.store.find_even_if_expired(address),
+            None => self.find(address),
+        }
+    }
+
+    /// Whether an address leads to this server's files, valid or not.
+    pub fn is_own_address(&self, address: &str, caller: Option<&Caller>) -> bool {
+        let reached = caller.and_then(|caller| caller.base_url.as_ref());
+        let mut bases = self.base_url.get().into_iter().chain(reached);
+        bases.any(|base| address.strip_prefix(base).is_some_and(|path| path.starts_with("/files/")))
     }
 
     /// An answer, with its files' addresses as this caller can reach them.
@@ -124,15 +125,6 @@ impl Gateway {
             _ => json,
         }
     }
-}
-
-/// The members of a JSON object. A tool is given only the credentials that it asks for.
-fn credentials_for(order: &Order) -> String {
-    let members = order.tool.credentials.iter().filter_map(|(name, configured)| {
-        let sent = order.caller.credentials.as_deref().and_then(|sent| pick_members(sent, [name]).0[0]);
-        Some(format!("{}:{}", quoted(name), sent.or(configured.as_deref())?))
-    });
-    members.collect::<Vec<_>>().join(",")
 }
 
 fn not_started() -> Fault {

@@ -6,6 +6,7 @@ use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
 
 use crate::budget::Share;
 use crate::calls::{Dispatcher, Door, Fault, Outcome, Progress, Request, Ticket, Wake};
+use crate::files::CallFiles;
 
 pub enum Update {
     Progress(Progress),
@@ -19,6 +20,7 @@ pub struct Pending {
     updates: UnboundedReceiver<Update>,
     ticket: Arc<Ticket>,
     share: Arc<Share>,
+    _files: CallFiles,
 }
 
 /// The channel needs no bound of its own: a call has one outcome, a deadline, and a limit on its reports a second.
@@ -54,6 +56,7 @@ impl Pending {
     pub fn submit(
         dispatcher: &Arc<Dispatcher>,
         request: Request,
+        files: CallFiles,
         max_result_bytes: usize,
         wants_progress: bool,
     ) -> Self {
@@ -62,7 +65,7 @@ impl Pending {
         let way_back = WayBack { updates: sender, max_result_bytes, wants_progress, share: Arc::downgrade(&share) };
         let ticket = Ticket::new(request, Arc::new(way_back));
         let unanswered_id = dispatcher.submit(ticket.clone(), Wake::Loop);
-        Self { dispatcher: dispatcher.clone(), unanswered_id, updates, ticket, share }
+        Self { dispatcher: dispatcher.clone(), unanswered_id, updates, ticket, share, _files: files }
     }
 
     pub async fn next(&mut self) -> Update {

@@ -10,39 +10,62 @@ use url::{Host, Url};
 
 use super::refusal::Refusal;
 
+const API_KEY: &str = "x-api-key";
+
+/// It has no `Debug`, since it holds a secret.
+#[derive(serde::Deserialize)]
+pub struct Token {
+    pub text: String,
+    /// The operator's own token has none.
+    pub organization: Option<String>,
+}
+
+/// Digests are compared, so that not even a token's length shows in the time.
+struct KnownToken {
+    digest: Digest,
+    organization: Option<String>,
+}
+
 pub struct Guard {
-    /// Digests are compared, so that not even the token's length shows in the time.
-    token: Option<Digest>,
+    tokens: Vec<KnownToken>,
     public_url: Option<Url>,
 }
 
 impl Guard {
-    pub fn new(token: Option<&str>, public_url: Option<&str>) -> Self {
-        Self {
-            token: token.map(|token| digest(&SHA256, token.as_bytes())),
-            public_url: public_url.and_then(|url| Url::parse(url).ok()),
-        }
+    pub fn new(tokens: &[Token], public_url: Option<&str>) -> Self {
+        let known = |token: &Token| KnownToken {
+            digest: digest(&SHA256, token.text.as_bytes()),
+            organization: token.organization.clone(),
+        };
+        Self { tokens: tokens.iter().map(known).collect(), public_url: public_url.and_then(|url| Url::parse(url).ok()) }
     }
 
-    pub fn admit(&self, headers: &HeaderMap) -> Result<(), Refusal> {
-        let Some(token) = &self.token else {
+    /// Returns the caller's organisation.
+    pub fn admit(&self, headers: &HeaderMap) -> Result<Option<String>, Refusal> {
+        if self.tokens.is_empty() {
             // A web page can reach loopback, under its own name or from its own origin.
-            return self.check_host(headers).and_then(|()| self.check_origin(headers));
-        };
-        let (scheme, given) =
-            text_of(headers, AUTHORIZATION).and_then(|value| value.split_once(' ')).unwrap_or_default();
-        let is_basic = scheme.eq_ignore_ascii_case("basic");
-        let given = match given.trim() {
-            pair if is_basic => password_in(pair).unwrap_or_default(),
-            bearer if scheme.eq_ignore_ascii_case("bearer") => bearer.into(),
-            _ => Vec::new(),
-        };
-        if !bool::from(digest(&SHA256, &given).as_ref().ct_eq(token.as_ref())) {
-            let remedy = "Send the server's ATOMEMO_API_TOKEN as `Authorization: Bearer ...`, or as Basic's password.";
-            return Err(Refusal::new(StatusCode::UNAUTHORIZED, "sdk:unauthorized", remedy));
+            self.check_host(headers)?;
+            return self.check_origin(headers).map(|()| None);
         }
-        // A browser remembers a Basic password, and adds it to what any page sends here.
-        if is_basic { self.check_origin(headers) } else { Ok(()) }
+        let authorization = text_of(headers, AUTHORIZATION).unwrap_or_default().trim();
+        let (scheme, rest) = authorization.split_once(' ').unwrap_or_default();
+        if scheme.eq_ignore_ascii_case("basic")
+            && let Some(token) = password_in(rest.trim()).and_then(|password| self.token_equal_to(&password))
+        {
+            // A browser remembers a Basic password, and adds it to what any page sends here.
+            return self.check_origin(headers).map(|()| token.organization.clone());
+        }
+        let in_authorization = if scheme.eq_ignore_ascii_case("bearer") { rest.trim() } else { authorization };
+        let api_key = || text_of(headers, API_KEY).and_then(|key| self.token_equal_to(key.trim().as_bytes()));
+        let token = self.token_equal_to(in_authorization.as_bytes()).or_else(api_key).ok_or_else(unauthorized)?;
+        Ok(token.organization.clone())
+    }
+
+    /// Every token is compared, so that the time does not show which one it was.
+    fn token_equal_to(&self, given: &[u8]) -> Option<&KnownToken> {
+        let given = digest(&SHA256, given);
+        let is_equal = |token: &KnownToken| bool::from(token.digest.as_ref().ct_eq(given.as_ref()));
+        self.tokens.iter().fold(None, |found, token| if is_equal(token) { Some(token) } else { found })
     }
 
     fn check_host(&self, headers: &HeaderMap) -> Result<(), Refusal> {
@@ -79,6 +102,12 @@ pub fn text_of(headers: &HeaderMap, name: impl hyper::header::AsHeaderName) -> O
 fn password_in(pair: &str) -> Option<Vec<u8>> {
     let pair = BASE64.decode(pair).ok()?;
     Some(pair[memchr::memchr(b':', &pair)? + 1..].to_vec())
+}
+
+fn unauthorized() -> Refusal {
+    let remedy = "Send your token (the server's ATOMEMO_API_TOKEN, or your organisation's) as `Authorization: Bearer \
+                  ...`, as Basic's password, or as `X-API-Key`.";
+    Refusal::new(StatusCode::UNAUTHORIZED, "sdk:unauthorized", remedy)
 }
 
 fn forbidden(message: &str) -> Refusal {

@@ -14,7 +14,8 @@ use parking_lot::Mutex;
 
 use super::body::Received;
 use super::guard::text_of;
-use crate::gateway::{Caller, Gateway, by_size};
+use crate::calls::Caller;
+use crate::gateway::{Gateway, by_size};
 use crate::mcp::{Calls, Error, Exchange, Incoming, Message, Peer, Revision, begin, begin_batch};
 use crate::web::{Response, json, streamed, text, with_header};
 

@@ -1,13 +1,18 @@
 //! The routes of `atomemo serve`.
 
 mod body;
+mod caller;
+mod files;
 mod guard;
 mod idempotency;
 mod mcp;
 mod multipart;
+mod proxies;
 mod refusal;
 mod routes;
+mod table;
 mod tools;
 
 pub use multipart::parameters_of_form;
 pub use routes::{HttpDoor, Options};
+pub use table::ROUTES;

@@ -11,7 +11,7 @@ use crate::web::{Response, json, with_header};
 pub struct Refusal {
     status: StatusCode,
     fault: Box<Fault>,
-    allowed_methods: Option<&'static str>,
+    allowed_methods: Option<String>,
 }
 
 impl Refusal {
@@ -23,14 +23,18 @@ impl Refusal {
         Self::new(StatusCode::BAD_REQUEST, "sdk:bad_request", message)
     }
 
-    pub fn wrong_method(allowed: &'static str) -> Self {
+    pub fn not_found(message: impl AsRef<str>) -> Self {
+        Self::new(StatusCode::NOT_FOUND, "sdk:not_found", message)
+    }
+
+    pub fn wrong_method(allowed: String) -> Self {
         let refusal = Self::new(StatusCode::METHOD_NOT_ALLOWED, "sdk:method_not_supported", format!("Use {allowed}."));
         Self { allowed_methods: Some(allowed), ..refusal }
     }
 
     pub fn response(&self, request_id: &str) -> Response {
         let response = json(self.status, self.fault.to_json(&quoted(request_id)));
-        match (self.status, self.allowed_methods) {
+        match (self.status, &self.allowed_methods) {
             (_, Some(allowed)) => with_header(response, ALLOW, allowed),
             (StatusCode::UNAUTHORIZED, _) => {
                 with_header(response, WWW_AUTHENTICATE, r#"Bearer, Basic realm="atomemo""#)

@@ -1,28 +1,30 @@
 //! From a request's path to what answers it.
 
-use std::io;
 use std::sync::Arc;
 
 use hyper::body::Incoming;
-use hyper::header::HOST;
 use hyper::http::request::Parts;
-use hyper::{HeaderMap, Method, StatusCode};
+use hyper::{HeaderMap, StatusCode};
 use percent_encoding::percent_decode_str;
 
 use super::body::{Bodies, discard};
-use super::guard::{Guard, text_of};
+use super::caller::{base_url_in, credentials_in};
+use super::files;
+use super::guard::{Guard, Token};
 use super::idempotency::Answers;
 use super::mcp::Sessions;
+use super::proxies::ProxyWatch;
 use super::refusal::Refusal;
+use super::table::{self, Access, Endpoint, Found};
 use super::tools::ToolRequest;
-use crate::gateway::{Caller, Gateway};
-use crate::json::{check_strict, members_of};
-use crate::web::{self, Probes, Request, Response, attachment, json, streamed};
+use crate::calls::{Caller, DoorKind};
+use crate::gateway::Gateway;
+use crate::web::{Probes, Request, Response, json};
 
 #[derive(serde::Deserialize)]
 pub struct Options {
     pub address: std::net::SocketAddr,
-    pub token: Option<String>,
+    pub tokens: Vec<Token>,
     pub public_url: Option<String>,
 }
 
@@ -30,6 +32,7 @@ pub struct HttpDoor {
     gateway: Arc<Gateway>,
     probes: Arc<Probes>,
     guard: Guard,
+    proxies: ProxyWatch,
     bodies: Bodies,
     answers: Answers,
     sessions: Sessions,
@@ -41,7 +44,8 @@ impl HttpDoor {
     pub fn new(gateway: Arc<Gateway>, probes: Arc<Probes>, options: &Options) -> Arc<Self> {
         Arc::new(Self {
             probes,
-            guard: Guard::new(options.token.as_deref(), options.public_url.as_deref()),
+            guard: Guard::new(&options.tokens, options.public_url.as_deref()),
+            proxies: ProxyWatch::new(!options.tokens.is_empty(), options.public_url.is_some()),
             bodies: Bodies::new(gateway.limits.max_body_bytes),
             answers: Answers::default(),
             sessions: Sessions::default(),
@@ -59,82 +63,48 @@ impl HttpDoor {
     }
 
     async fn route(&self, head: &Parts, body: &mut Incoming, request_id: &str) -> Result<Response, Refusal> {
-        let path = head.uri.path();
         let headers = &head.headers;
-        if matches!(path, "/livez" | "/readyz" | "/openapi.json") || path.starts_with("/files/") {
-            require(head.method == Method::GET || head.method == Method::HEAD, "GET, HEAD")?;
-        }
-        if let Some(response) = self.probes.answer(path).await {
-            return Ok(response);
-        }
-        if path.starts_with("/files/") {
-            return Box::pin(self.file(&head.uri.to_string())).await;
-        }
-        self.guard.admit(headers)?;
-        if let Some(name) = path.strip_prefix("/tools/") {
-            let offer = self.gateway.offer()?;
-            let tool_name = offer.tool(&percent_decode_str(name).decode_utf8_lossy())?.name.clone();
-            require(head.method == Method::POST, "POST")?;
-            let request = ToolRequest {
-                gateway: self.gateway.clone(),
-                offer,
-                tool_name,
-                request_id: request_id.into(),
-                caller: self.caller(headers)?,
-                answers: self.answers.clone(),
-            };
-            return request.answer(headers, self.bodies.read(headers, body).await?).await;
-        }
-        match path {
-            "/openapi.json" => Ok(json(StatusCode::OK, self.gateway.offer()?.openapi.clone())),
-            "/mcp" | "/mcp/" if head.method == Method::DELETE => {
-                self.sessions.end(headers).ok_or_else(|| Refusal::wrong_method("POST"))
+        self.proxies.look_at(head, &self.gateway.state.logbook);
+        let found = table::find(head.method.as_str(), head.uri.path());
+        let organization = match found.as_ref().map(|found| found.route.access) {
+            Some(Access::Open) => None,
+            Some(Access::Guarded) | None => self.guard.admit(headers)?,
+        };
+        let Found { route, rest } = found.ok_or_else(|| Refusal::not_found(table::listing()))?;
+        let rest = percent_decode_str(rest).decode_utf8_lossy();
+        if !route.takes(head.method.as_str()) {
+            if route.endpoint == Endpoint::CallTool {
+                self.gateway.offer()?.tool(&rest)?;
             }
-            "/mcp" | "/mcp/" => {
-                require(head.method == Method::POST, "POST")?;
-                let caller = self.caller(headers)?;
+            return Err(Refusal::wrong_method(route.allowed_methods()));
+        }
+        match route.endpoint {
+            Endpoint::CallTool => {
+                let offer = self.gateway.offer()?;
+                let request = ToolRequest {
+                    tool_name: offer.tool(&rest)?.name.clone(),
+                    gateway: self.gateway.clone(),
+                    offer,
+                    request_id: request_id.into(),
+                    caller: self.caller(DoorKind::Http, organization, headers)?,
+                    answers: self.answers.clone(),
+                };
+                request.answer(headers, self.bodies.read(headers, body).await?).await
+            }
+            Endpoint::Mcp => {
+                let caller = self.caller(DoorKind::Mcp, organization, headers)?;
                 let body = self.bodies.read(headers, body).await?;
                 Ok(Box::pin(self.sessions.answer(self.gateway.clone(), caller, headers.clone(), body)).await)
             }
-            _ => Err(not_found("The routes are /tools/{name}, /mcp, /openapi.json, /livez and /readyz.")),
+            Endpoint::EndMcpSession => self.sessions.end(headers).ok_or_else(|| Refusal::wrong_method("POST".into())),
+            Endpoint::DownloadFile => Box::pin(files::download(&self.gateway.store, &head.uri.to_string())).await,
+            Endpoint::OpenApi => Ok(json(StatusCode::OK, self.gateway.offer()?.openapi.clone())),
+            Endpoint::Probe => self.probes.answer(route.path).await.ok_or_else(|| Refusal::not_found(table::listing())),
         }
     }
 
-    fn caller(&self, headers: &HeaderMap) -> Result<Caller, Refusal> {
-        let is_by_name = |json: &&str| {
-            let is_object = json.starts_with('{') && check_strict(json).is_ok();
-            is_object && members_of(json).all(|(_, values)| values.starts_with('{'))
-        };
-        let malformed = || Refusal::bad_request(r#"Atomemo-Credentials is JSON such as {"name": {"field": "value"}}."#);
-        let credentials = match headers.contains_key("atomemo-credentials") {
-            true => Some(text_of(headers, "atomemo-credentials").filter(is_by_name).ok_or_else(malformed)?.to_owned()),
-            false => None,
-        };
-        let is_plain = |host: &&str| host.bytes().all(|byte| byte.is_ascii_alphanumeric() || b".-_:[]".contains(&byte));
-        let host = self.is_nameless.then(|| text_of(headers, HOST)).flatten().filter(is_plain);
-        Ok(Caller { credentials, base_url: host.map(|host| format!("http://{host}")) })
+    fn caller(&self, door: DoorKind, organization: Option<String>, headers: &HeaderMap) -> Result<Caller, Refusal> {
+        let base_url = self.is_nameless.then(|| base_url_in(headers)).flatten();
+        Ok(Caller { door, organization, credentials: credentials_in(headers)?, base_url })
     }
-
-    async fn file(&self, address: &str) -> Result<Response, Refusal> {
-        let file = self.gateway.store.find(address).map_err(|refusal| {
-            let problem = match refusal {
-                web::Refusal::Forged => "The signature does not match. Use the whole address, as it was given.",
-                web::Refusal::Expired => "The address has expired. Call the tool again.",
-            };
-            Refusal::new(StatusCode::FORBIDDEN, "sdk:forbidden", problem)
-        })?;
-        let opened = self.gateway.store.get(&file).await.map_err(|error| match error.kind() {
-            io::ErrorKind::NotFound => not_found("The file has made room for newer ones. Call the tool again."),
-            _ => Refusal::new(StatusCode::BAD_GATEWAY, "transient:download_failed", "The store did not give the file."),
-        })?;
-        Ok(attachment(streamed(opened.chunks), opened.size, &file.filename, &file.mime_type))
-    }
-}
-
-fn require(is_allowed: bool, methods: &'static str) -> Result<(), Refusal> {
-    if is_allowed { Ok(()) } else { Err(Refusal::wrong_method(methods)) }
-}
-
-fn not_found(message: &str) -> Refusal {
-    Refusal::new(StatusCode::NOT_FOUND, "sdk:not_found", message)
 }

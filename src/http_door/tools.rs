@@ -11,8 +11,8 @@ use super::guard::text_of;
 use super::idempotency::{Answers, Awaited, Claim, FirstAnswer, fingerprint};
 use super::multipart::parameters_of_form;
 use super::refusal::Refusal;
-use crate::calls::{Answer, Fault};
-use crate::gateway::{Caller, Gateway, Offer, Order, Pending, by_size};
+use crate::calls::{Answer, Caller, Fault};
+use crate::gateway::{Gateway, Offer, Order, Pending, by_size};
 use crate::json::check_strict;
 use crate::web::{Response, json};
 
@@ -61,10 +61,11 @@ impl ToolRequest {
         let parameters = &parameters.map_err(Refusal::bad_request)?;
         let request_id = &self.request_id;
         let caller = &self.caller;
-        let order = Order { door: "http", request_id, tool, parameters, caller, wants_progress: false };
+        let order = Order { request_id, tool, parameters, caller, wants_progress: false };
         let Some(key) = key else { return Ok(Started::Plain(self.gateway.call(&order)?)) };
-        // Callers with different credentials do not share keys.
-        let key = fingerprint(&[key, caller.credentials.as_deref().unwrap_or_default().as_bytes()]);
+        // Callers of different organisations, or with different credentials, do not share keys.
+        let key =
+            fingerprint(&[key, serde_json::json!([caller.organization, caller.credentials]).to_string().as_bytes()]);
         let awaited = match self.answers.claim(key, fingerprint(&[tool.name.as_bytes(), parameters.as_bytes()])) {
             Claim::First(awaited) => awaited,
             Claim::Repeat(awaited) => return Ok(Started::Keyed(awaited)),

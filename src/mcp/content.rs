@@ -10,9 +10,9 @@ use serde_json::{Value, json};
 
 use super::message::Revision;
 use super::shorten::Shortener;
-use crate::calls::{Fault, Outcome};
-use crate::files::{Content, Stored};
-use crate::gateway::{Caller, Gateway, Offer, by_size};
+use crate::calls::{Caller, Fault, Outcome};
+use crate::files::{Content, Kind, NewFile, Stored};
+use crate::gateway::{Gateway, Offer, by_size};
 use crate::json::{quoted, unquote};
 
 const MAX_LISTED_FILES: usize = 20;
@@ -28,6 +28,7 @@ pub struct Audience {
     pub caller: Caller,
     pub revision: Revision,
     pub offer: Arc<Offer>,
+    pub request_id: String,
     pub tool_name: String,
 }
 
@@ -98,14 +99,18 @@ async fn shortened(audience: &Audience, whole: String) -> Result<Shown, Fault> {
     let gateway = audience.gateway.clone();
     let offer = audience.offer.clone();
     let name = audience.tool_name.clone();
+    let organization = audience.caller.organization.clone();
     let size = whole.len();
     let shorten = move || {
         let whole = Bytes::from(whole);
-        let mut kept: Vec<(Stored, Bytes)> = Vec::new();
+        let mut kept: Vec<std::io::Result<(Stored, Bytes)>> = Vec::new();
         let mut keep = |part: &str, filename: &str| {
-            let file = gateway.store.reserve(filename, "application/json");
-            let address = gateway.address_of(&file);
-            kept.push((file, whole.slice_ref(part.as_bytes())));
+            let organization = organization.as_deref();
+            let new =
+                NewFile { filename, mime_type: "application/json", kind: Kind::File, organization, lifetime: None };
+            let file = gateway.store.reserve(&new);
+            let address = file.as_ref().map(|file| gateway.address_of(file)).unwrap_or_default();
+            kept.push(file.map(|file| (file, whole.slice_ref(part.as_bytes()))));
             address
         };
         let text = std::str::from_utf8(&whole).unwrap_or("null");
@@ -119,10 +124,11 @@ async fn shortened(audience: &Audience, whole: String) -> Result<Shown, Fault> {
     };
     let (data, note, kept) = by_size(size, shorten).await?;
     let mut links = Vec::new();
-    for (file, content) in kept {
+    let failed = |error| Fault::new("transient:upload_failed", format!("Cannot keep the large result: {error}"));
+    for reserved in kept {
+        let (file, content) = reserved.map_err(failed)?;
         let size = Some(content.len() as u64);
-        let failed = |error| Fault::new("transient:upload_failed", format!("Cannot keep the large result: {error}"));
-        audience.gateway.store.put(&file, Content::Memory(content)).await.map_err(failed)?;
+        audience.gateway.store.put(&file, Content::Memory(content), &audience.request_id).await.map_err(failed)?;
         let url = audience.gateway.address_of(&file);
         links.push(FileInResult { filename: file.filename, mime_type: file.mime_type, size, url });
     }
@@ -143,7 +149,7 @@ struct Room {
 
 async fn blocks_of(audience: &Audience, file: &FileInResult, room: &mut Room) -> Vec<Value> {
     let FileInResult { filename, mime_type, size, url } = file;
-    let Some(stored) = audience.gateway.find(url) else { return Vec::new() };
+    let Ok(stored) = audience.gateway.find(url) else { return Vec::new() };
     let media_kind = mime_type.split('/').next().filter(|kind| *kind == "audio" || PICTURES.contains(&&**mime_type));
     let is_text = mime_type.starts_with("text/") || mime_type == "application/json";
     let left = if media_kind.is_some() { &mut room.media } else { &mut room.text };

@@ -9,8 +9,8 @@ use tokio_util::sync::CancellationToken;
 
 use super::content::{self, Audience};
 use super::message::{Error, Message, Revision};
-use crate::calls::Progress;
-use crate::gateway::{Caller, Gateway, Offer, Order, Pending, Update};
+use crate::calls::{Caller, Progress};
+use crate::gateway::{Gateway, Offer, Order, Pending, Update};
 use crate::json::{quoted, unquote};
 
 const CAPABILITIES: &str = r#""capabilities":{"tools":{}}"#;
@@ -145,9 +145,9 @@ impl ToolCall {
         if !parameters.starts_with('{') {
             return Err(invalid("The arguments must be an object.".into()));
         }
+        let request_id = peer.gateway.new_request_id();
         let order = Order {
-            door: "mcp",
-            request_id: &peer.gateway.new_request_id(),
+            request_id: &request_id,
             tool,
             parameters,
             caller: &peer.caller,
@@ -168,6 +168,7 @@ impl ToolCall {
                 gateway: peer.gateway.clone(),
                 caller: peer.caller.clone(),
                 offer,
+                request_id,
                 tool_name,
                 revision,
             },

@@ -10,7 +10,8 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 use super::exchange::{Exchange, Peer, begin, begin_batch};
 use super::message::{Error, Incoming, Revision, id_in};
-use crate::gateway::{Caller, Gateway};
+use crate::calls::{Caller, DoorKind};
+use crate::gateway::Gateway;
 
 /// A client that leaves this many replies unread is not read from either.
 const MAX_OPEN_MESSAGES: u32 = 1 << 15;
@@ -38,7 +39,7 @@ impl Stdio {
         runtime.spawn(write_lines(to_write, output));
         let peer = Peer {
             gateway,
-            caller: Caller::default(),
+            caller: Caller::at(DoorKind::Stdio),
             revision: Revision::November2025,
             session: Some(String::new()),
             calls: Arc::default(),

@@ -10,7 +10,6 @@ use ring::{hmac, pbkdf2};
 
 use super::response::query;
 
-/// Whoever has an address can test guesses of the secret against it, so each guess is made slow.
 const ROUNDS: NonZeroU32 = NonZeroU32::new(100_000).unwrap();
 
 pub struct Signer(hmac::Key);
@@ -27,11 +26,15 @@ impl Signer {
         key.map(Self).map_err(|_| io::Error::other("the system has no randomness"))
     }
 
-    /// Every process that is given the same two texts accepts the same addresses.
+    pub fn with_key(key: &[u8]) -> Self {
+        Self(hmac::Key::new(hmac::HMAC_SHA256, key))
+    }
+
+    /// As version 1 of the file store made its key.
     pub fn derived(secret: &str, salt: &str) -> Self {
         let mut key = [0; 32];
         pbkdf2::derive(pbkdf2::PBKDF2_HMAC_SHA256, ROUNDS, salt.as_bytes(), secret.as_bytes(), &mut key);
-        Self(hmac::Key::new(hmac::HMAC_SHA256, &key))
+        Self::with_key(&key)
     }
 
     /// The query that allows `subject` until `expires`, which counts as `milliseconds_now` does.

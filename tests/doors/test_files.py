@@ -4,6 +4,7 @@ from urllib.parse import urlsplit
 import boto3
 import httpx
 import pytest
+from support.first_links import FAR_AWAY, first_link
 from support.object_store import object_store
 from support.processes import write
 
@@ -92,7 +93,11 @@ def test_replicas_share_a_bucket(serve, bucket, monkeypatch):
         url = one.call("make_file", name="a.txt", text=text).json()["data"]["url"]
         assert httpx.get(url.replace(urlsplit(url).netloc, urlsplit(other.url).netloc), trust_env=False).text == text
         assert other.call("read_files", files=[url]).json()["data"] == [f"a.txt: {text}"]
-    assert [each.key.partition("/")[0] for each in bucket.objects.all()] == ["plugin"] * 2
+    assert [each.key.rpartition("/")[0] for each in bucket.objects.all()] == ["plugin/v2"] * 3  # The key is one.
+
+    first_id = f"{FAR_AWAY}-{'a' * 32}"
+    bucket.put_object(Key=f"plugin/{first_id}", Body=b"of version 1")
+    assert one.get(first_link("", "s3://results/plugin", first_id, "a.txt")).text == "of version 1"
 
     monkeypatch.setenv("ATOMEMO_FILE_STORE", "s3://missing")
     with pytest.raises(ConfigError, match="s3://missing: NoSuchBucket"):
@@ -103,3 +108,28 @@ def test_replicas_share_a_bucket(serve, bucket, monkeypatch):
     with pytest.raises(ConfigError, match="s3://results: SignatureDoesNotMatch") as refusal:
         serve()
     assert "wrong-secret" not in str(refusal.value)
+
+
+@pytest.mark.parametrize("size", [10, 25_000_000])
+def test_a_refused_upload_is_aborted_and_its_echo_is_not_repeated(serve, web, monkeypatch, caplog, size):
+    def answer(request):
+        if request.method == "POST":
+            return 200, "<InitiateMultipartUploadResult><UploadId>1</UploadId></InitiateMultipartUploadResult>"
+        if request.method == "DELETE":
+            return 204, ""
+        if "partNumber=1&" in request.path:
+            return 200, "", {"ETag": "1"}
+        return 400, f"<Error><Token-0>{request.headers['x-amz-security-token']}</Token-0></Error>"
+
+    web.on("/results", (200, "<ListBucketResult></ListBucketResult>"))
+    web.elsewhere = [answer]
+    settings = {"ENDPOINT_URL": web.url, "ACCESS_KEY_ID": "a", "SECRET_ACCESS_KEY": "b", "SESSION_TOKEN": "the-session"}
+    for name, value in settings.items():
+        monkeypatch.setenv(f"AWS_{name}", value)
+    monkeypatch.setenv("ATOMEMO_FILE_STORE", "s3://results")
+    monkeypatch.setenv("ATOMEMO_SECRET_KEY", "k" * 32)
+    response = serve().call("make_file", name="a.txt", text="x" * size)
+    assert "status 400" in response.text
+    assert "the-session" not in response.text + caplog.text
+    methods = [request.method for request in web.requests if request.method != "GET"]
+    assert methods == (["PUT"] if size == 10 else ["POST", "PUT", "PUT", "DELETE"])

@@ -32,7 +32,7 @@ class DirectDoor(Door, DoorMaker):
         self.store = MemoryStore()
         self._ids = itertools.count()
 
-    async def door_for(self, plugin, report_health):
+    async def door_for(self, plugin, state, report_health):
         return self
 
     def attach(self, dispatcher, module):

@@ -20,6 +20,7 @@ class WebServer(ThreadingHTTPServer):
             self.socket = tls.wrap_socket(self.socket, server_side=True)
         self.url = f"{'https' if tls else 'http'}://{host}:{self.server_port}"
         self.requests, self.routes = [], {}
+        self.elsewhere = [(404, "no such route")]
 
     def on(self, path, *answers):
         """Each answer is (status, body), with headers as a third, or a function of the request. The last repeats."""
@@ -39,7 +40,7 @@ class _Handler(BaseHTTPRequestHandler):
         body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
         request = Request(self.command, self.path, {key.lower(): value for key, value in self.headers.items()}, body)
         self.server.requests.append(request)
-        answers = self.server.routes.get(self.path.partition("?")[0], [(404, "no such route")])
+        answers = self.server.routes.get(self.path.partition("?")[0], self.server.elsewhere)
         answer = answers.pop(0) if len(answers) > 1 else answers[0]
         status, content, *headers = answer(request) if callable(answer) else answer
         content = content if isinstance(content, bytes | str) else json.dumps(content)
@@ -50,7 +51,7 @@ class _Handler(BaseHTTPRequestHandler):
         self.end_headers()
         self.wfile.write(content)
 
-    do_PUT = do_POST = do_GET
+    do_PUT = do_POST = do_DELETE = do_GET
 
     def log_message(self, *_):
         pass

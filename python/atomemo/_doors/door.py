@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 
 from .. import _core
+from .._base.state import PluginState
 from .._features.context import Environment, SharedState
 from .._features.feature import Feature
 from .._lifecycle.blueprint import PluginBase
@@ -61,7 +62,7 @@ class DoorMaker(ABC):
     """Whether ATOMEMO_HEALTH_ADDRESS applies."""
 
     @abstractmethod
-    async def door_for(self, plugin: PluginBase, report_health: HealthReport) -> Door: ...
+    async def door_for(self, plugin: PluginBase, state: PluginState, report_health: HealthReport) -> Door: ...
 
     async def close(self) -> None:  # noqa: B027
         """Every door has closed."""

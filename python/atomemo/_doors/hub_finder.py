@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 from .._base.log import logger
+from .._base.state import PluginState
 from .._lifecycle.blueprint import PluginBase, blueprint_of
 from .._transport.settings import Settings
 from .door import Door, DoorMaker, HealthReport
@@ -23,7 +24,7 @@ class HubFinder(DoorMaker):
         self._keep_trying = keep_trying
         self._local_hub: HubService | None = None
 
-    async def door_for(self, plugin: PluginBase, report_health: HealthReport) -> Door:
+    async def door_for(self, plugin: PluginBase, state: PluginState, report_health: HealthReport) -> Door:
         settings = self._settings or await self._settings_for(plugin)
         return HubDoor(plugin, settings, is_alone=self._is_alone, keep_trying=self._keep_trying)
 

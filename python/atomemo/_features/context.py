@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any, Generic, NamedTuple, Protocol
 from .._base.call_scope import current_scope
 from .._base.progress import Pace, Progress, checked_progress
 from .._base.secrets import SecretDict
+from .._base.state import PluginState
 from .._values.file import Files
 from .._values.hub import Hub
 from .._values.llm import LanguageModels
 from .._values.store import FileStore
 
 if TYPE_CHECKING:
-
     from typing_extensions import TypeVar
 
     State = TypeVar("State", default=Any)
@@ -47,6 +47,8 @@ class Environment(NamedTuple):
     module: SharedState
     show_progress: Callable[[Any, Progress], None] | None = None
     """Takes a call and its report, on any thread. `None` if the door cannot show one."""
+    plugin_state: PluginState | None = None
+    """Has the keys. A worker has none."""
     show_notice: Callable[[Any, str], None] | None = None
     """Takes a call and a masked notice, on any thread. It is for a Hub that can show what its answers cannot hold."""
 

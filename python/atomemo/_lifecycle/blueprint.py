@@ -31,6 +31,8 @@ class Blueprint:
     middleware: list[Middleware] = field(default_factory=list)
     modules: dict[str, ModuleType] = field(default_factory=dict)
     """The author's modules that the loader ran for it. Another plugin's may have taken their place in `sys.modules`."""
+    target: str | None = None
+    """The path of the file or module that a command has loaded it from."""
     stats: Callable[[], Any] | None = None
     """Set while the plugin serves."""
 

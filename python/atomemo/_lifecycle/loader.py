@@ -68,6 +68,7 @@ def load_plugin(target: str, folder: str, *, afresh: bool = False) -> PluginBase
         name_after_plugin(module, plugin.name)
         modules[stem] = module
     blueprint_of(plugin).modules.update(modules)
+    blueprint_of(plugin).target = module.__file__
     return plugin
 
 

@@ -9,12 +9,14 @@ from .. import _core
 from .._base.errors import AtomemoError, ConfigError
 from .._base.http import socket_address
 from .._base.log import logger
+from .._base.state import PluginState
 from .._base.threads import in_thread
 from .._doors.door import DoorMaker
 from .._lifecycle.configuration import Configuration
 from .._lifecycle.host import PluginHost, Source
 from .._transport.settings import environment
 from .service import Service
+from .state_options import state_options
 
 CONFIG_ID = "run"
 
@@ -26,9 +28,15 @@ def has_health_port(port: int) -> bool:
 
 class Server:
     def __init__(
-        self, sources: Sequence[Source], doors: DoorMaker, configs: Mapping[str, Mapping[str, Any]] | None = None
+        self,
+        sources: Sequence[Source],
+        doors: DoorMaker,
+        configs: Mapping[str, Mapping[str, Any]] | None = None,
+        *,
+        is_trial: bool = False,
     ) -> None:
-        """`configs` is by plugin name."""
+        """`configs` is by plugin name. A trial keeps its state in a temporary folder."""
+        self._is_trial = is_trial
         self.host = PluginHost()
         self.configs = dict(configs or {})
         self._sources = sources
@@ -85,7 +93,11 @@ class Server:
             name = session.plugin.name
             if any(service.session.plugin.name == name for service in self._services):
                 raise ConfigError(f'Two plugins are called "{name}", and a name is a topic. Rename one.')
-            self._services.append(Service(session, await self._doors.door_for(session.plugin, self._health)))
+            state = PluginState(state_options(session.plugin, environment(), is_trial=self._is_trial))
+            self._opened.callback(state.close)
+            await state.start()
+            door = await self._doors.door_for(session.plugin, state, self._health)
+            self._services.append(Service(session, door, state))
         except AtomemoError as error:
             self._note_failure(error)
 

@@ -7,6 +7,7 @@ from typing import TypedDict
 
 from .. import _core
 from .._base.log import logger
+from .._base.state import PluginState
 from .._base.threads import call_on, running_loop
 from .._doors.door import Door
 from .._features.feature import Feature
@@ -33,7 +34,8 @@ NO_STATS = Stats(connected=False, in_flight=0, queued=0, total=0, succeeded=0, f
 
 
 class Service:
-    def __init__(self, session: Session, door: Door) -> None:
+    def __init__(self, session: Session, door: Door, state: PluginState) -> None:
+        self._state = state
         self.session = session
         self.door = door
         self.blueprint = blueprint_of(session.plugin)
@@ -50,7 +52,7 @@ class Service:
         self._pipeline = Pipeline(
             self._dispatcher,
             blueprint.catalog,
-            self.door.attach(self._dispatcher, module),
+            self.door.attach(self._dispatcher, module)._replace(plugin_state=self._state),
             RemoteTools(self.session.plugin.name, blueprint.lifespan, module, blueprint.limits.processes),
             blueprint.middleware,
             sends_stacks=self.door.sends_stacks,

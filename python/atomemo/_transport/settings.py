@@ -22,6 +22,9 @@ _NAMES = (
     "ATOMEMO_CREDENTIAL_",
     "ATOMEMO_FILE_",
     "ATOMEMO_MCP_RESULT_BYTES",
+    "ATOMEMO_SECRET_KEY",
+    "ATOMEMO_STATE_DIR",
+    "ATOMEMO_TOKEN_FOR_",
 )
 LOCAL_HUB_FLAG = "ATOMEMO_LOCAL_HUB"
 """Set for a process whose `HUB_WS_URL` is another process's local Hub."""

@@ -248,6 +248,8 @@ async def reference_to(file: File, store: FileStore) -> object:
     """What stands for a returned file in the answer, after an upload if it needs one."""
     if isinstance(file._source, AtUrl) and not file._source.is_declared:
         return store.reference_to(describe_file(file), None, file._source.url)
+    if file._key is not None:
+        await store.hold(describe_file(file), file._key)
     stored = await Files(store).upload(file)
     return store.reference_to(describe_file(stored), stored._key)
 

@@ -33,6 +33,9 @@ class FileStore:
         """Stores bytes, or the file at a path, and returns the key."""
         raise _unreachable()
 
+    async def hold(self, description: Description, key: str) -> None:
+        """Keeps a stored file until the running call has been answered, or raises if it is gone."""
+
     async def download(self, filename: str, key: str, save_to: str | None, max_bytes: int | None) -> bytes:
         """Returns the content, unless it goes to `save_to`."""
         raise _unreachable()

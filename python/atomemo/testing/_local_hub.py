@@ -72,7 +72,7 @@ class LocalHub:
             settings = self._service.settings(self._mode, logs_frames(environment()))
             self._topic = settings.topic(self._plugin.name, self._plugin.version)
             joined: asyncio.Future[None] = asyncio.get_running_loop().create_future()
-            server = Server([self._plugin], HubFinder(settings=settings), self._configs)
+            server = Server([self._plugin], HubFinder(settings=settings), self._configs, is_trial=True)
             serving = asyncio.create_task(server.serve(joined))
             opened.push_async_callback(_stop, serving)
             await first_of(asyncio.shield(serving), asyncio.shield(joined))

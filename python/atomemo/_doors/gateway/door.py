@@ -3,7 +3,6 @@
 import asyncio
 import contextlib
 import sys
-import tempfile
 from collections.abc import Mapping
 
 from ... import _core
@@ -11,6 +10,7 @@ from ..._base.errors import ConfigError
 from ..._base.http import socket_address
 from ..._base.log import logger
 from ..._base.secrets import mask
+from ..._base.state import PluginState
 from ..._base.threads import in_thread
 from ..._base.wake import WakeListener
 from ..._features.context import Environment, SharedState
@@ -24,8 +24,9 @@ from .agent_tools import warnings_about
 from .credentials import configured_credentials
 from .offer import offer_of
 from .openapi import openapi
-from .settings import Address, Streams, api_token, checked_public_url, number
+from .settings import Address, Streams, checked_public_url, number
 from .store import GatewayStore
+from .tokens import OPERATORS, read_tokens, warn_of_no_token
 
 LEAST_RESULT_LIMIT = 64 << 20
 LEAST_CLOSING_SECONDS = 2.0
@@ -38,8 +39,8 @@ class GatewayMaker(DoorMaker):
         """Where it listens, once it does."""
         self._place = place
 
-    async def door_for(self, plugin: PluginBase, report_health: HealthReport) -> Door:
-        door = GatewayDoor(plugin, self._place)
+    async def door_for(self, plugin: PluginBase, state: PluginState, report_health: HealthReport) -> Door:
+        door = GatewayDoor(plugin, state, self._place)
         try:
             await in_thread(door.prepare, report_health)
         except BaseException:
@@ -50,13 +51,14 @@ class GatewayMaker(DoorMaker):
 
 
 class GatewayDoor(Door):
-    def __init__(self, plugin: PluginBase, place: Address | Streams) -> None:
+    def __init__(self, plugin: PluginBase, state: PluginState, place: Address | Streams) -> None:
         self.url = ""
         self._plugin = plugin
         self._blueprint = blueprint_of(plugin)
+        self._state = state
         self._place = place
         self._found = environment()
-        self._token = api_token(self._found, place.host) if isinstance(place, Address) else None
+        self._tokens = read_tokens(self._found, place.host) if isinstance(place, Address) else []
         self._public_url = checked_public_url(place.public_url) if isinstance(place, Address) else None
         self._gateway: _core.Gateway | None = None
         self._dispatcher: _core.Dispatcher | None = None
@@ -74,12 +76,14 @@ class GatewayDoor(Door):
         }
         store = self._store_options(self._found)
         try:
-            self._gateway = _core.Gateway(limits, store)
+            self._gateway = _core.Gateway(limits, self._state.core, store)
         except OSError as error:
             remedy = "ATOMEMO_FILE_STORE is a folder, or s3://bucket/prefix with the AWS_ variables set."
             raise ConfigError(mask(f"Cannot keep files in {store['location']}: {error}. {remedy}")) from None
         if isinstance(self._place, Address):
             self.url = self._listen(self._gateway, self._place, report_health)
+            if not self._tokens and (self._public_url or not self._place.is_trial):
+                warn_of_no_token(self._public_url)
 
     def _store_options(self, found: Mapping[str, str]) -> "_core.StoreOptions":
         location = found.get("ATOMEMO_FILE_STORE")
@@ -87,10 +91,10 @@ class GatewayDoor(Door):
             raise ConfigError("ATOMEMO_FILE_STORE must be a folder or s3://bucket/prefix.")
         if location and "://" in location and isinstance(self._place, Streams):
             location = None  # There is no server to give its files out.
-        temporary = tempfile.TemporaryDirectory
         return {
-            "location": location or self._opened.enter_context(temporary("", "atomemo-", ignore_cleanup_errors=True)),
-            "shared_secret": (self._token or "") if location else None,
+            "location": location,
+            "first_token": found.get(OPERATORS, "") if isinstance(self._place, Address) else "",
+            "organizations": len({token["organization"] for token in self._tokens}),
             "lifetime_seconds": number(found, "ATOMEMO_FILE_LIFETIME"),
             "max_bytes": number(found, "ATOMEMO_FILE_STORE_BYTES"),
         }
@@ -98,7 +102,7 @@ class GatewayDoor(Door):
     def _listen(self, gateway: _core.Gateway, place: Address, report_health: HealthReport) -> str:
         try:
             address = socket_address(place.host, place.port)
-            options: _core.ListenOptions = {"address": address, "token": self._token, "public_url": self._public_url}
+            options: _core.ListenOptions = {"address": address, "tokens": self._tokens, "public_url": self._public_url}
             return gateway.listen(options, report_health)
         except (OSError, ValueError) as error:
             raise ConfigError(f"Cannot listen on {place.host}:{place.port}: {error}. Choose another --port.") from None
@@ -131,7 +135,7 @@ class GatewayDoor(Door):
         definition = catalog.definition()
         tools = catalog.features("tool")
         credentials = configured_credentials(catalog.features("credential"), self._found)
-        document = openapi(definition, tools, self._public_url, self._token is not None)
+        document = openapi(definition, tools, self._public_url, bool(self._tokens))
         offer = offer_of(definition, tools, credentials, document, takes_paths=isinstance(self._place, Streams))
         self._gateway.publish(self._dispatcher, offer)
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
+from ... import _core
 from ..._features.output_schema import Schema
 from ..._features.properties import has_type
 from ..._features.schema_walk import rewritten
@@ -44,7 +45,7 @@ def openapi(definition: Mapping[str, Any], tools: Sequence[Tool], public_url: st
             "version": definition["version"],
         },
         "servers": [{"url": public_url or "/"}],
-        "paths": {f"/tools/{tool.name}": {"post": _operation(tool, schemas)} for tool in tools},
+        "paths": _paths(tools, schemas),
         "components": {"schemas": schemas},
     }
     if has_token:
@@ -52,6 +53,19 @@ def openapi(definition: Mapping[str, Any], tools: Sequence[Tool], public_url: st
         document["components"]["securitySchemes"] = ways
         document["security"] = [{scheme: []} for scheme in ways]
     return document
+
+
+def _paths(tools: Sequence[Tool], shared_schemas: dict[str, Schema]) -> Schema:
+    """Describes the core's routes. MCP has its own description, and the probes are for the operator."""
+    paths: Schema = {}
+    for route in _core.http_routes():
+        operations: dict[str, Schema] = {}
+        if route["endpoint"] == "call_tool":
+            operations = {route["path"].format(name=tool.name): _operation(tool, shared_schemas) for tool in tools}
+        for path, operation in operations.items():
+            security: Schema = {"security": []} if route["access"] == "open" else {}
+            paths.setdefault(path, {})[route["method"].lower()] = operation | security
+    return paths
 
 
 def _operation(tool: Tool, shared_schemas: dict[str, Schema]) -> Schema:

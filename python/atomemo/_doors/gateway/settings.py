@@ -5,11 +5,6 @@ from typing import NamedTuple
 from urllib.parse import urlsplit
 
 from ..._base.errors import ConfigError
-from ..._base.log import logger
-from ..._base.secrets import remember
-from ..._transport.settings import is_loopback
-
-SHORTEST_GOOD_TOKEN = 16
 
 
 class _Amount(NamedTuple):
@@ -30,6 +25,8 @@ class Address(NamedTuple):
     host: str
     port: int
     public_url: str | None = None
+    is_trial: bool = False
+    """Whether it is for a notebook or a test, where a server with no token is no cause for alarm."""
 
 
 class Streams(NamedTuple):
@@ -37,20 +34,6 @@ class Streams(NamedTuple):
 
     input: int
     output: int
-
-
-def api_token(found: Mapping[str, str], host: str) -> str | None:
-    token = found.get("ATOMEMO_API_TOKEN")
-    if token is None and not is_loopback(host.strip("[]")):
-        raise ConfigError(
-            f"Without ATOMEMO_API_TOKEN anyone who reaches {host} could call the tools, so only loopback can be "
-            "bound. Set it to a long random text, as from `openssl rand -hex 32`."
-        )
-    if token is not None:
-        remember(token, lasting=True)
-        if len(token) < SHORTEST_GOOD_TOKEN:
-            logger.warning("ATOMEMO_API_TOKEN is short enough to guess. Make one with `openssl rand -hex 32`.")
-    return token
 
 
 def checked_public_url(url: str | None) -> str | None:

@@ -7,6 +7,7 @@ from urllib.parse import unquote, unquote_to_bytes, urlsplit
 from urllib.request import url2pathname
 
 from ... import _core
+from ..._base.call_scope import current_scope
 from ..._base.errors import ToolError
 from ..._base.threads import in_thread
 from ..._values.file import File, file_on_disk
@@ -25,10 +26,22 @@ class GatewayStore(FileStore):
         self.trusted_hosts = trusted_hosts
 
     async def upload(self, description: Description, body: bytes | str, prefix: str | None) -> str:
+        file: _core.FileToStore = {
+            "filename": safe_name(description.filename),
+            "mime_type": description.mime_type,
+            "kind": "file",
+            "lifetime_seconds": None,
+        }
         try:
-            return await in_thread(self._gateway.put_file, safe_name(description.filename), description.mime_type, body)
+            return await in_thread(self._gateway.put_file, file, body, _running_call())
         except OSError as error:
             raise ToolError(f"Cannot keep {description.filename}: {error}", "transient:upload_failed") from None
+
+    async def hold(self, description: Description, key: str) -> None:
+        try:
+            await in_thread(self._gateway.hold_file, key, _running_call())
+        except OSError as error:
+            raise ToolError(f"Cannot return {description.filename}: {error}", "transient:upload_failed") from None
 
     async def download(self, filename: str, key: str, save_to: str | None, max_bytes: int | None) -> bytes:
         try:
@@ -60,7 +73,7 @@ class GatewayStore(FileStore):
         if scheme == "data":
             return _file_ref(_in_data_uri(address) | described)
         if scheme in ("http", "https"):
-            place = "res_key" if self._gateway.has_given_out(address) else "remote_url"
+            place = "res_key" if self._gateway.has_given_out(address, _running_call()) else "remote_url"
             filename = unquote(urlsplit(address).path.rpartition("/")[2])
             return _file_ref({"filename": filename, place: remember_signature(address)} | described)
         if not self._takes_paths:
@@ -69,6 +82,12 @@ class GatewayStore(FileStore):
         if not os.path.isfile(path):
             raise ValueError(f"there is no file {path[:200]}. Give an absolute path, an http(s) URL or a data: URI")
         return file_on_disk(OnDisk(os.path.abspath(path)), described.get("filename") or os.path.basename(path))
+
+
+def _running_call() -> _core.Call | None:
+    """The calls of one batch are of one organisation, so any of them will do."""
+    scope = current_scope()
+    return scope.calls[0] if scope is not None and scope.calls else None
 
 
 def _file_ref(keys: _Reference) -> _Reference:
