@@ -22,6 +22,10 @@ MORE_TOOLS = """
     def throw_dice_once(label: str):
         return os.urandom(8)
 
+    @plugin.tool(executor=DaskExecutor(address, cache=10), credentials=["service"])
+    def throw_dice_for(label: str, ctx: Context):
+        return os.urandom(8)
+
     @plugin.tool(executor=DaskExecutor(address, rerun=True))
     def die_once():
         if not os.path.exists("died"):
@@ -73,6 +77,11 @@ async def test_a_cluster_runs_routes_and_cancels(cluster, phoenix, web):
     assert {await phoenix.data("use_gpu") for _ in range(4)} == {cluster.workers[1].process.pid}
     assert len({await phoenix.data("throw_dice") for _ in range(3)}) == 3
     assert len({await phoenix.data("throw_dice_once", {"label": label}) for label in "aab"}) == 2
+    first = {"credentials": CREDENTIALS, "context": {"organization_id": "north"}}
+    callers = [first, first, first | {"context": {"organization_id": "south"}}]
+    callers.append(first | {"credentials": {"service": {"token": "another-token"}}})
+    throws = [await phoenix.data("throw_dice_for", {"label": "a"}, **caller) for caller in callers]
+    assert (throws[0], len(set(throws))) == (throws[1], 3)
     assert (await phoenix.call("never_end"))["error"]["code"] == "sdk:timeout"
     await cluster.worker_that_says("cancelled")
     async with distributed.Client(cluster.address, asynchronous=True) as client:

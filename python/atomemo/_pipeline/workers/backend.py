@@ -25,6 +25,10 @@ class Backend(ABC):
     async def run(self, job: Job) -> Sealed:
         """Cancelling it stops the work where that is possible."""
 
+    def cache_size(self, tool_name: str) -> int:
+        """Return how many of a tool's recent results are to be kept."""
+        return 0
+
     @abstractmethod
     async def close(self) -> None: ...
 

@@ -2,10 +2,8 @@
 
 import asyncio
 import contextlib
-import hmac
 import logging
-import os
-from collections import OrderedDict
+import signal
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -18,7 +16,7 @@ from ..._base.errors import AtomemoError, ConfigError, DefinitionError, describe
 from ..._base.log import logger
 from ..._base.tasks import Tasks
 from ..._base.threads import in_thread, wait_for
-from ..outcome import Failure, crash
+from ..outcome import crash
 from . import worker as worker_side
 from .backend import Backend, check_installed
 from .progress_relay import Datagram, send_here
@@ -46,7 +44,7 @@ class _Installer(distributed.WorkerPlugin):
 
     async def setup(self, worker: Any) -> None:
         if self._is_local:
-            worker_side.ignore_interrupts()
+            worker_side.ignore_signal(signal.SIGINT)
         failure = await asyncio.to_thread(worker_side.install, self._bundle)
         check_installed(failure)
 
@@ -92,8 +90,6 @@ class DaskBackend(Backend):
         self._workers = workers or CPU_COUNT
         self._submissions = submissions
         self._installer = _Installer(bundle, is_local=address is None)
-        self._caches: dict[str, OrderedDict[bytes, Sealed]] = {tool: OrderedDict() for tool in submissions}
-        self._salt = os.urandom(32)
         self._opened = contextlib.ExitStack()
         self._target: Any = address
         self._client: Any = None
@@ -165,20 +161,11 @@ class DaskBackend(Backend):
                     self._client.unregister_worker_plugin(self._installer.name)
                 self._client.close(CLOSE_SECONDS)
 
+    def cache_size(self, tool_name: str) -> int:
+        return self._submissions[tool_name].cache
+
     async def run(self, job: Job) -> Sealed:
         submission = self._submissions[job.tool]
-        cache = self._caches[job.tool]
-        if not submission.cache:
-            return await self._compute(job, submission)
-        digest = hmac.digest(self._salt, job.arguments.content, "sha256")
-        outcomes = cache.pop(digest, None) or await self._compute(job, submission)
-        if not any(isinstance(outcome, Failure) for outcome in outcomes.open().outcomes):
-            cache[digest] = outcomes
-        while len(cache) > submission.cache:
-            cache.popitem(last=False)
-        return outcomes
-
-    async def _compute(self, job: Job, submission: Submission) -> Sealed:
         outcomes = await self._submit(_Task(job, submission.rerun, None), submission, f"{job.tool}-{job.key}")
         if outcomes is None:
             with_bundle = _Task(job, submission.rerun, self._bundle)

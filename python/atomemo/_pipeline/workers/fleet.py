@@ -18,7 +18,8 @@ from ..telemetry import current_trace
 from .backend import AnyExecutor, Backend, Cluster, backend_of, place_of
 from .parcels import Packer
 from .progress_relay import ProgressRelay
-from .worker import Job, Reply
+from .result_cache import ResultCache
+from .worker import Job, Reply, Sealed
 
 SMALL_CALL_BYTES = 16 << 10
 """Pickling a call of this size is quicker than handing it to a thread."""
@@ -39,12 +40,17 @@ class Fleet:
         for tool in tools.values():
             executor = tool.placement.executor
             executors_by_place.setdefault(place_of(executor), {})[tool.name] = executor
-        self._backends = {place: self._backend_for(sharing, processes) for place, sharing in executors_by_place.items()}
+        self._backends = {place: self._new_backend(sharing, processes) for place, sharing in executors_by_place.items()}
+        cache_sizes = {name: self._backend_of(tool).cache_size(name) for name, tool in tools.items()}
+        self._caches = {name: ResultCache(size, self._packer) for name, size in cache_sizes.items() if size}
         self._calls = Tasks()
         self._relay = ProgressRelay()
         self.started = asyncio.ensure_future(self._start())
 
-    def _backend_for(self, sharing: Mapping[str, object], processes: int | None) -> Backend:
+    def _backend_of(self, tool: Tool) -> Backend:
+        return self._backends[place_of(tool.placement.executor)]
+
+    def _new_backend(self, sharing: Mapping[str, object], processes: int | None) -> Backend:
         executor = next(iter(sharing.values()))
         if isinstance(executor, Cluster):
             return backend_of(executor, self._packer.bundle, sharing)
@@ -65,6 +71,22 @@ class Fleet:
         if not self.started.done():
             await asyncio.wait([self.started])
         self.started.result()
+        reply: Reply = (await self._cached_or_computed(tool, arguments, calls)).open()
+        for message in reply.notices:
+            notice(message)
+        return reply.outcomes
+
+    async def _cached_or_computed(self, tool: Tool, arguments: dict[str, Any], calls: Sequence[_core.Call]) -> Sealed:
+        if (cache := self._caches.get(tool.name)) is None:
+            return await self._compute(tool, arguments, calls)
+        context = calls[0].member("context")
+        organization_id = context.get("organization_id") if isinstance(context, dict) else None
+        key = await in_thread(cache.key_of, arguments, organization_id)
+        if (sealed := cache.get(key)) is None:
+            cache.put(key, sealed := await self._compute(tool, arguments, calls))
+        return sealed
+
+    async def _compute(self, tool: Tool, arguments: dict[str, Any], calls: Sequence[_core.Call]) -> Sealed:
         is_small = not tool.reader.declares_files and sum(call.size for call in calls) < SMALL_CALL_BYTES
         context = context_in(arguments)
         reporting = context if context is not None and shows_progress(context) else None
@@ -79,11 +101,7 @@ class Fleet:
             progress_port=None if reporting is None else self._relay.port,
         )
         with contextlib.nullcontext() if reporting is None else self._relay.relaying(job.key, reporting.progress):
-            sealed = await self._backends[place_of(tool.placement.executor)].run(job)
-        reply: Reply = sealed.open()
-        for message in reply.notices:
-            notice(message)
-        return reply.outcomes
+            return await self._backend_of(tool).run(job)
 
     async def close(self, patience: float) -> None:
         await self._calls.wait(patience)

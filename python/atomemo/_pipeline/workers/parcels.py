@@ -6,6 +6,7 @@ import io
 import os
 import sys
 import threading
+import typing
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Mapping
 from types import ModuleType
@@ -15,9 +16,13 @@ import cloudpickle
 
 from ..._base.errors import DefinitionError, describe
 from ..._base.functions import innermost
+from ..._base.own_code import is_own, lasting_name, loaded_files
+from ..._features.hints import parameters_of
 from ..._features.tools import Tool
 from ..batches import Splitter
 from ..outcome import crash
+from .copied_code import CopiedCode, CopiedModule, definition
+from .settings import read_settings
 from .worker import Bundle, Code, Sealed
 
 _CACHED_FUNCTION = type(functools.cache(len))
@@ -28,16 +33,61 @@ _registering = threading.Lock()
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    def __init__(self, output: io.BytesIO, token: str, numbers: Mapping[int, int]) -> None:
+        """`numbers` has, by its id, the number of each definition that the workers hold already."""
+        super().__init__(output)
+        self._token = token
+        self._numbers = numbers
+        self.copied: list[Any] = []
+        """The classes and functions that have gone by value."""
+
     def reducer_override(self, value: Any) -> Any:
-        """A cached function pickles as its name, which a worker cannot look up in a module that goes by value."""
-        by_value = {"__main__", *cloudpickle.list_registry_pickle_by_value()}
-        if type(value) is _CACHED_FUNCTION and (value.__module__ in by_value or "<locals>" in value.__qualname__):
-            return _cached_anew, (value.__wrapped__, value.cache_parameters())
-        return super().reducer_override(value)
+        if (number := self._numbers.get(id(value))) is not None:
+            return definition, (self._token, number)
+        reduced = _reduce_cached(value) if type(value) is _CACHED_FUNCTION else super().reducer_override(value)
+        if reduced is not NotImplemented:
+            self.copied.append(value)
+        return reduced
+
+
+def _reduce_cached(function: Any) -> Any:
+    """A cached function pickles as its name, which a worker cannot look up in a module that goes by value."""
+    by_value = {"__main__", *cloudpickle.list_registry_pickle_by_value()}
+    if function.__module__ in by_value or "<locals>" in function.__qualname__:
+        return _cached_anew, (function.__wrapped__, function.cache_parameters())
+    return NotImplemented
 
 
 def _cached_anew(function: Callable[..., Any], parameters: dict[str, Any]) -> Any:
     return functools.lru_cache(**parameters)(function)
+
+
+class _Inventory:
+    """Pickles as the `CopiedCode` of all that its pickler has met before it."""
+
+    def __init__(self, pickler: _Pickler, modules: Collection[ModuleType]) -> None:
+        self._pickler = pickler
+        self._modules = {*modules, sys.modules["__main__"]}
+        self.definitions: list[Any] = []
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        self.definitions = list(self._pickler.copied)
+        ids = set(map(id, self.definitions))
+        names = {each.__module__ for each in self.definitions}
+        modules = [_copy_of(module, ids) for module in self._modules if module.__name__ in names]
+        return CopiedCode, (self.definitions, modules)
+
+
+def _copy_of(module: ModuleType, copied_ids: Collection[int]) -> CopiedModule:
+    members = {name: value for name, value in vars(module).items() if id(value) in copied_ids}
+    lasting = lasting_name(module.__name__)
+    path = None if lasting == "__main__" else os.path.abspath(str(module.__file__))
+    other_names = frozenset(vars(module).keys() - members.keys())
+    return CopiedModule(module.__name__, lasting, path, members, other_names, _is_script(module))
+
+
+def _is_script(module: ModuleType) -> bool:
+    return module.__name__ == "__main__" or module in loaded_files
 
 
 class Packer:
@@ -50,15 +100,21 @@ class Packer:
         if lifespan is not None:
             sources["the lifespan"] = lifespan
         modules = (sys.modules.get(getattr(innermost(source), "__module__", "")) for source in sources.values())
-        self._modules = {module for module in modules if module is not None and _is_own(module)}
+        self._modules = {module for module in modules if module is not None and is_own(module)}
+        self._modules |= {module for module in loaded_files if sys.modules.get(module.__name__) is module}
+        self._token = os.urandom(12).hex()
+        self._definitions: list[Any] = []
+        self._numbers: dict[int, int] = {}
         splitters = {
             name: Splitter(name, tool.signature.return_hint)
             for name, tool in tools.items()
             if tool.placement.batch is not None and tool.signature is not None
         }
-        code = Code(plugin_name, config, lifespan, {name: tool.function for name, tool in tools.items()}, splitters)
+        functions = {name: tool.function for name, tool in tools.items()}
+        hinted = [cls for tool in tools.values() for cls in _hinted_classes(tool) if self._is_copied(cls)]
+        code = Code(plugin_name, config, lifespan, functions, splitters, read_settings(self._dumps), hinted)
         try:
-            pickled = self._dumps(code)
+            pickled = self._dump_code(code)
         except Exception as error:
             blamed = next((what for what, source in sources.items() if not self._can_dump(source)), "the configuration")
             problem = DefinitionError(
@@ -66,17 +122,35 @@ class Packer:
                 "that cannot be pickled; create that in @plugin.lifespan and read it from ctx.state."
             )
             pickled = self._by_reference(code, problem)
-        self.bundle = Bundle(os.urandom(12).hex(), Sealed(pickled), os.getpid())
+        self.bundle = Bundle(self._token, Sealed(pickled), os.getpid())
+
+    def _is_copied(self, cls: type) -> bool:
+        is_by_value = cls.__module__ == "__main__" or sys.modules.get(cls.__module__) in self._modules
+        return is_by_value and self._can_dump(cls)
 
     def _by_reference(self, code: Code, problem: DefinitionError) -> bytes:
         """A module that a worker can import makes its own globals there."""
         from importlib.machinery import PathFinder
 
-        self._modules = {module for module in self._modules if not PathFinder.find_spec(module.__name__.split(".")[0])}
+        self._modules = {
+            module
+            for module in self._modules
+            if _is_script(module) or not PathFinder.find_spec(module.__name__.split(".")[0])
+        }
         try:
-            return self._dumps(code)
+            return self._dump_code(code)
         except Exception:
             raise problem from None
+
+    def _dump_code(self, code: Code) -> bytes:
+        output = io.BytesIO()
+        pickler = _Pickler(output, self._token, {})
+        inventory = _Inventory(pickler, self._modules)
+        with _sending_by_value(self._modules):
+            pickler.dump((code, inventory))
+        self._definitions = inventory.definitions  # Keeping them keeps their ids theirs.
+        self._numbers = {id(each): number for number, each in enumerate(self._definitions)}
+        return output.getvalue()
 
     def pack(self, arguments: Mapping[str, Any]) -> Sealed:
         try:
@@ -92,8 +166,20 @@ class Packer:
     def _dumps(self, value: object) -> bytes:
         output = io.BytesIO()
         with _sending_by_value(self._modules):
-            _Pickler(output).dump(value)
+            _Pickler(output, self._token, self._numbers).dump(value)
         return output.getvalue()
+
+
+def _hinted_classes(tool: Tool) -> Iterator[type]:
+    """A postponed hint is only text, so its class would not cross with the function."""
+    hints: list[Any] = []
+    with contextlib.suppress(DefinitionError):
+        hints += [] if tool.signature is None else [each.hint for each in parameters_of(tool.source)]
+    while hints:
+        hint = hints.pop()
+        hints += typing.get_args(hint)
+        if isinstance(hint, type):
+            yield hint
 
 
 @contextlib.contextmanager
@@ -115,9 +201,3 @@ def _sending_by_value(modules: Collection[ModuleType]) -> Iterator[None]:
                 if not _users[module]:
                     del _users[module]
                     cloudpickle.unregister_pickle_by_value(module)
-
-
-def _is_own(module: ModuleType) -> bool:
-    path = getattr(module, "__file__", None) or ""
-    is_library = "site-packages" in path or path.startswith(os.path.dirname(os.__file__))
-    return bool(path) and not is_library and module.__name__.partition(".")[0] != "atomemo"

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import multiprocessing
 import os
 import signal
 import sys
@@ -26,12 +27,13 @@ LIFESPAN_END_SECONDS = 5.0
 LIFE_CHECK_SECONDS = 1.0
 
 
-def _serve(connection: Connection, plugin_process_id: int) -> None:
+def _serve(connection: Connection, plugin_process_id: int, start_method: str | None) -> None:
     """A worker's whole life: a bundle, then jobs, then `None`."""
     if sys.platform != "win32":
         os.setsid()  # Its own process group, so that killing it also ends what a tool has started.
-    worker.ignore_interrupts()
-    signal.signal(signal.SIGTERM, lambda *_: None)  # Not SIG_IGN, which a tool's subprocesses would inherit.
+    worker.ignore_signal(signal.SIGINT)
+    worker.ignore_signal(signal.SIGTERM)
+    multiprocessing.set_start_method(start_method, force=True)  # A tool's spawned child would not know loky's.
     _core.end_with_process(plugin_process_id)
     own_id = os.getpid()
     with contextlib.suppress(EOFError, OSError):
@@ -58,7 +60,8 @@ class _Process:
     def __init__(self, bundle: Bundle) -> None:
         context = get_context("loky")
         self._connection, workers_end = context.Pipe()
-        self._process = context.Process(target=_serve, args=(workers_end, os.getpid()), name="atomemo-worker")
+        arguments = (workers_end, os.getpid(), multiprocessing.get_start_method(allow_none=True))
+        self._process = context.Process(target=_serve, args=arguments, name="atomemo-worker")
         self._process.start()
         workers_end.close()
         self._reaping = threading.Lock()

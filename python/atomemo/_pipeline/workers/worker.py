@@ -8,6 +8,7 @@ import inspect
 import os
 import pickle
 import signal
+import sys
 import threading
 from collections.abc import Callable, Coroutine, Sequence
 from dataclasses import dataclass
@@ -30,7 +31,9 @@ from ..encoding import encode_each
 from ..outcome import Failure, Outcome, drop_tracebacks, failure_of
 from ..telemetry import continuing
 from .cancel_marks import is_marked_cancelled
+from .copied_code import CopiedCode
 from .progress_relay import Datagram, datagram_of, send_here
+from .settings import apply_settings
 
 Send = Callable[[Datagram], None]
 
@@ -62,6 +65,9 @@ class Code:
     functions: dict[str, Callable[..., Any]]
     splitters: dict[str, Splitter]
     """For the batched tools."""
+    settings: dict[str, bytes]
+    parameter_classes: list[type]
+    """The author's own, which cross here once so that no call has to bring them."""
 
 
 @dataclass(frozen=True)
@@ -103,7 +109,12 @@ class _Installed:
     def __init__(self, bundle: Bundle) -> None:
         use_headless_backend()
         keep_figures_apart()
-        self.code: Code = bundle.code.open()
+        self.code: Code
+        self._copied: CopiedCode
+        self.code, self._copied = bundle.code.open()
+        self._token = bundle.token
+        self._copied.install(bundle.token, is_in_plugins_process=os.getpid() == bundle.plugin_process_id)
+        apply_settings(self.code.settings)
         self.module = SimpleNamespace(name=self.code.plugin_name, config=self.code.config, state={}, is_worker=True)
         self._loop = asyncio.new_event_loop()
         threading.Thread(target=self._loop.run_forever, name="atomemo-worker-loop", daemon=True).start()
@@ -112,7 +123,7 @@ class _Installed:
             if self._lifespan is not None and (state := self.start(self._lifespan.enter()).result()) is not None:
                 self.module.state = state
         except BaseException:
-            self._loop.call_soon_threadsafe(self._loop.stop)
+            self._stop()
             raise
         self.fresh_context = fresh_contexts()
 
@@ -125,7 +136,11 @@ class _Installed:
                 self.start(self._lifespan.exit()).result()
         except Exception as error:
             report("The lifespan's end raised an exception in a worker", error)
+        self._stop()
+
+    def _stop(self) -> None:
         self._loop.call_soon_threadsafe(self._loop.stop)
+        self._copied.uninstall(self._token)
 
 
 _installed: dict[str, _Installed] = {}
@@ -226,7 +241,10 @@ async def _contained(awaitable: Any) -> Any:
         raise failure_of(error) from None
 
 
-def ignore_interrupts() -> None:
-    """Ctrl-C reaches the whole process group, and a worker must go on while the plugin drains."""
+def ignore_signal(number: int) -> None:
+    """Let a worker go on while the plugin drains, though the signal reaches it too. A tool's children still heed it."""
+    usual = signal.default_int_handler if number == signal.SIGINT else signal.SIG_DFL
     with contextlib.suppress(ValueError):  # Not the main thread.
-        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        signal.signal(number, lambda *_: None)  # Not SIG_IGN, which a subprocess would inherit.
+        if sys.platform != "win32":
+            os.register_at_fork(after_in_child=lambda: signal.signal(number, usual))
