@@ -43,6 +43,15 @@ def test_call_prints_only_the_result_on_standard_output():
     assert not Path("definition.json").exists()
 
 
+@pytest.mark.parametrize(
+    ("options", "token"), [([], "from the file"), (["--credential", "service.token=typed"], "typed")]
+)
+def test_call_takes_credentials_from_the_environment_unless_they_are_typed(options, token):
+    write(".env", "ATOMEMO_CREDENTIAL_SERVICE_TOKEN='from the file'")
+    done = atomemo("call", "main.py", "repeat_words", "words=a", *options)
+    assert json.loads(done.stdout) == [{"word": "a", "token": token}]
+
+
 def test_call_passes_a_file_and_saves_the_result_beside_it():
     write("note.txt", "quiet")
     done = atomemo("call", "main:plugin", "shout_file", "file=@note.txt")

@@ -12,10 +12,12 @@ import click
 from .. import _core
 from .._base.errors import ConfigError, ToolError, did_you_mean
 from .._base.log import logger, show_logs
-from .._lifecycle.blueprint import PluginBase
+from .._doors.gateway.credentials import configured_credentials
+from .._lifecycle.blueprint import PluginBase, blueprint_of
 from .._lifecycle.targets import folder_of, load_target
 from .._serving.loops import new_loop, run_to_end
 from .._transport import env_file
+from .._transport.settings import environment
 from .._values.figures import use_headless_backend
 from ..testing import LocalHub
 from .arguments import parse_credentials, parse_parameters
@@ -48,6 +50,7 @@ def call(
 
     NAME=@PATH passes a file, or a file's rows to a table. Repeat NAME=VALUE for a list.
     Returned files are saved, never over another file.
+    A credential's field that is not given comes from ATOMEMO_CREDENTIAL_{NAME}_{FIELD}.
 
     \b
     Example:
@@ -68,7 +71,7 @@ def call(
     logging.getLogger("atomemo.tables").setLevel(logging.INFO)
     logger.setLevel(logging.WARNING)
     parameters = parse_parameters(plugin.registry.resolve("tool", tool).reader.marked, assignments, json_text)
-    secrets = parse_credentials(definition, credentials)
+    secrets = _credentials_for(plugin, tool, parse_credentials(definition, credentials))
     config = read_configs(config_file, [plugin.name])[plugin.name] if config_file else None
     try:
         data = run_to_end(new_loop(), _call(plugin, tool, parameters, secrets, config, output), is_interruptible=True)
@@ -78,6 +81,14 @@ def call(
     except _core.EncodeError as error:
         raise click.UsageError(str(error)) from None
     show_result(data, results)
+
+
+def _credentials_for(plugin: PluginBase, tool: str, typed: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
+    """Return what was typed, over what the environment has of the credentials that the tool uses."""
+    configured = configured_credentials(blueprint_of(plugin).catalog.features("credential"), environment())
+    used = plugin.registry.resolve("tool", tool).selectors.values()
+    names = [*typed, *(name for name in used if name in configured)]
+    return {name: {**configured.get(name, {}), **typed.get(name, {})} for name in names}
 
 
 async def _call(
