@@ -5,6 +5,8 @@ from collections.abc import Callable
 from typing import Any
 
 from .. import _core
+from .._base.call_scope import notice
+from .._base.errors import BadParts
 from .._values.results import convert
 from .._values.rows import as_rows, build_table
 from .options import FromFile, Remedy, UnreadableTable
@@ -21,8 +23,13 @@ def read_table(
     typer: Typer | None = None,
     on_found: Callable[[str], None] | None = None,
 ) -> Any:
-    """Raises `UnreadableTable`. With no library, the result is the core's `Rows`, or else an Arrow table."""
-    settings = _for_the_core(options) | {"filename": filename, "text_columns": typer.text_columns if typer else []}
+    """Reads a file, and gives notice of what it left out or guessed. Raises `UnreadableTable`.
+
+    With no library, the result is the core's `Rows`, or else an Arrow table.
+    """
+    settings = _for_the_core(options) | {"filename": filename, "needs_one_type": library in ("polars", "pyarrow")}
+    if typer is not None:
+        settings |= _guidance_from(typer)
     reading = _read_in_core(content, settings)
     del content  # If nobody else holds it, it is freed before the table is built.
     if "undecoded" in reading:
@@ -37,11 +44,41 @@ def read_table(
 
         table = read_columnar(reading["columnar"], reading["found"], options, library)
         return table if typer is None else build_table(library, typer.apply(as_rows(table, convert)))
+    for sentence in reading["notices"]:
+        notice(f"{filename}: {sentence}" if filename else sentence)
     if typer is None:
         return build_table(library, reading["rows"])
     spelling = {"dayfirst": settings["dayfirst"], "decimal": options.decimal or reading["decimal"]}
     spelling["is_among_semicolons"] = "separator ';'" in reading["found"]
-    return build_table(library, typer.apply(reading["rows"], spelling))
+    try:
+        return build_table(library, typer.apply(reading["rows"], spelling))
+    except BadParts as unfit:
+        if options.header is None and ", no header," in reading["found"]:
+            raise _unfit_without_header(typer, unfit) from None
+        raise
+
+
+def _guidance_from(typer: Typer) -> dict[str, Any]:
+    """What the core needs of the row model to choose a sheet and a header, and to name a file's columns without one."""
+    model = [
+        {
+            "name": field.name,
+            "spellings": [_core.loosely(spelling) for spelling in field.spellings],
+            "is_required": field.is_required,
+        }
+        for field in typer.fields
+    ]
+    return {"model": model, "text_columns": typer.text_columns}
+
+
+def _unfit_without_header(typer: Typer, unfit: BadParts) -> UnreadableTable:
+    names = ", ".join(field.name for field in typer.fields)
+    place, problem = unfit.problems_at("")[0]
+    cause = f"has no header, and its columns do not fit {names} in this order"
+    example = f" ({place}: {problem})" if place else ""
+    return UnreadableTable(
+        f"{cause}{example}. Add a header row that names the columns.", Remedy("header", "name the header's row")
+    )
 
 
 def _read_in_core(content: bytes, settings: dict[str, Any]) -> "_core.Reading":
@@ -60,6 +97,7 @@ def _for_the_core(options: FromFile) -> dict[str, Any]:
     return {
         "sheet": None if options.sheet is None else sheet,
         "header": header,
+        "footer": options.footer,
         "dayfirst": None if options.dayfirst is None else bool(options.dayfirst),
         "decimal": options.decimal,
         "separator": options.separator,

@@ -8,6 +8,8 @@ use arrow_array::{
     TimestampMicrosecondArray, TimestampNanosecondArray,
 };
 use arrow_buffer::{BooleanBuffer, NullBuffer, NullBufferBuilder, OffsetBuffer};
+use jiff::Timestamp;
+use jiff::tz::Offset;
 
 use super::moment::{Moment, Order};
 use super::number::Mark;
@@ -39,7 +41,12 @@ fn fits(parts: &[Part], reading: Reading) -> bool {
     let met = met_in(parts);
     let is_sound = match reading {
         Reading::Numbers(_) => {
-            met.has(Met::PLAIN_NUMBER) && !(met.has(Met::LONG_INTEGER) && has_floats(parts, reading))
+            let loses_digits = met.has(Met::LONG_INTEGER) && has_floats(parts, reading);
+            let has_dialling_codes =
+                met.has(Met::PLUS) && !has_floats(parts, reading) && !has_negatives(parts, reading);
+            let has_addresses = !met.has(Met::NOT_DOTTED) && !met.has(Met::NO_ADDRESS);
+            let has_codes = has_dialling_codes || has_addresses || met.has(Met::TELEPHONE_NUMBER);
+            met.has(Met::PLAIN_NUMBER) && !loses_digits && !has_codes
         }
         Reading::Moments(_) => met.has(Met::OFFSET) != met.has(Met::NO_OFFSET),
         _ => met.has(Met::VALUE),
@@ -49,6 +56,39 @@ fn fits(parts: &[Part], reading: Reading) -> bool {
 
 fn has_floats(parts: &[Part], reading: Reading) -> bool {
     parts.iter().any(|part| matches!(values_of(part, reading), Some(Values::Floats(_))))
+}
+
+fn has_negatives(parts: &[Part], reading: Reading) -> bool {
+    let is_negative = |values: &Values| matches!(values, Values::Integers(all) if all.iter().any(|value| *value < 0));
+    parts.iter().filter_map(|part| values_of(part, reading)).any(is_negative)
+}
+
+/// Amounts differ in size. Article numbers such as 100.200.300 all have one shape.
+fn could_be_codes(parts: &[Part]) -> bool {
+    let met = met_in(parts);
+    !met.has(Met::NOT_DOTTED) && Met::LEADING_DIGITS.iter().filter(|digits| met.has(**digits)).count() == 1
+}
+
+/// A year of two digits may be of another century, and 26/04/03 may have its year first.
+fn doubts_short_years(parts: &[Part], order: Order) -> bool {
+    const LAST_LIKELY_YEAR: i16 = 2045;
+    let mut days = 0u32;
+    let mut years = 0u128;
+    for part in parts {
+        let Some(Values::Moments { micros, .. }) = values_of(part, Reading::Moments(order)) else { continue };
+        // A gap is 0.
+        for moment in micros.iter().filter(|micros| **micros != 0).flat_map(|at| Timestamp::from_microsecond(*at)) {
+            let date = Offset::UTC.to_datetime(moment).date();
+            if date.year() > LAST_LIKELY_YEAR {
+                return true;
+            }
+            days |= 1 << date.day();
+            years |= 1 << date.year().rem_euclid(100);
+        }
+    }
+    // In a table, days vary more than years do.
+    let could_be_days = years & 1 == 0 && years >> 32 == 0;
+    order == Order::DayFirst && could_be_days && years.count_ones() >= days.count_ones()
 }
 
 fn could_be_lists(parts: &[Part]) -> bool {
@@ -66,7 +106,9 @@ fn only_mark(parts: &[Part]) -> Option<Mark> {
 /// The mark that a column of certain numbers shows, if none shows the other.
 pub fn proven_mark(columns: &[Vec<Part>], separator: Option<char>) -> Option<Mark> {
     let usual = if separator == Some(';') { Mark::Comma } else { Mark::Point };
-    let proof = |parts: &Vec<Part>| only_mark(parts).filter(|mark| *mark == usual || !could_be_lists(parts));
+    let proof = |parts: &Vec<Part>| {
+        only_mark(parts).filter(|mark| !could_be_codes(parts) && (*mark == usual || !could_be_lists(parts)))
+    };
     let mut proofs = columns.iter().filter_map(proof);
     proofs.next().filter(|first| proofs.all(|other| other == *first))
 }
@@ -74,10 +116,13 @@ pub fn proven_mark(columns: &[Vec<Part>], separator: Option<char>) -> Option<Mar
 /// `None` for a column that stays text.
 pub fn settle(parts: &[Part], conventions: Conventions) -> Option<Reading> {
     let has_two_meanings = met_in(parts).has(Met::TWO_MEANINGS);
+    let needs_proof = match conventions.separator {
+        Some(';') => could_be_codes(parts) && met_in(parts).has(Met::LEADING_DIGITS[2]),
+        Some(',') => could_be_codes(parts) || could_be_lists(parts),
+        _ => could_be_codes(parts),
+    };
     let mark = conventions.given_mark.or(match only_mark(parts) {
-        Some(Mark::Comma) if conventions.separator == Some(',') && could_be_lists(parts) => {
-            conventions.proven_mark.filter(|mark| *mark == Mark::Comma)
-        }
+        Some(Mark::Comma) if needs_proof => conventions.proven_mark.filter(|mark| *mark == Mark::Comma),
         Some(mark) => Some(mark),
         None if !has_two_meanings => Some(Mark::Point),
         None if conventions.proven_mark.is_some() => conventions.proven_mark,
@@ -92,6 +137,8 @@ pub fn settle(parts: &[Part], conventions: Conventions) -> Option<Reading> {
         (Some(true), _) | (None, [true, _]) => Some(Order::DayFirst),
         _ => Some(Order::MonthFirst),
     };
+    let has_unsettled_years = conventions.dayfirst.is_none() && met_in(parts).has(Met::SHORT_YEAR);
+    let order = order.filter(|order| !(has_unsettled_years && doubts_short_years(parts, *order)));
     let readings = [mark.map(Reading::Numbers), Some(Reading::Flags), order.map(Reading::Moments)];
     readings.into_iter().flatten().find(|reading| fits(parts, *reading))
 }

@@ -33,6 +33,8 @@ pub struct Moment {
     pub has_time: bool,
     pub has_offset: bool,
     pub depends_on_order: bool,
+    /// It is three numbers, none of which has four digits.
+    pub has_short_year: bool,
 }
 
 impl Moment {
@@ -144,19 +146,23 @@ impl Scan<'_> {
             let year = self.skip_any(&[", ", " "]).then(|| self.number(4..=4))??;
             return Moment::of_day(year, month, day);
         }
+        let length = self.0.len();
         let first = self.number(1..=2)?;
         let divider = ["-", "/", ".", " "].into_iter().find(|divider| self.skip(divider))?;
         if let Some(month) = self.month_name() {
-            // As POSIX reads a year of two digits.
-            let short_year = |year| if year < 69 { 2000 + year } else { 1900 + year };
             let year =
-                self.skip(divider).then(|| self.number(4..=4).or_else(|| self.number(2..=2).map(short_year)))??;
+                self.skip(divider).then(|| self.number(4..=4).or_else(|| self.number(2..=2).map(full_year)))??;
             return Moment::of_day(year, month, first);
         }
         let second = self.number(1..=2).filter(|_| divider != " ")?;
-        let year = self.skip(divider).then(|| self.number(4..=4))??;
+        let long_year = self.skip(divider).then(|| self.number(4..=4))?;
+        // 1.2.10 is a version and 1-2-10 a score. A date with dots has its day first.
+        let is_padded = length - self.0.len() == "01.02.".len();
+        let may_be_short = divider == "/" || (is_padded && (divider == "-" || order == Order::DayFirst));
+        let year = long_year.or_else(|| self.number(2..=2).filter(|_| may_be_short).map(full_year))?;
         let (day, month) = if order == Order::DayFirst { (first, second) } else { (second, first) };
-        Some(Moment { depends_on_order: day != month, ..Moment::of_day(year, month, day)? })
+        let has_short_year = long_year.is_none();
+        Some(Moment { depends_on_order: day != month, has_short_year, ..Moment::of_day(year, month, day)? })
     }
 
     fn after_year(&mut self, year: i64) -> Option<Moment> {
@@ -247,6 +253,11 @@ impl Scan<'_> {
         };
         Some(sign * seconds_of(hours, minutes, 0)?)
     }
+}
+
+/// As POSIX reads a year of two digits.
+fn full_year(short: i64) -> i64 {
+    if short < 69 { 2000 + short } else { 1900 + short }
 }
 
 #[inline]

@@ -1,4 +1,4 @@
-//! Numbers as people write them. A leading zero, a plus sign or a bare exponent makes a code, not a number.
+//! Numbers as people write them. A leading zero or a bare exponent makes a code, not a number.
 
 const MAX_LENGTH: usize = 400;
 const MAX_EXACT_DIGITS: usize = 15;
@@ -92,14 +92,14 @@ fn parse_spelled(text: &str, mark: Mark) -> Option<Number> {
 
 /// The number as a program would write it: without groups, with a point, and with its sign in front.
 pub fn plain_digits(text: &str, mark: Mark) -> Option<String> {
-    let is_possible = |first: char| first.is_numeric() || "-−－(.,．".contains(first);
+    let is_possible = |first: char| first.is_numeric() || "+-−－(.,．".contains(first);
     if text.len() > MAX_LENGTH || !text.starts_with(is_possible) {
         return None;
     }
     let text: String = text.chars().map(|each| narrow(each, mark)).collect();
     let in_brackets = text.strip_prefix('(').and_then(|rest| rest.strip_suffix(')'));
     let negated = in_brackets.or(text.strip_prefix('-')).or(text.strip_suffix('-'));
-    let unsigned = negated.unwrap_or(&text);
+    let unsigned = negated.or(text.strip_prefix('+')).unwrap_or(&text);
     let (significand, exponent) =
         unsigned.split_once(['e', 'E']).map_or((unsigned, None), |(left, right)| (left, Some(right)));
     let (whole, fraction) = significand
@@ -122,6 +122,16 @@ pub fn plain_digits(text: &str, mark: Mark) -> Option<String> {
         plain.push_str((is_digits(digits) && digits.len() <= 3).then_some(exponent)?);
     }
     Some(plain)
+}
+
+/// A plus sign, and a long run of digits that at most spaces divide.
+pub fn is_telephone_number(text: &str) -> bool {
+    let digits_in = |run: &str| run.bytes().filter(u8::is_ascii_digit).count();
+    let has_cents = text.rsplit_once(['.', ',']).is_some_and(|(_, fraction)| fraction.len() <= 2);
+    text.starts_with('+')
+        && !has_cents
+        && text.split(['.', ',']).any(|run| digits_in(run) >= 7)
+        && !text.starts_with("+0")
 }
 
 /// A full-width comma may group thousands, but is never a decimal mark: between digits it makes a list.

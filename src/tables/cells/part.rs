@@ -5,7 +5,7 @@ use std::mem::discriminant;
 use arrow_buffer::NullBufferBuilder;
 
 use super::moment::{Order, parse_moment};
-use super::number::{Mark, Number, parse_number};
+use super::number::{Mark, Number, is_telephone_number, parse_number};
 use super::{Column, is_gap, parse_flag, trimmed};
 
 /// A longer one could lose digits in a column of floats.
@@ -61,7 +61,7 @@ pub struct Fit {
 
 /// What was met in a stretch. Each holds for a column if it holds for any of its stretches.
 #[derive(Clone, Copy, Default)]
-pub struct Met(u16);
+pub struct Met(u32);
 
 impl Met {
     pub const CONTENT: Self = Self(1);
@@ -78,6 +78,16 @@ impl Met {
     pub const TIME: Self = Self(1 << 8);
     pub const OFFSET: Self = Self(1 << 9);
     pub const NO_OFFSET: Self = Self(1 << 10);
+    /// A whole number with a plus sign, which may be a dialling code.
+    pub const PLUS: Self = Self(1 << 11);
+    pub const TELEPHONE_NUMBER: Self = Self(1 << 12);
+    /// A number other than one with several dots, such as 1.234.567.
+    pub const NOT_DOTTED: Self = Self(1 << 13);
+    /// A number with several dots that is no IP address.
+    pub const NO_ADDRESS: Self = Self(1 << 14);
+    /// A number with several dots that has one, two or three digits before the first.
+    pub const LEADING_DIGITS: [Self; 3] = [Self(1 << 15), Self(1 << 16), Self(1 << 17)];
+    pub const SHORT_YEAR: Self = Self(1 << 18);
 
     pub fn has(self, other: Self) -> bool {
         self.0 & other.0 != 0
@@ -300,6 +310,7 @@ impl Part {
                 };
                 let moment = parse_moment(text, order)?;
                 met.add_if(moment.has_time, Met::TIME);
+                met.add_if(moment.has_short_year, Met::SHORT_YEAR);
                 met.add_if(moment.depends_on_order, Met::TWO_MEANINGS);
                 met.add(if moment.has_offset { Met::OFFSET } else { Met::NO_OFFSET });
                 if moment.extra_nanos > 0 {
@@ -330,6 +341,13 @@ fn note_spelling(text: &str, number: Number, met: &mut Met) -> bool {
     if !met.has(Met::PLAIN_NUMBER) {
         met.add_if(text.ends_with(char::is_numeric), Met::PLAIN_NUMBER);
     }
+    if !met.has(Met::NOT_DOTTED) {
+        note_dots(text, met);
+    }
+    if text.starts_with('+') {
+        met.add_if(matches!(number, Number::Integer(_)), Met::PLUS);
+        met.add_if(is_telephone_number(text), Met::TELEPHONE_NUMBER);
+    }
     match number {
         Number::Integer(value) => {
             met.add_if(value.unsigned_abs() > MAX_INTEGER_AMONG_FLOATS, Met::LONG_INTEGER);
@@ -349,4 +367,14 @@ fn note_spelling(text: &str, number: Number, met: &mut Met) -> bool {
             text.contains(['.', ',', '．'])
         }
     }
+}
+
+fn note_dots(text: &str, met: &mut Met) {
+    let groups: Vec<_> = text.split('.').collect();
+    let is_dotted = groups.len() > 2 && groups.iter().all(|group| group.bytes().all(|byte| byte.is_ascii_digit()));
+    match Met::LEADING_DIGITS.get(groups[0].len().wrapping_sub(1)) {
+        Some(digits) if is_dotted => met.add(*digits),
+        _ => met.add(Met::NOT_DOTTED),
+    }
+    met.add_if(text.parse::<std::net::Ipv4Addr>().is_err(), Met::NO_ADDRESS);
 }

@@ -2,11 +2,11 @@
 
 use std::ops::Range;
 
-use super::lines::{count_line_ends, is_row_count, is_rule};
+use super::lines::{LineCounter, count_line_ends, is_row_count, is_rule};
 use super::records::{Dialect, OpenQuote, Quoting, Record, Records, Separator, Span};
 use crate::tables::cells::{Conventions, Mark, Part, join_parts, join_texts, proven_mark, settle};
 use crate::tables::encoding::Page;
-use crate::tables::layout::{Kind, Layout, distinct_names};
+use crate::tables::layout::{Account, Kind, Layout, Reason, distinct_names};
 use crate::tables::options::Options;
 use crate::tables::parallel;
 use crate::tables::refusal::{Unreadable, check_size};
@@ -17,7 +17,7 @@ const PIECE_BYTES: usize = 128 << 10;
 const PIECE_BYTES_FOR_A_COLUMN: usize = 1024;
 const PIECES_IN_A_ROUND: usize = 48;
 
-/// Each line is counted from the body's start.
+/// Each line is the file's, counted from 1.
 pub enum Fault {
     OpenQuote { line: usize },
     Uneven { line: usize, cells: usize },
@@ -27,7 +27,10 @@ pub enum Fault {
 
 #[derive(Clone, Copy)]
 pub struct Body<'a> {
+    /// It starts at the end of the last line above the records.
     pub text: &'a [u8],
+    /// How many line ends the file has before the body.
+    pub lines_above: usize,
     pub page: Page,
     pub dialect: Dialect,
     pub separator: Option<char>,
@@ -52,25 +55,36 @@ impl Grid<'_> {
 }
 
 impl Body<'_> {
-    pub fn read(&self) -> Result<Table, Fault> {
+    /// The table, and the account of the body's rows that are no records.
+    pub fn read(&self) -> Result<(Table, Account), Fault> {
         let width = self.layout.titles.len();
         if width == 0 {
-            return Ok(Table::default());
+            return Ok(Default::default());
         }
         self.check_size()?;
         let size = PIECE_BYTES.max(width * PIECE_BYTES_FOR_A_COLUMN);
-        let pieces = Records::new(self.text, self.dialect).pieces(size).map_err(|quote| self.open_quote(quote))?;
+        let mut pieces = Records::new(self.text, self.dialect).pieces(size).map_err(|quote| self.open_quote(quote))?;
+        let mut footer = Account::default();
+        let end = self.end_of_records(&pieces, &mut footer);
+        pieces.retain(|piece| piece.start < end);
+        pieces.iter_mut().for_each(|piece| piece.end = piece.end.min(end));
         let is_large = pieces.len() > 1;
 
-        let read_piece =
-            |piece| self.with_grid(piece, |grid| (0..width).map(|column| Part::read(grid.column(column))).collect());
+        let read_piece = |piece| {
+            self.with_grid(piece, |grid| (0..width).map(|column| Part::read(grid.column(column))).collect::<Vec<_>>())
+        };
         let mut columns: Vec<Vec<Part>> = (0..width).map(|_| Vec::new()).collect();
         let mut height = 0;
+        let mut account = Account::default();
+        let mut lines = LineCounter::new(self.text, self.lines_above);
         // In rounds, so that the memory of the pieces is used again while the columns grow.
         for round in pieces.chunks(PIECES_IN_A_ROUND) {
             let mut fresh: Vec<Vec<Part>> = (0..width).map(|_| Vec::with_capacity(round.len())).collect();
-            for parts in parallel::map(round.to_vec(), is_large, read_piece) {
-                let parts: Vec<Part> = parts?;
+            for (piece, read) in round.iter().zip(parallel::map(round.to_vec(), is_large, read_piece)) {
+                let (parts, skipped) = read?;
+                if !skipped.is_empty() {
+                    account.append(skipped, lines.ends_before(piece.start));
+                }
                 height += parts[0].len;
                 fresh.iter_mut().zip(parts).for_each(|(column, part)| column.push(part));
             }
@@ -80,6 +94,8 @@ impl Body<'_> {
                 parts.into_iter().for_each(|part| part.add_to(column, expected_rows));
             });
         }
+
+        account.append(footer, 0);
 
         let conventions = Conventions {
             given_mark: self.options.decimal.map(Mark::of),
@@ -110,7 +126,7 @@ impl Body<'_> {
                 None => join_texts(parts.into_iter().filter_map(|part| part.texts).collect()),
             })
         });
-        Ok(Table { height, names: distinct_names(&titles), columns, decimal, ..Table::default() })
+        Ok((Table { height, names: distinct_names(&titles), columns, decimal, ..Table::default() }, account))
     }
 
     /// A column may turn out to be text only after its earlier pieces were read as something else.
@@ -129,7 +145,7 @@ impl Body<'_> {
         let texts_of = |grid: &Grid| lacking.iter().map(|column| Part::read_text(grid.column(*column))).collect();
         for round in pieces.chunks(PIECES_IN_A_ROUND) {
             for parts in parallel::map(round.to_vec(), true, |piece| self.with_grid::<Vec<_>>(piece, texts_of)) {
-                lacking.iter().zip(parts?).for_each(|(column, part)| part.add_to(&mut columns[*column], 0));
+                lacking.iter().zip(parts?.0).for_each(|(column, part)| part.add_to(&mut columns[*column], 0));
             }
         }
         Ok(())
@@ -154,13 +170,16 @@ impl Body<'_> {
     }
 
     fn open_quote(&self, OpenQuote(at): OpenQuote) -> Fault {
-        Fault::OpenQuote { line: count_line_ends(&self.text[..at]) }
+        Fault::OpenQuote { line: 1 + self.lines_above + count_line_ends(&self.text[..at]) }
     }
 
-    fn with_grid<T>(&self, piece: Range<usize>, use_grid: impl FnOnce(&Grid) -> T) -> Result<T, Fault> {
+    /// The account's rows count from the piece's start.
+    fn with_grid<T>(&self, piece: Range<usize>, use_grid: impl FnOnce(&Grid) -> T) -> Result<(T, Account), Fault> {
         let text = self.page.decode(&self.text[piece.clone()]);
         let bytes = text.as_bytes();
-        let line_at = |at: usize| count_line_ends(&self.text[..piece.start]) + count_line_ends(&bytes[..at]);
+        let line_at = |at: usize| {
+            1 + self.lines_above + count_line_ends(&self.text[..piece.start]) + count_line_ends(&bytes[..at])
+        };
         let width = self.layout.titles.len();
         let kinds_of = |spans: &[Span]| -> Vec<_> {
             spans.iter().map(|span| Kind::of(span.text(&text, self.dialect).trim())).collect()
@@ -170,14 +189,22 @@ impl Body<'_> {
         let mut is_set_apart = false;
         let mut possible_header: Option<(usize, Vec<Kind>)> = None;
         let mut uneven = None;
+        let mut skipped = Account::default();
+        let mut lines = LineCounter::new(bytes, 0);
         loop {
             let row_start = spans.len();
             let next = records.next(&mut spans).map_err(|OpenQuote(at)| Fault::OpenQuote { line: line_at(at) })?;
             let Some(record) = next else { break };
             let row = &spans[row_start..];
-            let is_blank = is_blank(row, bytes);
-            is_set_apart |= record.follows_blank || is_blank;
-            if is_blank || self.is_no_record(&record, row, &text) {
+            let is_empty = is_blank(row, bytes);
+            is_set_apart |= record.follows_blank || is_empty;
+            if is_empty {
+                spans.truncate(row_start);
+                continue;
+            }
+            if let Some(reason) = self.reason_to_skip(&record, row, bytes) {
+                let rows = lines.ends_before(record.start) + 1..=lines.ends_before(record.end) + 1;
+                skipped.leave_out(rows, reason, || String::from_utf8_lossy(&bytes[record.start..record.end]).into());
                 spans.truncate(row_start);
                 continue;
             }
@@ -191,36 +218,39 @@ impl Body<'_> {
             }
             if is_set_apart {
                 possible_header = Some((record.start, kinds_of(row)));
-                is_set_apart = self::is_blank(&row[1..], bytes) && width > 1; // A title may stand between.
+                is_set_apart = is_blank(&row[1..], bytes) && width > 1; // A title may stand between.
             }
             if row.len() != width {
                 // Among spaces an empty cell leaves no trace, so a short row cannot be placed.
                 let is_lost = matches!(self.dialect.separator, Separator::Spaces(_)) && row.len() < width;
-                if is_lost || !self::is_blank(row.get(width..).unwrap_or_default(), bytes) {
+                if is_lost || !is_blank(row.get(width..).unwrap_or_default(), bytes) {
                     uneven = Some(Fault::Uneven { line: line_at(record.start), cells: row.len() });
                 }
                 spans.resize(row_start + width, Span::default());
             }
         }
-        uneven.map_or_else(|| Ok(use_grid(&Grid { text: &text, spans, width, dialect: self.dialect })), Err)
+        uneven.map_or_else(|| Ok((use_grid(&Grid { text: &text, spans, width, dialect: self.dialect }), skipped)), Err)
     }
 
-    /// A rule, a comment, or the header again where files were joined.
+    /// Why a row among the records is none: it is a comment, a rule, or the header again where files were joined.
     #[inline]
-    fn is_no_record(&self, record: &Record, row: &[Span], text: &str) -> bool {
-        let line = &text.as_bytes()[record.start..record.end];
+    pub(super) fn reason_to_skip(&self, record: &Record, row: &[Span], text: &[u8]) -> Option<Reason> {
+        let line = &text[record.start..record.end];
         let width = self.layout.titles.len();
         if line[0] == b'#' && row[0].quoting == Quoting::Bare && width > 1 && row.len() != width {
-            return self.has_comments || line.starts_with(b"# ") || line.len() == 1;
+            return (self.has_comments || line.starts_with(b"# ") || line.len() == 1).then_some(Reason::Comment);
+        }
+        if self.has_rules && (is_rule(line) || is_row_count(line)) {
+            return Some(Reason::Drawing);
         }
         let header = &self.layout.written;
-        let is_same = |(span, title): (&Span, &String)| span.bytes(text.as_bytes()).trim_ascii() == title.as_bytes();
-        (self.has_rules && (is_rule(line) || is_row_count(line)))
-            || (width > 1 && row.len() == header.len() && row.iter().zip(header).all(is_same))
+        let is_same = |(span, title): (&Span, &String)| span.bytes(text).trim_ascii() == title.as_bytes();
+        (width > 1 && row.len() == header.len() && row.iter().zip(header).all(is_same))
+            .then_some(Reason::RepeatedHeader)
     }
 }
 
 #[inline]
-fn is_blank(cells: &[Span], text: &[u8]) -> bool {
+pub fn is_blank(cells: &[Span], text: &[u8]) -> bool {
     cells.iter().all(|span| span.bytes(text).trim_ascii().is_empty())
 }

@@ -4,16 +4,19 @@ mod body;
 mod lines;
 mod records;
 mod sniff;
+mod tail;
+
+use std::ops::RangeInclusive;
 
 use body::{Body, Fault};
-use lines::{count_line_ends, end_of_line};
+use lines::{count_line_ends, end_of_line, is_rule, numbered_lines};
 use records::{Dialect, Separator, is_line_end};
 use sniff::Head;
 
 use super::encoding::Page;
-use super::layout;
+use super::layout::{self, Account, Layout, Reason};
 use super::options::{Header, Options};
-use super::refusal::{MAX_COLUMNS, Read, Unreadable, check_size, refuse};
+use super::refusal::{MAX_COLUMNS, Read, Unreadable, check_size};
 use super::table::Table;
 
 const HEAD_BYTES: usize = 48 << 10;
@@ -41,12 +44,16 @@ pub fn read(text: &[u8], page: Page, options: &Options) -> Read<Table> {
     let has_quoted_cells = trial.sample.rows.iter().flat_map(|row| &row.cells).any(|cell| cell.is_quoted);
     let has_comments = trial.sample.rows.first().is_some_and(layout::Row::is_comment);
     if trial.sample.rows.is_empty() && head.text.contains('"') && is_whole_file && options.header.first_row() == 1 {
-        return open_quote(head.first_line);
+        return Err(open_quote(head.first_line));
     }
-    let layout = layout::find(trial.sample, &options.header)?;
-    let body_start = end_of_line(text, layout.last_header_row.max(lines_above));
-    let body = Body {
+    let layout = layout::find(trial.sample, options)?;
+    let mut body_start = end_of_line(text, layout.last_row_above.max(lines_above));
+    if head.has_rules && !layout.header_rows.is_empty() {
+        body_start += length_of_underline(&text[body_start..]);
+    }
+    let mut body = Body {
         text: &text[body_start..],
+        lines_above: count_line_ends(&text[..body_start]),
         page,
         dialect,
         separator,
@@ -55,37 +62,81 @@ pub fn read(text: &[u8], page: Page, options: &Options) -> Read<Table> {
         has_comments,
         options,
     };
+    let mut account = Account::default();
+    let is_empty = |line: &[u8]| page.decode(line).chars().all(|each| is_filler(each, dialect));
+    for (number, line) in numbered_lines(&text[..body_start]).skip(declared.is_some().into()) {
+        let frames_header = is_rule(line) && layout.header_rows.iter().any(|rows| touches(rows, number));
+        if let Some(reason) = layout.reason_above(number).filter(|_| !frames_header && !is_empty(line)) {
+            account.leave_out(number..=number, reason, || page.decode(line).into());
+        }
+    }
 
-    // Quotes may first show their ways far below the sample.
+    let mut outcome = read_in_any_quoting(body, has_quoted_cells);
+    if let Err(Fault::AnotherTable { line }) = outcome {
+        layout::allow_another_table(line, options)?;
+        let end = end_of_line(text, line - 1);
+        let rest = || numbered_lines(&text[end..]).map(|(number, written)| (line - 2 + number, written));
+        let last = rest().last().map_or(line, |(number, _)| number);
+        let first_text = || rest().next().map_or(String::new(), |(_, written)| page.decode(written).into());
+        account.leave_out(line..=last, Reason::AnotherTable, first_text);
+        body.text = &text[body_start..end];
+        outcome = read_in_any_quoting(body, has_quoted_cells);
+    }
+    let (mut table, skipped) = outcome.map_err(|fault| refusal(fault, &layout))?;
+    account.append(skipped, 0);
+    table.findings = vec!["delimited text".into(), described(dialect.separator)];
+    layout.report(account, &mut table);
+    Ok(table)
+}
+
+/// Quotes may first show their ways far below the sample.
+fn read_in_any_quoting(body: Body, has_quoted_cells: bool) -> Result<(Table, Account), Fault> {
     let mut outcome = body.read();
-    let with_backslashes = Dialect { escapes_with_backslash: true, ..dialect };
-    let unquoted = (separator == Some('\t') && !has_quoted_cells).then_some(Dialect { quote: None, ..dialect });
+    let with_backslashes = Dialect { escapes_with_backslash: true, ..body.dialect };
+    let unquoted =
+        (body.separator == Some('\t') && !has_quoted_cells).then_some(Dialect { quote: None, ..body.dialect });
     for dialect in [Some(with_backslashes), unquoted].into_iter().flatten() {
         if matches!(outcome, Err(Fault::OpenQuote { .. })) {
             outcome = Body { dialect, ..body }.read().or(outcome);
         }
     }
-    let row = |lines_into_body: usize| 1 + count_line_ends(&text[..body_start]) + lines_into_body;
-    match outcome {
-        Ok(mut table) => {
-            table.findings = vec!["delimited text".into(), described(dialect.separator)];
-            table.findings.extend(layout.findings);
-            Ok(table)
-        }
-        Err(Fault::TooLarge(refusal)) => Err(refusal),
-        Err(Fault::OpenQuote { line }) => open_quote(row(line)),
-        Err(Fault::AnotherTable { line }) => layout::several_tables(row(line)),
-        Err(Fault::Uneven { line, cells }) => {
-            let cause = format!("has {cells} cells in row {} and {} in its header", row(line), layout.titles.len());
-            Err(Unreadable::new(format!("{cause}. Put quotes around values that hold the separator."))
+    outcome
+}
+
+/// The rule right below a header is a part of it. `text` starts at the header's end.
+fn length_of_underline(text: &[u8]) -> usize {
+    let end = end_of_line(text, 2);
+    if is_rule(text[..end].trim_ascii()) { end } else { 0 }
+}
+
+fn touches(rows: &RangeInclusive<usize>, row: usize) -> bool {
+    row + 1 == *rows.start() || row == rows.end() + 1
+}
+
+/// A line of these alone is an empty row.
+fn is_filler(character: char, dialect: Dialect) -> bool {
+    character.is_whitespace() || character == '"' || dialect.separator == Separator::Mark(character)
+}
+
+fn refusal(fault: Fault, layout: &Layout) -> Unreadable {
+    match fault {
+        Fault::TooLarge(refusal) => refusal,
+        Fault::OpenQuote { line } => open_quote(line),
+        Fault::AnotherTable { line } => layout::several_tables(line),
+        Fault::Uneven { line, cells } => {
+            let others = if layout.header_rows.is_empty() { "first rows" } else { "header" };
+            let cause = format!("has {cells} cells in row {line} and {} in its {others}", layout.titles.len());
+            Unreadable::new(format!("{cause}. Put quotes around values that hold the separator."))
                 .settled_by("separator", "name the separator")
-                .settled_by("header", "name the header's row"))
+                .settled_by("header", "name the header's row")
         }
     }
 }
 
-fn open_quote<T>(row: usize) -> Read<T> {
-    refuse(format!("has a quote in row {row} that is not closed. Close it, and write each quote inside a value twice."))
+fn open_quote(row: usize) -> Unreadable {
+    Unreadable::new(format!(
+        "has a quote in row {row} that is not closed. Close it, and write each quote inside a value twice."
+    ))
 }
 
 /// Excel's own convention: a first line such as `sep=;`.

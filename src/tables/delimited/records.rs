@@ -67,7 +67,8 @@ fn unescaped(written: &str, dialect: Dialect) -> String {
         };
         text.push(characters.next_if(escapes).unwrap_or(character));
     }
-    text
+    let formula = text.strip_prefix("=\"").and_then(|rest| rest.strip_suffix('"'));
+    formula.filter(|inside| !inside.contains('"')).map(str::to_owned).unwrap_or(text)
 }
 
 /// A quote at this place is not closed, or not in the dialect's way.
@@ -141,9 +142,20 @@ impl<'a> Records<'a> {
             let rest = &self.text[self.at..];
             self.at += memchr3(self.separator[0], b'\n', b'\r', rest).unwrap_or(rest.len());
             if self.separator.len() == 1 || self.is_cell_end(self.at) {
-                return Ok(Span { start, end: self.at, quoting: Quoting::Bare });
+                return Ok(self.bare(start));
             }
             self.at += 1;
+        }
+    }
+
+    /// The cell from `start` to here. Exports write `="007"` so that a spreadsheet keeps the zeros.
+    #[inline]
+    fn bare(&self, start: usize) -> Span {
+        match &self.text[start..self.at] {
+            [b'=', b'"', inside @ .., b'"'] if !inside.contains(&b'"') => {
+                Span { start: start + 2, end: self.at - 1, quoting: Quoting::Quoted }
+            }
+            _ => Span { start, end: self.at, quoting: Quoting::Bare },
         }
     }
 

@@ -1,11 +1,17 @@
 //! The first rows of a file, each cell with the kind of thing that it holds.
 
+use std::collections::HashSet;
+
+use super::account::excerpt_of;
+use super::words::{has_header_word, is_placeholder};
 use crate::tables::cells::{Mark, Number, Order, is_gap, parse_flag, parse_moment, parse_number};
 
 const MAX_ROWS: usize = 600;
 const MAX_CELLS: usize = 50_000;
 const LEAST_ROWS: usize = 4;
 const BLOCK_ROWS: usize = 40;
+const EXCERPT_CELLS: usize = 20;
+const JUDGED_NAMES: usize = 20;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Kind {
@@ -25,7 +31,7 @@ impl Kind {
         let is_address = || !text.contains(' ') && (text.contains("://") || (text.contains('@') && text.contains('.')));
         match text {
             "" => Self::Empty,
-            _ if is_gap(text) || matches!(text, "-" | "--" | "?" | "." | "—") => Self::Gap,
+            _ if is_gap(text) || is_placeholder(text) => Self::Gap,
             _ if number_in(text).is_some() => Self::Number,
             _ if parse_flag(text).is_some() => Self::Flag,
             _ if [Order::DayFirst, Order::MonthFirst].iter().any(|order| parse_moment(text, *order).is_some()) => {
@@ -64,6 +70,15 @@ impl Seen {
         })
     }
 
+    /// Whether it could be a value of a column of this kind. Some numbers are codes, such as `007`.
+    pub fn fits(&self, column: Kind) -> bool {
+        match (self.kind, column) {
+            (Kind::Gap, _) | (Kind::Number, Kind::Code) => true,
+            (Kind::Code, Kind::Number) => self.text.bytes().all(|byte| byte.is_ascii_digit()),
+            (own, _) => own == column,
+        }
+    }
+
     pub fn is_year(&self) -> bool {
         self.text.len() == 4 && self.text.parse().is_ok_and(|year: u16| (1800..2200).contains(&year))
     }
@@ -77,15 +92,47 @@ pub struct Row {
     pub last_number: usize,
     pub cells: Vec<Seen>,
     pub follows_blank: bool,
+    count: usize,
 }
 
 impl Row {
+    /// `None` if all cells are empty. `above` is the nearest row that is not.
+    pub fn new(number: usize, last_number: usize, cells: Vec<Seen>, above: Option<&Self>) -> Option<Self> {
+        let count = cells.iter().filter(|cell| cell.kind != Kind::Empty).count();
+        let follows_blank = above.is_some_and(|above| above.last_number + 1 < number);
+        (count > 0).then_some(Self { number, last_number, cells, follows_blank, count })
+    }
+
     pub fn filled(&self) -> impl Iterator<Item = (usize, &Seen)> + Clone {
         self.cells.iter().enumerate().filter(|(_, cell)| cell.kind != Kind::Empty)
     }
 
+    pub fn texts(&self) -> impl Iterator<Item = &str> + Clone {
+        self.filled().map(|(_, cell)| cell.text.as_str())
+    }
+
+    /// How many cells it fills.
     pub fn count(&self) -> usize {
-        self.filled().count()
+        self.count
+    }
+
+    pub fn excerpt(&self) -> String {
+        excerpt_of(&self.texts().take(EXCERPT_CELLS).collect::<Vec<_>>().join(", "))
+    }
+
+    pub fn is_all_words(&self) -> bool {
+        self.filled().all(|(_, cell)| cell.kind == Kind::Word)
+    }
+
+    /// As in `Account: | 1234`.
+    pub fn starts_with_a_label(&self) -> bool {
+        self.texts().next().is_some_and(|text| text.ends_with([':', '：']))
+    }
+
+    /// At least half of its first cells are like the usual names of columns.
+    pub fn has_usual_names(&self) -> bool {
+        let names: HashSet<_> = self.texts().take(JUDGED_NAMES).filter(|text| has_header_word(text)).collect();
+        !self.starts_with_a_label() && names.len() * 2 >= self.count.min(JUDGED_NAMES)
     }
 
     /// Its width without the empty cells at its end.
@@ -115,12 +162,41 @@ pub struct Sample {
 impl Sample {
     /// Returns whether it wants more.
     pub fn add(&mut self, number: usize, last_number: usize, cells: Vec<Seen>) -> bool {
-        if cells.iter().any(|cell| cell.kind != Kind::Empty) {
-            let follows_blank = self.rows.last().is_some_and(|above| above.last_number + 1 < number);
-            self.cells += cells.len();
-            self.rows.push(Row { number, last_number, cells, follows_blank });
+        if let Some(row) = Row::new(number, last_number, cells, self.rows.last()) {
+            self.cells += row.cells.len();
+            self.rows.push(row);
         }
         self.rows.len() < LEAST_ROWS || (self.rows.len() < MAX_ROWS && self.cells < MAX_CELLS)
+    }
+}
+
+/// What a table's first records are like.
+pub struct Shape {
+    pub kinds: Vec<Kind>,
+    /// How many cells three records in four fill at least.
+    pub least_filled: usize,
+}
+
+impl Shape {
+    pub fn of(records: &[Row]) -> Self {
+        // In a short table, the last rows may be its footer.
+        let block = first_block(records);
+        let most = block.iter().map(Row::count).max().unwrap_or(0);
+        let full = block.iter().rposition(|row| row.count() * 2 > most).map_or(0, |last| last + 1);
+        let is_last = full == records.len() && full > 1;
+        let block = &block[..full - usize::from(is_last)];
+        let mut counts: Vec<_> = block.iter().map(Row::count).collect();
+        counts.sort_unstable();
+        Self { kinds: kinds_of_columns(block), least_filled: counts.get(counts.len() / 4).copied().unwrap_or(0) }
+    }
+
+    pub fn kind(&self, column: usize) -> Kind {
+        self.kinds.get(column).copied().unwrap_or(Kind::Empty)
+    }
+
+    /// Whether the row has only fitting values in the typed columns.
+    pub fn is_kept_by(&self, row: &Row) -> bool {
+        row.filled().all(|(column, cell)| !self.kind(column).is_typed() || cell.fits(self.kind(column)))
     }
 }
 

@@ -1,6 +1,8 @@
 //! Numbers that were typed or pasted as text into a column of real ones.
 
-use crate::tables::cells::{MAX_INTEGER_AMONG_FLOATS, Mark, Number, is_gap, parse_number, trimmed};
+use crate::tables::cells::{
+    MAX_INTEGER_AMONG_FLOATS, Mark, Number, is_gap, is_telephone_number, parse_number, trimmed,
+};
 use crate::tables::table::Cell;
 
 /// Converts all of the column's texts if they have exactly one reading as numbers, and otherwise none.
@@ -27,6 +29,7 @@ fn texts_as_numbers(cells: &[Cell], mark: Mark) -> Option<Vec<(usize, Cell)>> {
         let text = match cell {
             Cell::Empty | Cell::Integer(_) | Cell::Float(_) => continue,
             Cell::Text(text) if is_gap(text) => continue,
+            Cell::Text(text) if is_telephone_number(trimmed(text)) => return None,
             Cell::Text(text) => trimmed(text),
             _ => return None,
         };

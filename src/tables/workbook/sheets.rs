@@ -1,31 +1,28 @@
-//! Choosing a sheet, and taking its cells from calamine.
+//! Opening a workbook, and taking a sheet's cells from calamine.
 
 use std::collections::HashSet;
 use std::io::Cursor;
 
-use calamine::{
-    Data, DataRef, ExcelDateTime, Ods, Reader, SheetType, SheetVisible, Sheets, Xls, XlsOptions, Xlsb, Xlsx,
-};
+use calamine::{Data, DataRef, ExcelDateTime, Ods, Reader, Sheets, Xls, XlsOptions, Xlsb, Xlsx};
 
-use super::Grid;
+use super::grid::Grid;
 use crate::json::exact_integer;
-use crate::nearest::did_you_mean;
 use crate::tables::cells::{Moment, Order, parse_moment};
-use crate::tables::options::{Options, Sheet};
+use crate::tables::options::Options;
 use crate::tables::refusal::{Read, Unreadable, check_size, refuse, too_large};
 use crate::tables::table::Cell;
 use crate::tables::unpack::{ZIP_MARK, names_in, open_zip};
 
 const MAX_SHEET_COLUMNS: u32 = 16_384;
 
-type Workbook<'a> = Sheets<Cursor<&'a [u8]>>;
+pub type Workbook<'a> = Sheets<Cursor<&'a [u8]>>;
 
 pub fn unreadable(error: impl std::fmt::Display) -> Unreadable {
     let problem = "is not a readable workbook: it is damaged, protected by a password, or of another kind";
     Unreadable::new(format!("{problem} ({error}). Save it again as .xlsx."))
 }
 
-fn open(content: &[u8], max_cells: usize) -> Read<Workbook<'_>> {
+pub fn open(content: &[u8], max_cells: usize) -> Read<Workbook<'_>> {
     let source = Cursor::new(content);
     if !content.starts_with(ZIP_MARK) {
         let mut options = XlsOptions::default();
@@ -42,66 +39,28 @@ fn open(content: &[u8], max_cells: usize) -> Read<Workbook<'_>> {
     }
 }
 
-pub fn chosen_sheet(content: &[u8], options: &Options) -> Read<(String, Grid)> {
-    let mut workbook = open(content, options.max_cells)?;
-    let names = workbook.sheet_names();
-    let name = match &options.sheet {
-        Some(Sheet::Name(name)) if names.contains(name) => name.clone(),
-        Some(Sheet::Name(name)) => {
-            let nearest = did_you_mean(name, names.iter().map(String::as_str));
-            return choose_a_sheet(format!("has no sheet {name:?}; it has {}.{nearest}", listed(&names)));
-        }
-        Some(Sheet::Index(index)) => {
-            let place = usize::try_from(if *index < 0 { index + names.len() as i64 } else { *index }).ok();
-            let Some(name) = place.and_then(|place| names.get(place)) else {
-                return choose_a_sheet(format!("has no sheet {index}; it has {}.", listed(&names)));
-            };
-            name.clone()
-        }
-        None => match &sheets_with_data(&mut workbook)?[..] {
-            [] => return Ok((String::new(), Grid::default())),
-            [only] => only.clone(),
-            several => {
-                return choose_a_sheet(format!(
-                    "has data in several sheets: {}. Save the one that you mean in a file of its own.",
-                    listed(several)
-                ));
-            }
-        },
-    };
-    let grid = grid_of(&mut workbook, &name, options)?;
-    Ok((name, grid))
+/// How much of a sheet is taken.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Extent {
+    Whole,
+    /// This many rows that are not empty, to judge the sheet by. What only the chosen sheet is refused for passes.
+    FirstRows(usize),
 }
 
-fn choose_a_sheet<T>(problem: String) -> Read<T> {
-    Err(Unreadable::new(problem).settled_by("sheet", "choose a sheet"))
-}
-
-fn listed(names: &[String]) -> String {
-    names.iter().map(|name| format!("\"{name}\"")).collect::<Vec<_>>().join(", ")
-}
-
-fn sheets_with_data(workbook: &mut Workbook) -> Read<Vec<String>> {
-    let is_shown =
-        |sheet: &&calamine::Sheet| sheet.typ == SheetType::WorkSheet && sheet.visible == SheetVisible::Visible;
-    let shown: Vec<_> = workbook.sheets_metadata().iter().filter(is_shown).map(|sheet| sheet.name.clone()).collect();
-    let mut filled = Vec::new();
-    for name in shown {
-        let mut has_data = false;
-        each_cell(workbook, &name, |_, _| {
-            has_data = true;
-            Ok(false)
-        })?;
-        filled.extend(has_data.then_some(name));
-    }
-    Ok(filled)
-}
-
-fn grid_of(workbook: &mut Workbook, name: &str, options: &Options) -> Read<Grid> {
+pub fn grid_of(workbook: &mut Workbook, name: &str, extent: Extent, options: &Options) -> Read<Grid> {
     let mut grid = Grid::default();
     let mut columns: HashSet<u32, foldhash::fast::RandomState> = HashSet::default();
     let mut text_bytes = 0;
     each_cell(workbook, name, |(row, column), cell| {
+        let row = row as usize + 1;
+        let cell = match cell {
+            Some(cell) => cell,
+            None if extent != Extent::Whole => Cell::Integer(0),
+            None => {
+                let remedy = "Open it in a spreadsheet program and save it.";
+                return refuse(format!("has a formula with no stored value in row {row}. {remedy}"));
+            }
+        };
         if let Cell::Text(text) = &cell {
             text_bytes += text.len(); // Many cells may share one long string.
         }
@@ -111,30 +70,36 @@ fn grid_of(workbook: &mut Workbook, name: &str, options: &Options) -> Read<Grid>
         if column >= MAX_SHEET_COLUMNS {
             return Err(unreadable("a cell is beyond the last column"));
         }
-        columns.insert(column);
-        grid.rows.entry(row).or_default().push((column, cell));
-        check_size(grid.rows.len() - 1, columns.len(), options.max_cells).map(|()| true)
+        if cell != Cell::Empty {
+            columns.insert(column);
+        }
+        grid.add(row, column, cell);
+        match extent {
+            Extent::Whole => check_size(grid.rows.len() - 1, columns.len(), options.max_cells).map(|()| true),
+            Extent::FirstRows(count) => Ok(grid.rows.len() <= count),
+        }
     })?;
     Ok(grid)
 }
 
-/// Gives `visit` each cell that is not empty, with its row and column, for as long as it returns true.
-fn each_cell(workbook: &mut Workbook, name: &str, mut visit: impl FnMut((u32, u32), Cell) -> Read<bool>) -> Read<()> {
-    let mut goes_on = |place, value: Data| match cell_of(value) {
-        Cell::Empty => Ok(true),
-        cell => visit(place, cell),
+/// Gives `visit` each cell with content, with its row and column, for as long as it returns true.
+/// An error such as `#DIV/0!` comes as an empty cell, and a formula with no stored value as `None`.
+fn each_cell(
+    workbook: &mut Workbook,
+    name: &str,
+    mut visit: impl FnMut((u32, u32), Option<Cell>) -> Read<bool>,
+) -> Read<()> {
+    let mut goes_on = |place, value: Option<Data>| match value {
+        Some(Data::Empty) => Ok(true),
+        Some(Data::String(text)) if text.trim().is_empty() => Ok(true),
+        value => visit(place, value.map(cell_of)),
     };
     match workbook {
         Sheets::Xlsx(workbook) => {
             let mut cells = workbook.worksheet_cells_reader(name).map_err(unreadable)?;
             while let Some(cell) = cells.next_cell_with_formula_metadata().map_err(unreadable)? {
-                if cell.formula.is_some() && cell.value == DataRef::Empty {
-                    return refuse(format!(
-                        "has a formula with no stored value in row {}. Open it in a spreadsheet program and save it.",
-                        cell.pos.0.saturating_add(1)
-                    ));
-                }
-                if !goes_on(cell.pos, cell.value.into())? {
+                let lacks_value = cell.formula.is_some() && cell.value == DataRef::Empty;
+                if !goes_on(cell.pos, (!lacks_value).then(|| cell.value.into()))? {
                     break;
                 }
             }
@@ -142,7 +107,7 @@ fn each_cell(workbook: &mut Workbook, name: &str, mut visit: impl FnMut((u32, u3
         Sheets::Xlsb(workbook) => {
             let mut cells = workbook.worksheet_cells_reader(name).map_err(unreadable)?;
             while let Some(cell) = cells.next_cell().map_err(unreadable)? {
-                if !goes_on(cell.get_position(), cell.get_value().clone().into())? {
+                if !goes_on(cell.get_position(), Some(cell.get_value().clone().into()))? {
                     break;
                 }
             }
@@ -151,7 +116,7 @@ fn each_cell(workbook: &mut Workbook, name: &str, mut visit: impl FnMut((u32, u3
             let range = workbook.worksheet_range(name).map_err(unreadable)?;
             let (top, left) = range.start().unwrap_or_default();
             for (row, column, value) in range.used_cells() {
-                if !goes_on((top + row as u32, left + column as u32), value.clone())? {
+                if !goes_on((top + row as u32, left + column as u32), Some(value.clone()))? {
                     break;
                 }
             }
@@ -163,7 +128,6 @@ fn each_cell(workbook: &mut Workbook, name: &str, mut visit: impl FnMut((u32, u3
 fn cell_of(value: Data) -> Cell {
     match value {
         Data::Empty | Data::Error(_) => Cell::Empty,
-        Data::String(text) if text.trim().is_empty() => Cell::Empty,
         Data::String(text) => Cell::Text(text),
         Data::Int(value) => Cell::Integer(value),
         Data::Float(value) => exact_integer(value).map_or(Cell::Float(value), Cell::Integer),

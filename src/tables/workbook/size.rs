@@ -9,6 +9,11 @@ use crate::tables::options::Options;
 use crate::tables::refusal::{Read, check_size, too_large};
 use crate::tables::unpack::{ZIP_MARK, damaged, open_zip};
 
+/// A sheet's XML is parsed as it is inflated and is mostly markup, so this many of its bytes count as one.
+const MARKUP_FOR_A_BYTE: u64 = 4;
+/// No real sheet packs more tightly than this. What does is counted in full.
+const MAX_PACKING: u64 = 25;
+
 /// An archive may understate its sizes, so each part is inflated and counted.
 pub fn check(content: &[u8], options: &Options) -> Read<()> {
     let max_bytes = options.max_bytes;
@@ -16,14 +21,18 @@ pub fn check(content: &[u8], options: &Options) -> Read<()> {
         return Ok(());
     }
     let mut archive = open_zip(content)?;
-    if archive.decompressed_size().is_some_and(|claimed| claimed > max_bytes as u128) {
-        return too_large(max_bytes);
-    }
     let mut left = max_bytes as u64;
     for index in 0..archive.len() {
-        let mut part = archive.by_index(index).map_err(damaged)?.take(left.saturating_add(1));
-        let size = io::copy(&mut part, &mut io::sink()).map_err(damaged)?;
-        left = left.checked_sub(size).map_or_else(|| too_large(max_bytes), Ok)?;
+        let part = archive.by_index(index).map_err(damaged)?;
+        let is_sheet = part.name().is_ok_and(|name| name.contains("worksheets/"));
+        let packed = part.compressed_size().min(content.len() as u64);
+        let is_markup = is_sheet && part.size() <= packed.saturating_mul(MAX_PACKING);
+        let weight = if is_markup { MARKUP_FOR_A_BYTE } else { 1 };
+        let stated = part.size();
+        left = left.checked_sub(stated / weight).map_or_else(|| too_large(max_bytes), Ok)?;
+        if io::copy(&mut part.take(stated.saturating_add(1)), &mut io::sink()).map_err(damaged)? > stated {
+            return too_large(max_bytes);
+        }
     }
     let Ok(mut sheets) = archive.by_name("content.xml") else { return Ok(()) };
     let mut xml = Vec::with_capacity(sheets.size().min(max_bytes as u64) as usize);
