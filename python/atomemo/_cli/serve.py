@@ -14,7 +14,7 @@ from .terminal import reserve_standard_output
 
 @click.command()
 @click.argument("target")
-@click.option("--host", default="127.0.0.1", show_default=True, help="Any but loopback needs ATOMEMO_API_TOKEN.")
+@click.option("--host", default="127.0.0.1", show_default=True, help="Any but loopback needs a token.")
 @click.option("--port", type=click.IntRange(0, 65535), default=8000, show_default=True, help="0 takes a free one.")
 @click.option("--public-url", metavar="URL", help="Where callers reach the server, for the addresses of files.")
 @click.option("--stdio", is_flag=True, help="Serve MCP on standard input and output, and open no port.")
