@@ -5,7 +5,7 @@ import sys
 import threading
 import typing
 from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Annotated, Any, NotRequired, Required
 
 from pydantic import ConfigDict, PydanticUserError, TypeAdapter, ValidationError, with_config
@@ -20,9 +20,10 @@ from .._base.errors import DefinitionError, Problem, problems_in
 from .._base.hints import annotated, is_union, union_of
 from .._tables.options import FromFile
 from .._tables.typed import Rows
-from .._values.models import schema_parts
+from .._values.core_schemas import rewritten, schema_parts
 from .._values.results import convert_as_input, plain
 from .data_types import Conversion, conversion_for, image_conversion, is_image, marked_table
+from .first_problems import MAX_PROBLEMS, failing_fast, further_problems
 from .hints import NO_DEFAULT, Parameter
 
 # What a strict model asks for, and JSON can only describe.
@@ -30,6 +31,9 @@ _NOT_IN_JSON = (
     *("date_type", "datetime_type", "time_type", "time_delta_type", "bytes_type", "is_instance_of"),
     *("tuple_type", "set_type", "frozen_set_type", "dataclass_exact_type"),
 )
+MAX_SMALL_BYTES = 2 << 10
+"""An input of this size cannot have so many problems that listing them all would cost much."""
+
 _hiding = threading.Lock()
 
 
@@ -90,25 +94,61 @@ class Adapter:
                 cls.of_parameters([parameter])
             raise
 
-    def validate(self, values: object, problems: list[Problem], root: str = "", is_large: bool = False) -> Any:
-        """`None`, with more `problems`, if the values are wrong."""
-        validate = self._validate_in_turns if is_large else self._validate
+    def validate(
+        self, values: object, problems: list[Problem], root: str = "", size: int = 0, is_large: bool = False
+    ) -> Any:
+        """Returns the instance; or `None`, with more `problems`, if the values are wrong.
+
+        `size` is that of their JSON. If they are large, other threads get their turns meanwhile.
+        """
+        is_small = size <= MAX_SMALL_BYTES
+        validate = self._validate if is_small else self._validate_in_turns if is_large else self._validate_to_first
+        if self._has_aliases:  # A model's own output has its fields' names, and may come back from an earlier step.
+            validate = partial(validate, by_name=True, by_alias=True)
         try:
-            # A model's own output has its fields' names, and may come back from an earlier step.
-            return validate(values, by_name=True, by_alias=True) if self._has_aliases else validate(values)
+            return validate(values)
         except ValidationError as error:
-            found = problems_in(error, root)
-            if all(detail["type"] in _NOT_IN_JSON for detail in error.errors(include_input=False)):
-                with contextlib.suppress(ValidationError):
-                    return validate(values, strict=False, by_name=True, by_alias=True)
+            refusal: ValidationError | None = error
+        if refusal is not None and _is_only_not_in_json(refusal):
+            validate = partial(validate, strict=False, by_name=True, by_alias=True)
+            try:
+                instance = validate(values)
+            except ValidationError as error:
+                refusal = error
+            else:
+                refusal = None if is_small else self._strict_refusal(values)
+        if refusal is None:
+            return instance
+        found = problems_in(refusal, root)
+        if not is_small and len(found) < MAX_PROBLEMS:
+            found += further_problems(validate, values, refusal, root)[: MAX_PROBLEMS - len(found)]
         known = {problem.path for problem in problems}
         problems += [problem for problem in found if problem.path not in known]
+        del refusal  # Its traceback holds this frame, and so the values, in a cycle.
         return None
+
+    def _strict_refusal(self, values: object) -> ValidationError | None:
+        """Looks at the items after the first, which a validator that fails fast has not judged strictly."""
+        try:
+            self._validate(values, by_name=True, by_alias=True)
+        except ValidationError as error:
+            return None if _is_only_not_in_json(error) else error
+        return None
+
+    @cached_property
+    def _validate_to_first(self) -> Callable[..., Any]:
+        """It stops at the first bad item of each collection."""
+        return _validator(rewritten(self._core_schema, failing_fast))
 
     @cached_property
     def _validate_in_turns(self) -> Callable[..., Any]:
         """pydantic keeps the GIL until it is done. Python hands it on at each call of a function, however empty."""
-        return _validator(_rewritten(self._core_schema, _with_pauses))
+        return _validator(rewritten(self._core_schema, lambda part: failing_fast(_with_pauses(part))))
+
+
+def _is_only_not_in_json(error: ValidationError) -> bool:
+    details = error.errors(include_url=False, include_input=False, include_context=False)
+    return all(detail["type"] in _NOT_IN_JSON for detail in details)
 
 
 def _validator(schema: Any) -> Callable[..., Any]:
@@ -134,18 +174,6 @@ def _own_validators_hidden(schema: Any) -> Iterator[None]:
                 cls.__pydantic_complete__ = True
 
 
-def _rewritten(schema: Any, change: Callable[[dict[str, Any]], Any]) -> Any:
-    """A copy of a core schema, with `change` applied to each schema in it."""
-    if isinstance(schema, list):
-        return [_rewritten(member, change) for member in schema]
-    if not isinstance(schema, dict):
-        return schema
-    is_schema = isinstance(schema.get("type"), str)
-    kept_whole = ("default", "metadata", "serialization", "expected", "members") if is_schema else ()
-    copied = {key: member if key in kept_whole else _rewritten(member, change) for key, member in schema.items()}
-    return change(copied) if is_schema else copied
-
-
 def _conversion_of(schema: dict[str, Any]) -> Conversion | None:
     return conversion_for(schema.get("cls")) if schema.get("type") == "is-instance" else None
 
@@ -157,7 +185,7 @@ def _with_conversions(schema: Any) -> Any:
         conversion = _conversion_of(part)
         return part if conversion is None else core_schema.no_info_plain_validator_function(conversion.convert)
 
-    return _rewritten(schema, converting)
+    return rewritten(schema, converting)
 
 
 def _with_pauses(schema: dict[str, Any]) -> Any:

@@ -137,7 +137,9 @@ class Signature:
         """Whether what the core decodes is the function's arguments already."""
         return not (self.contexts or self.credentials or self._rich or self.defaults.has_changeable)
 
-    def arguments(self, values: dict[str, Any], problems: list[Problem], is_large: bool = False) -> dict[str, Any]:
+    def arguments(
+        self, values: dict[str, Any], problems: list[Problem], size: int = 0, is_large: bool = False
+    ) -> dict[str, Any]:
         """The form's parameters, validated and built. They are incomplete if that adds to `problems`."""
         for name in self.pickers:  # An empty one is null only once its tag is taken off.
             if name not in self.nullable and values.get(self.keys[name]) is None:
@@ -147,7 +149,7 @@ class Signature:
                 problems.append(Problem(self.keys[name], "is required"))
         arguments: dict[str, Any] = {}
         if self._adapter is not None:
-            arguments = self._adapter.validate(values, problems, "", is_large) or arguments
+            arguments = self._adapter.validate(values, problems, "", size, is_large) or arguments
         for key in self._scalars:
             if key in values:
                 arguments[key] = values[key]

@@ -113,7 +113,7 @@ class Tool(Feature):
             context.parameters = values
             arguments = self._bind_declared(call, context, problems)
         else:
-            arguments = signature.arguments(values, problems, call.size >= self.large_call_bytes)
+            arguments = signature.arguments(values, problems, call.size, call.size >= self.large_call_bytes)
             context.parameters = arguments.copy()
             for key in self.selectors:
                 if key in values:

@@ -6,9 +6,11 @@ class whose author has said how it looks in JSON is dumped as pydantic's own JSO
 
 import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
 from typing import Any
+
+from .core_schemas import schema_parts
 
 
 def is_model(cls: type) -> bool:
@@ -44,20 +46,10 @@ def dumper_for(cls: Any) -> Callable[[Any], object]:
     return to_python
 
 
-def schema_parts(schema: object) -> Iterator[dict[str, Any]]:
-    """Every dict in a pydantic core schema."""
-    if isinstance(schema, dict):
-        yield schema
-        members = [member for key, member in schema.items() if key not in ("metadata", "default")]
-    else:
-        members = list(schema) if isinstance(schema, list | tuple) else []
-    for member in members:
-        yield from schema_parts(member)
-
-
 def _is_json_rule(part: dict[str, Any]) -> bool:
     """pydantic's own types have such rules too, and the encoder agrees with those."""
-    if any(str(key).startswith("ser_json_") for key in part) or part.get("json_encoders"):
+    config = part.get("config", {})
+    if any(key.startswith("ser_json_") for key in config) or config.get("json_encoders"):
         return True
     module = getattr(part.get("function"), "__module__", None) or ""
     looks_at_mode = part.get("when_used") in ("json", "json-unless-none") or part.get("info_arg") is True

@@ -1,0 +1,123 @@
+"""Refusing an input costs no more than taking one of its size."""
+
+import datetime
+import json
+import sys
+
+import pandas as pd
+import pytest
+from pydantic import BaseModel, ConfigDict, Field, field_serializer
+from support.calls import failure, received, sent
+from support.processes import python, write_plugin
+
+MEASURE = """
+    import json, resource
+    from pydantic import BaseModel, ConfigDict
+    from atomemo.testing import SyncHub
+
+    class Line(BaseModel):
+        first: int
+        second: int
+        third: int
+
+    class Closed(BaseModel):
+        model_config = ConfigDict(extra="forbid")
+        first: int
+
+    def add(name, hint):
+        def tool(value: hint): ...
+        plugin.tool(name=name)(tool)
+
+    COUNT = 300_000
+    KEYS = dict.fromkeys(map(str, range(COUNT)), "x")
+    CASES = {
+        "list": (list[int], ["x"] * COUNT),
+        "models": (list[Line], [{}] * (COUNT // 3)),
+        "dict": (dict[str, int], KEYS),
+        "union": (list[int] | list[float] | None, ["x"] * COUNT),
+        "nested": (list[list[int]], [["x"] * (COUNT // 2)] * 2),
+        "tuple": (tuple[int, ...], ["x"] * COUNT),
+        "set": (set[int], ["x"] * COUNT),
+        "extra": (Closed, KEYS),
+    }
+    for name, (hint, _) in CASES.items():
+        add(f"take_{name}", hint)
+    plugin.add_tool(name="take_anything", parameters={"properties": {"value": {}}}, invoke=lambda ctx: None)
+    add("take_texts", dict[str, str])
+
+    peaks = {}
+    with SyncHub(plugin) as hub:
+        for tool in ("take_anything", "take_texts"):
+            hub.invoke(tool, {"value": KEYS})
+        peaks["valid"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+        for name, (_, value) in CASES.items():
+            try:
+                hub.invoke(f"take_{name}", {"value": value})
+            except ToolError as error:
+                assert error.code == "sdk:invalid_parameter", error
+                peaks[name] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    print(json.dumps([len(CASES), peaks]))
+    sys.exit()
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs getrusage")
+def test_a_refusal_takes_no_more_memory_than_a_valid_call():
+    done = python(write_plugin(MEASURE))
+    assert done.returncode == 0, done.stderr[-2000:]
+    cases, peaks = json.loads(done.stdout)
+    assert len(peaks) == cases + 1
+    assert max(peaks.values()) < 1.3 * peaks["valid"], peaks
+
+
+class Line(BaseModel):
+    count: int = Field(alias="Count")
+
+
+class Order(BaseModel):
+    number: int
+    lines: list[Line] = Field(min_length=2000)
+
+
+def paths_in(error):
+    return [line.partition(":")[0] for line in error.message.splitlines()[1:]]
+
+
+@pytest.mark.parametrize("length", [3000, 30_000])
+async def test_a_large_list_still_names_its_first_problems(length):
+    lines = [{"count": "x" if index in (5, 6, 1500, length - 1) else 1} for index in range(length)]
+    error = await failure(received(Order, {"number": 1, "lines": lines}))
+    assert paths_in(error) == [f"value.lines[{index}].count" for index in (5, 6, 1500, length - 1)]
+    error = await failure(received(list[int], ["x"] * length))
+    assert paths_in(error) == [f"value[{index}]" for index in range(100)]
+
+
+async def test_a_large_list_of_strict_models_is_judged_to_its_end():
+    class Sale(BaseModel):
+        model_config = ConfigDict(strict=True)
+        day: datetime.date
+        count: int
+
+    sales = [{"day": "2024-01-31", "count": 1}] * 500
+    assert len(await received(list[Sale], sales)) == 500
+    error = await failure(received(list[Sale], [*sales, {"day": "2024-01-31", "count": "x"}]))
+    assert paths_in(error) == ["value[500].count"]
+    error = await failure(received(list[Sale], [*sales, {"day": "2024-01-31", "count": True}]))
+    assert error.code == "sdk:invalid_parameter"
+
+
+@pytest.mark.parametrize("name", ["metadata", "default", "type", "config"])
+async def test_a_field_may_have_the_name_of_a_part_of_a_schema(name):
+    class Contact(BaseModel):
+        email: str
+
+        @field_serializer("email", when_used="json")
+        def hide(self, email):
+            return "hidden"
+
+    def model_with(hint):
+        members = {"__annotations__": {name: hint}, "model_config": ConfigDict(arbitrary_types_allowed=True)}
+        return type("Outer", (BaseModel,), members)
+
+    assert await sent(model_with(Contact)(**{name: Contact(email="a@example.com")})) == {name: {"email": "hidden"}}
+    assert getattr(await received(model_with(pd.DataFrame), {name: [{"a": 1}]}), name)["a"].tolist() == [1]
