@@ -12,6 +12,7 @@ from .._base.stored import StrPath
 from .._base.threads import block_on
 from .file_names import extension_of, media_type_of, safe_name
 from .file_sources import AtUrl, InMemory, InStore, OnDisk, Source
+from .saved_paths import path_for_call
 from .store import Description, FileStore
 from .table_files import FORMATS, write_table
 
@@ -114,12 +115,12 @@ class File:
         """Streams the content to disk, and returns where it is. A failure leaves nothing behind.
 
         Args:
-            path: A file, or a folder to save it in.
+            path: A file, or a folder to save it in. There it gets another name if another running call has its own.
         """
         from pathlib import Path
 
         is_folder = os.path.isdir(path) or os.fspath(path).endswith(("/", os.sep))
-        target = Path(path, safe_name(self.filename)) if is_folder else Path(path)
+        target = path_for_call(Path(path, safe_name(self.filename))) if is_folder else Path(path)
         target.parent.mkdir(parents=True, exist_ok=True)
         partial = str(target.with_name(f".{os.urandom(8).hex()}.partial"))
         try:

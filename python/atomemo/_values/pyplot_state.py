@@ -4,7 +4,11 @@ pyplot keeps both in one place for the whole process. Those places are swapped f
 call first, which holds on the loop, on threads and in workers alike. Outside a call nothing changes.
 """
 
+import contextlib
+import functools
+import os
 import sys
+import threading
 from collections import OrderedDict
 from collections.abc import Callable, Iterator, MutableMapping, Sequence
 from importlib.machinery import ModuleSpec
@@ -13,7 +17,6 @@ from typing import Any
 
 from .._base.call_local import call_local
 
-_FIGURES_MODULE = "matplotlib._pylab_helpers"
 _PROCESS_WIDE_SETTINGS = ("backend", "backend_fallback")
 
 
@@ -21,11 +24,19 @@ class _CallState:
     def __init__(self) -> None:
         self.figure_managers: OrderedDict[int, Any] = OrderedDict()
         self.settings: dict[str, Any] = {}
+        self.open_contexts = 0
+        """How many `rc_context` blocks the call is in."""
 
     def close(self) -> None:
         while self.figure_managers:
             _, manager = self.figure_managers.popitem()
             manager.destroy()
+
+
+def is_own_figure(figure: object) -> bool:
+    """Whether the running call has made it with pyplot, so that no other call draws on it."""
+    state = call_local(_CallState)
+    return state is not None and any(manager.canvas.figure is figure for manager in state.figure_managers.values())
 
 
 class _FigureManagers(MutableMapping[int, Any]):
@@ -60,16 +71,22 @@ class _FigureManagers(MutableMapping[int, Any]):
         self._current().move_to_end(number, last)
 
 
-def _is_importing() -> bool:
-    """A module that sets a style when it is imported does so only once, and means it for everyone."""
+def _is_for_everyone(state: _CallState) -> bool:
+    """A module that sets a style when it is imported does so only once, and means it for everyone.
+
+    That does not hold inside `rc_context`, whose changes are taken back.
+    """
+    if state.open_contexts:
+        return False
     frame: FrameType | None = sys._getframe()
     while frame is not None and not frame.f_code.co_filename.startswith("<frozen importlib"):
         frame = frame.f_back
     return frame is not None
 
 
-def _keep_settings_apart(shared: Any) -> None:
+def _keep_settings_apart(matplotlib: Any) -> None:
     """`_get`, `_set` and `_update_raw` are what matplotlib documents for raw access to its settings."""
+    shared = matplotlib.rcParams
     settings_class = type(shared)
     if not hasattr(settings_class, "_update_raw"):  # Before 3.10, `rc_context` goes around them.
         return
@@ -80,34 +97,84 @@ def _keep_settings_apart(shared: Any) -> None:
         if state is None:
             return value
         if type(value) is list:  # `rcParams["font.sans-serif"].insert(0, ...)` changes it in place.
-            return value if _is_importing() else state.settings.setdefault(key, value.copy())
-        return state.settings.get(key, value)
+            return value if _is_for_everyone(state) else state.settings.setdefault(key, value.copy())
+        return state.settings[key] if key in state.settings and not _is_for_everyone(state) else value
 
     def update(settings: Any, changes: Any) -> None:
         state = call_local(_CallState) if settings is shared else None
-        is_for_everyone = state is None or _is_importing()
+        is_for_everyone = state is None or _is_for_everyone(state)
         for key, value in dict.items(changes if isinstance(changes, dict) else dict(changes)):
             if state is None or is_for_everyone or key in _PROCESS_WIDE_SETTINGS or key not in settings.validate:
                 dict.__setitem__(settings, key, value)
+                if state is not None:
+                    state.settings.pop(key, None)
             else:
                 state.settings[key] = value
 
     settings_class._get = get
     settings_class._set = lambda settings, key, value: update(settings, {key: value})
     settings_class._update_raw = update
+    matplotlib.rc_context = _within_the_call(matplotlib.rc_context)
 
 
-def _isolate(figures_module: ModuleType) -> None:
-    if not isinstance(figures_module.Gcf.figs, _FigureManagers):
-        figures_module.Gcf.figs = _FigureManagers(figures_module.Gcf.figs)
-        _keep_settings_apart(sys.modules["matplotlib"].rcParams)
+def _within_the_call(rc_context: Callable[..., Any]) -> Callable[..., Any]:
+    @contextlib.contextmanager
+    @functools.wraps(rc_context)
+    def own_rc_context(*arguments: Any, **keywords: Any) -> Iterator[None]:
+        state = call_local(_CallState) or _CallState()
+        before = {key: value.copy() if type(value) is list else value for key, value in state.settings.items()}
+        state.open_contexts += 1
+        try:
+            with rc_context(*arguments, **keywords):
+                yield
+        finally:
+            state.open_contexts -= 1
+            state.settings = before
+
+    return own_rc_context
+
+
+def _keep_figure_lists_apart(helpers: Any) -> None:
+    helpers.Gcf.figs = _FigureManagers(helpers.Gcf.figs)
+
+
+def _parse_formulas_in_turns(mathtext: Any) -> None:
+    """One parser serves the whole process, and the labels of a logarithmic axis are formulas too."""
+    parse = mathtext.MathTextParser.parse
+    parsing = threading.RLock()
+
+    @functools.wraps(parse)
+    def parse_in_turn(*arguments: Any, **keywords: Any) -> Any:
+        with parsing:
+            return parse(*arguments, **keywords)
+
+    def forget_other_threads() -> None:
+        nonlocal parsing
+        parsing = threading.RLock()
+
+    mathtext.MathTextParser.parse = parse_in_turn
+    if hasattr(os, "register_at_fork"):
+        os.register_at_fork(after_in_child=forget_other_threads)
+
+
+_CHANGES: dict[str, Callable[[Any], None]] = {
+    "matplotlib": _keep_settings_apart,
+    "matplotlib._pylab_helpers": _keep_figure_lists_apart,
+    "matplotlib.mathtext": _parse_formulas_in_turns,
+}
+
+
+def _change_once(module: ModuleType) -> None:
+    if module.__name__ in _CHANGES and not hasattr(module, "_is_kept_apart_by_atomemo"):
+        vars(module)["_is_kept_apart_by_atomemo"] = True
+        _CHANGES[module.__name__](module)
 
 
 class _AfterImport:
     """An import hook, since a tool may be the first to import pyplot, as `Series.plot()` does."""
 
     def find_spec(self, name: str, path: Sequence[str] | None, target: object = None) -> ModuleSpec | None:
-        if name != _FIGURES_MODULE:
+        if name not in _CHANGES:
             return None
         other_finders = (finder for finder in sys.meta_path if finder is not self)
         spec = next(filter(None, (finder.find_spec(name, path) for finder in other_finders)), None)
@@ -117,8 +184,7 @@ class _AfterImport:
 
         def execute_and_isolate(module: ModuleType) -> None:
             execute(module)
-            if module.__name__ == _FIGURES_MODULE:
-                _isolate(module)
+            _change_once(module)
 
         spec.loader.exec_module = execute_and_isolate  # type: ignore[method-assign]
         return spec
@@ -128,7 +194,8 @@ _hook = _AfterImport()
 
 
 def keep_figures_apart() -> None:
-    if _FIGURES_MODULE in sys.modules:
-        _isolate(sys.modules[_FIGURES_MODULE])
-    elif _hook not in sys.meta_path:
+    imported = [sys.modules[name] for name in _CHANGES if sys.modules.get(name) is not None]
+    for module in imported:
+        _change_once(module)
+    if len(imported) < len(_CHANGES) and _hook not in sys.meta_path:
         sys.meta_path.insert(0, _hook)
