@@ -19,6 +19,12 @@ from .table_files import FORMATS, write_table
 if TYPE_CHECKING:
     from pathlib import Path
 
+_SPACES = " \t\n\r\v\f\x1c\x1d\x1e\x1f\x85\xa0\u1680\u2028\u2029\u202f\u205f\u3000" + "".join(
+    map(chr, range(0x2000, 0x200B))
+)
+_PLAIN_BASE64 = str.maketrans("-_", "+/", _SPACES)
+"""Drops white space in one pass. Splitting there would make an object of every word."""
+
 
 class File:
     """A file that a tool takes or returns. A returned one is uploaded by itself.
@@ -283,7 +289,7 @@ def _place_in_store(file: File, store: FileStore, key: str) -> None:
 
 
 def _from_base64(text: str) -> bytes:
-    digits = "".join(text.split()).rstrip("=").replace("-", "+").replace("_", "/")
+    digits = text.translate(_PLAIN_BASE64).rstrip("=")
     try:
         return binascii.a2b_base64(digits + "=" * (-len(digits) % 4), strict_mode=True) if digits else b""
     except ValueError:
