@@ -48,6 +48,7 @@ class Plugin(PluginBase, Decorators):
         max_concurrency: How many calls run at once.
         max_queued: How many more may wait. Further calls are refused at once.
         max_queued_bytes: How large the waiting calls may be together.
+        max_bytes_in_flight: The memory for all calls together, from their bodies to their unread answers.
         shutdown_timeout: The seconds that calls get to finish after SIGINT or SIGTERM.
         processes: The number of workers for `executor="process"`; by default one for each core.
     """
@@ -72,13 +73,14 @@ class Plugin(PluginBase, Decorators):
         max_concurrency: int = 1024,
         max_queued: int = 10_000,
         max_queued_bytes: int = 256 << 20,
+        max_bytes_in_flight: int = 512 << 20,
         shutdown_timeout: float = 25,
         processes: int | None = None,
     ) -> None:
         metadata = given(name=name, version=version, display_name=display_name, description=description, icon=icon)
         metadata |= given(author=author, email=email, repo=repo, locales=locales, lang=lang)
         catalog = Catalog(metadata)
-        limits = Limits(max_concurrency, max_queued, max_queued_bytes, shutdown_timeout, processes)
+        limits = Limits(max_concurrency, max_queued, max_queued_bytes, max_bytes_in_flight, shutdown_timeout, processes)
         _check_limits(name, limits)
         if not isinstance(transporter, TransporterOptions | None) or isinstance(config, Mapping):
             raise DefinitionError(f'plugin "{name}": transporter= takes TransporterOptions, and config= a model class')
@@ -274,7 +276,14 @@ def _with_hook(hooks: list[Callable[..., Any]], hook: Callable[..., Any]) -> lis
 
 
 def _check_limits(name: str, limits: Limits) -> None:
-    least = {"max_concurrency": 1, "max_queued": 0, "max_queued_bytes": 0, "shutdown_timeout": 0, "processes": 1}
+    least = {
+        "max_concurrency": 1,
+        "max_queued": 0,
+        "max_queued_bytes": 0,
+        "max_bytes_in_flight": 1,
+        "shutdown_timeout": 0,
+        "processes": 1,
+    }
     for key, value in limits._asdict().items():
         kinds = (int, float) if key == "shutdown_timeout" else (int,)
         most = 1e6 if key == "shutdown_timeout" else 1 << 60

@@ -174,6 +174,25 @@ impl Call {
         Ok(())
     }
 
+    fn put_back(&self) -> bool {
+        let is_queued_again = self.dispatcher.own().is_some_and(|dispatcher| dispatcher.put_back(self.started.id));
+        if is_queued_again {
+            self.is_settled.store(true, Relaxed);
+            self.holds.store(0, Relaxed);
+        }
+        is_queued_again
+    }
+
+    fn count_bytes(&self, size: usize) -> Option<String> {
+        self.dispatcher.own()?.count_bytes(self.started.id, size).err().map(|refusal| refusal.to_string())
+    }
+
+    fn give_back_bytes(&self, size: usize) {
+        if let Some(dispatcher) = self.dispatcher.own() {
+            dispatcher.give_back_bytes(self.started.id, size);
+        }
+    }
+
     fn hold(&self) {
         self.holds.fetch_add(1, Relaxed);
     }

@@ -1,11 +1,13 @@
 //! The HTTP and MCP doors and their files, as Python holds them.
 
+use std::borrow::Cow;
 use std::fs::File;
 use std::io;
 use std::path::PathBuf;
 use std::sync::{Arc, OnceLock};
 
 use bytes::Bytes;
+use futures_util::{Stream, TryStreamExt};
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 use pythonize::{depythonize, pythonize};
@@ -23,6 +25,7 @@ use crate::http_door::{self, HttpDoor};
 use crate::mailbox::Mailbox;
 use crate::mcp::stdio::Stdio;
 use crate::net::RuntimeThread;
+use crate::net::http::PIECE_BYTES;
 use crate::web::{Listener, Refusal};
 
 enum Transport {
@@ -143,6 +146,7 @@ impl Gateway {
         address: &str,
         save_to: Option<PathBuf>,
         max_bytes: Option<u64>,
+        take_piece: &Bound<'py, PyAny>,
     ) -> PyResult<Bound<'py, PyBytes>> {
         let Running { thread, gateway, .. } = self.0.get()?;
         let file = gateway.find_even_if_expired(address).map_err(|_| not_given_out())?;
@@ -152,10 +156,24 @@ impl Gateway {
             if let Some(limit) = max_bytes.filter(|&limit| opened.size > limit) {
                 return Err(io::Error::other(format!("it is larger than the limit of {limit} bytes")));
             }
-            let Some(path) = save_to else { return opened.read().await };
-            opened.write_to(&mut tokio::fs::File::create(path).await?).await.map(|()| Vec::new())
+            let Some(path) = save_to else { return Ok(Some(opened.chunks)) };
+            opened.write_to(&mut tokio::fs::File::create(path).await?).await.map(|()| None)
         };
-        Ok(PyBytes::new(py, &py.detach(|| thread.wait_for(LONGEST_WAIT, get))??))
+        let mut rest = py.detach(|| thread.wait_for(LONGEST_WAIT, get))??;
+        let mut piece = Vec::new();
+        while let Some(chunks) = rest {
+            if !piece.is_empty() {
+                take_piece.call1((PyBytes::new(py, &piece),))?;
+            }
+            (piece, rest) = py.detach(|| thread.wait_for(LONGEST_WAIT, next_piece(chunks)))??;
+        }
+        Ok(PyBytes::new(py, &piece))
+    }
+
+    /// Python's own function makes several objects for each escape, which is gigabytes for a large `data:` URI.
+    #[staticmethod]
+    fn percent_decoded<'py>(py: Python<'py>, text: &str) -> Bound<'py, PyBytes> {
+        PyBytes::new(py, &py.detach(|| Cow::from(percent_encoding::percent_decode_str(text))))
     }
 
     fn close(&self, py: Python, patience: f64) -> PyResult<()> {
@@ -206,6 +224,16 @@ fn gone_if_missing(error: io::Error) -> io::Error {
         io::ErrorKind::NotFound => io::Error::other("it is gone, having made room for newer files. Make it again"),
         _ => error,
     }
+}
+
+/// Gathers a few megabytes, and gives the stream back unless it has ended.
+async fn next_piece<S: Stream<Item = io::Result<Bytes>> + Unpin>(mut chunks: S) -> io::Result<(Vec<u8>, Option<S>)> {
+    let mut piece = Vec::new();
+    while piece.len() < PIECE_BYTES {
+        let Some(chunk) = chunks.try_next().await? else { return Ok((piece, None)) };
+        piece.extend_from_slice(&chunk);
+    }
+    Ok((piece, Some(chunks)))
 }
 
 #[cfg(unix)]

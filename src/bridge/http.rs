@@ -53,7 +53,13 @@ impl Transfer {
         Self { cancelled: CancellationToken::new(), moved: watch::Sender::new(0) }
     }
 
-    fn run(&self, options: &Bound<PyAny>, body: Option<Body>, save_to: Option<PathBuf>) -> PyResult<HttpResponse> {
+    fn run(
+        &self,
+        options: &Bound<PyAny>,
+        body: Option<Body>,
+        save_to: Option<PathBuf>,
+        take_piece: Py<PyAny>,
+    ) -> PyResult<HttpResponse> {
         let py = options.py();
         let options: Options = depythonize(options)?;
         let exchange = Exchange {
@@ -70,12 +76,21 @@ impl Transfer {
             stall_timeout: seconds(options.stall_timeout)?,
             trusted_hosts: options.trusted_hosts,
         };
+        let mut raised = None;
+        let mut sink = |piece: &[u8]| {
+            let taken = Python::try_attach(|py| take_piece.call1(py, (PyBytes::new(py, piece),)).map(drop));
+            raised = taken.and_then(Result::err);
+            if raised.is_none() { Ok(()) } else { Err(http::HttpError::Final("it was given up".into())) }
+        };
         let outcome = py.detach(|| {
             let runtime = crate::net::runtime()?;
-            let outcome = runtime.block_on(self.cancelled.run_until_cancelled(exchange.run(&self.moved)));
+            let outcome = runtime.block_on(self.cancelled.run_until_cancelled(exchange.run(&self.moved, &mut sink)));
             runtime.shutdown_background();
             outcome.unwrap_or(Err(http::HttpError::Final("it was cancelled".into())))
         });
+        if let Some(error) = raised {
+            return Err(error);
+        }
         match outcome {
             Ok(response) => Ok(HttpResponse {
                 status: response.status,

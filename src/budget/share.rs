@@ -70,12 +70,12 @@ impl Share {
         self.change(|state, holding| state.ledger.can_receive(holding, bytes))
     }
 
-    /// Counts bytes of a call that has not started. It never overdraws.
+    /// Counts bytes that can be refused, such as those of a call that has not started. It never overdraws.
     pub fn receive(&self, bytes: usize) -> Result<(), NoRoom> {
         self.change(|state, holding| state.ledger.receive(holding, bytes))
     }
 
-    /// Counts a call whose body another share has received. It cannot fail, so that no body is read in vain.
+    /// Counts bytes that another share has received. It neither fails nor takes the overdraft.
     pub fn adopt(&self, bytes: usize) {
         self.change(|state, holding| state.ledger.adopt(holding, bytes));
     }

@@ -33,12 +33,7 @@ pub struct Limits {
     pub max_concurrency: usize,
     pub max_queued: usize,
     pub max_queued_bytes: usize,
-    #[serde(default = "default_budget")]
     pub max_bytes_in_flight: usize,
-}
-
-fn default_budget() -> usize {
-    512 << 20
 }
 
 /// How the calls of one tool, or all calls of another kind, are admitted.
@@ -189,7 +184,7 @@ impl Admission {
     fn share_for(&self, ticket: &Ticket) -> Result<Share, NoRoom> {
         let share = self.budget.share();
         let size = ticket.request.message.len();
-        if ticket.door.counts_requests() {
+        if ticket.door.has_counted(&ticket.request) {
             share.adopt(size);
         } else {
             share.receive(size)?;

@@ -19,6 +19,8 @@ use crate::mailbox::Mailbox;
 
 /// Failures go unlogged while Python is this many behind, so that a blocked loop cannot fill the memory.
 const MAX_UNREAD_FAILURES: usize = 100_000;
+/// The encoder begins no value past this size, unless the door carries more.
+const MAX_RESULT_BYTES: usize = 256 << 20;
 
 /// What the event loop is told.
 pub enum News {
@@ -33,6 +35,8 @@ pub enum Notice {
     Cancel { call_id: u64 },
     /// The core has answered a call with an error by itself, or has given up an answer.
     Failed { request_id: String, code: String, message: String },
+    /// A result has passed its limit with its last value, which the encoder lets through.
+    Oversized { message: String },
     /// Every call has been answered since `drain`.
     Drained,
 }
@@ -288,8 +292,14 @@ impl Dispatcher {
 
     fn deliver(&self, state: &mut State, ticket: &Ticket, outcome: Outcome) {
         let is_success = outcome.is_ok();
+        let size = outcome.as_ref().map_or(0, |answer| answer.data().len());
         match ticket.door.deliver(ticket, outcome) {
-            Ok(()) if is_success => state.succeeded += 1,
+            Ok(()) if is_success => {
+                state.succeeded += 1;
+                if size > MAX_RESULT_BYTES && size > ticket.door.max_result_bytes() {
+                    self.warn_of_size(state, ticket, size);
+                }
+            }
             Ok(()) => state.failed += 1,
             Err(fault) => {
                 state.failed += 1;
@@ -297,6 +307,15 @@ impl Dispatcher {
                 let _ = ticket.door.deliver(ticket, Err(fault));
             }
         }
+    }
+
+    fn warn_of_size(&self, state: &mut State, ticket: &Ticket, size: usize) {
+        let tool_name = ticket.request.tool_name().unwrap_or_default();
+        let message = format!(
+            "{tool_name} returned {size} bytes of JSON, and the limit is {MAX_RESULT_BYTES}. It was sent all the same. \
+             Return a File instead."
+        );
+        self.tell(state, News::Notice(Notice::Oversized { message }));
     }
 
     fn log_failure(&self, state: &mut State, request_id: &str, fault: &Fault) {

@@ -17,8 +17,8 @@ pub trait Door: Send + Sync {
     /// The size of the largest result that the door carries.
     fn max_result_bytes(&self) -> usize;
 
-    /// Whether it has found room in the budget for each request while reading it. Otherwise admission does.
-    fn counts_requests(&self) -> bool {
+    /// Whether it found room in the budget for the request while reading it. Otherwise admission does.
+    fn has_counted(&self, _: &Request) -> bool {
         false
     }
 

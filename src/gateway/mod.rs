@@ -12,6 +12,7 @@ use parking_lot::RwLock;
 pub use offer::{Field, Offer, OfferedTool};
 pub use pending::{Pending, Update};
 
+use crate::budget::Budget;
 use crate::calls::{Caller, Dispatcher, Fault, Request, ToolCall};
 use crate::files::{Store, Stored};
 use crate::state::State;
@@ -45,6 +46,8 @@ pub struct Gateway {
     /// The start of the files' addresses. Over stdio there is none.
     pub base_url: OnceLock<String>,
     dispatcher: OnceLock<Arc<Dispatcher>>,
+    /// Serves until there is a dispatcher, while nothing can be called.
+    starting_budget: Arc<Budget>,
     offer: RwLock<Option<Arc<Offer>>>,
     /// Counts on from a random start, so that the ids of replicas differ.
     next_id: AtomicU64,
@@ -58,6 +61,7 @@ impl Gateway {
             store,
             base_url: OnceLock::new(),
             dispatcher: OnceLock::new(),
+            starting_budget: Budget::new(limits.max_body_bytes),
             offer: RwLock::default(),
             next_id: AtomicU64::new(fastrand::u64(..)),
         })
@@ -70,6 +74,10 @@ impl Gateway {
 
     pub fn offer(&self) -> Result<Arc<Offer>, Fault> {
         self.offer.read().clone().ok_or_else(not_started)
+    }
+
+    pub fn budget(&self) -> &Arc<Budget> {
+        self.dispatcher.get().map_or(&self.starting_budget, |dispatcher| &dispatcher.budget)
     }
 
     pub fn new_request_id(&self) -> String {

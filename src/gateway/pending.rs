@@ -5,7 +5,7 @@ use std::sync::{Arc, Weak};
 use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
 
 use crate::budget::Share;
-use crate::calls::{Dispatcher, Door, Fault, Outcome, Progress, Request, Ticket, Wake};
+use crate::calls::{Dispatcher, Door, DoorKind, Fault, Outcome, Progress, Request, Ticket, Wake};
 use crate::files::CallFiles;
 
 pub enum Update {
@@ -19,7 +19,8 @@ pub struct Pending {
     unanswered_id: Option<u64>,
     updates: UnboundedReceiver<Update>,
     ticket: Arc<Ticket>,
-    share: Arc<Share>,
+    /// Counts the answer until the door has taken it.
+    _share: Arc<Share>,
     _files: CallFiles,
 }
 
@@ -45,6 +46,11 @@ impl Door for WayBack {
         self.max_result_bytes
     }
 
+    /// Stdio reads one message at a time, and so needs no count of its own.
+    fn has_counted(&self, request: &Request) -> bool {
+        matches!(request.caller.door, DoorKind::Http | DoorKind::Mcp)
+    }
+
     fn show_progress(&self, progress: Progress) {
         if self.wants_progress {
             let _ = self.updates.send(Update::Progress(progress));
@@ -65,7 +71,7 @@ impl Pending {
         let way_back = WayBack { updates: sender, max_result_bytes, wants_progress, share: Arc::downgrade(&share) };
         let ticket = Ticket::new(request, Arc::new(way_back));
         let unanswered_id = dispatcher.submit(ticket.clone(), Wake::Loop);
-        Self { dispatcher: dispatcher.clone(), unanswered_id, updates, ticket, share, _files: files }
+        Self { dispatcher: dispatcher.clone(), unanswered_id, updates, ticket, _share: share, _files: files }
     }
 
     pub async fn next(&mut self) -> Update {
@@ -83,11 +89,6 @@ impl Pending {
                 return outcome;
             }
         }
-    }
-
-    /// Counts the answer until this is dropped. What a door adds to the answer may be counted here too.
-    pub fn share(&self) -> &Arc<Share> {
-        &self.share
     }
 
     pub fn has_started(&self) -> bool {

@@ -19,7 +19,7 @@ use super::table::{self, Access, Endpoint, Found};
 use super::tools::ToolRequest;
 use crate::calls::{Caller, DoorKind};
 use crate::gateway::Gateway;
-use crate::web::{Probes, Request, Response, json};
+use crate::web::{Probes, Request, Response, counted, json};
 
 #[derive(serde::Deserialize)]
 pub struct Options {
@@ -46,7 +46,7 @@ impl HttpDoor {
             probes,
             guard: Guard::new(&options.tokens, options.public_url.as_deref()),
             proxies: ProxyWatch::new(!options.tokens.is_empty(), options.public_url.is_some()),
-            bodies: Bodies::new(gateway.limits.max_body_bytes),
+            bodies: Bodies::new(gateway.clone()),
             answers: Answers::default(),
             sessions: Sessions::default(),
             is_nameless: options.address.ip().is_unspecified() && options.public_url.is_none(),
@@ -59,7 +59,7 @@ impl HttpDoor {
         let request_id = self.gateway.new_request_id();
         let response = self.route(&head, &mut body, &request_id).await;
         discard(&head.headers, body);
-        response.unwrap_or_else(|refusal| refusal.response(&request_id))
+        counted(response.unwrap_or_else(|refusal| refusal.response(&request_id)), self.gateway.budget())
     }
 
     async fn route(&self, head: &Parts, body: &mut Incoming, request_id: &str) -> Result<Response, Refusal> {

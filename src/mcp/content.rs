@@ -10,6 +10,7 @@ use serde_json::{Value, json};
 
 use super::message::Revision;
 use super::shorten::Shortener;
+use crate::budget::Share;
 use crate::calls::{Caller, Fault, Outcome};
 use crate::files::{Content, Kind, NewFile, Stored};
 use crate::gateway::{Gateway, Offer, by_size};
@@ -20,6 +21,8 @@ const MAX_LISTED_FILES: usize = 20;
 const MAX_MEDIA_BYTES: u64 = 3 << 20;
 /// An agent may have no way to follow a link, so short text files come along.
 const MAX_EMBEDDED_BYTES: u64 = 8 << 10;
+/// A file's content, its base64 and the reply that has it.
+const COPIES_OF_A_FILE: usize = 4;
 const PICTURES: [&str; 4] = ["image/png", "image/jpeg", "image/gif", "image/webp"];
 
 /// Who a result is for, and which tool it is from.
@@ -76,7 +79,7 @@ async fn of_result(audience: &Audience, whole: String, notices: Option<String>) 
         blocks.push(text_block(&note));
     }
     blocks.extend(notices);
-    let mut room = Room { media: MAX_MEDIA_BYTES, text: MAX_EMBEDDED_BYTES };
+    let mut room = Room { media: MAX_MEDIA_BYTES, text: MAX_EMBEDDED_BYTES, share: audience.gateway.budget().share() };
     for file in files_in(&data).chain(links).take(MAX_LISTED_FILES) {
         blocks.extend(blocks_of(audience, &file, &mut room).await.iter().map(Value::to_string));
     }
@@ -145,6 +148,8 @@ fn files_in(data: &str) -> impl Iterator<Item = FileInResult> {
 struct Room {
     media: u64,
     text: u64,
+    /// A file for which the budget has no room is a link.
+    share: Share,
 }
 
 async fn blocks_of(audience: &Audience, file: &FileInResult, room: &mut Room) -> Vec<Value> {
@@ -156,6 +161,7 @@ async fn blocks_of(audience: &Audience, file: &FileInResult, room: &mut Room) ->
     let mut content = None;
     if (media_kind.is_some() || is_text)
         && let Some(size) = size.filter(|size| size <= left)
+        && room.share.receive(size as usize * COPIES_OF_A_FILE).is_ok()
         && let Ok(opened) = audience.gateway.store.get(&stored).await
         && opened.size == size
     {

@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
+use futures_util::future::join_all;
 use parking_lot::Mutex;
 use serde_json::json;
 use tokio_util::sync::CancellationToken;
@@ -16,6 +17,8 @@ use crate::json::{quoted, unquote};
 const CAPABILITIES: &str = r#""capabilities":{"tools":{}}"#;
 /// A notebook may change a tool at any time.
 const CACHING: &str = r#""ttlMs":0,"cacheScope":"private""#;
+/// A reply by itself, and in the batch's array.
+const COPIES_IN_A_BATCH: usize = 2;
 
 /// The calls that a notification can cancel, by session and id.
 pub type Calls = Arc<Mutex<HashMap<(String, String), CancellationToken>>>;
@@ -83,12 +86,16 @@ pub fn begin_batch(
             .unwrap_or_else(|error| Exchange::Reply(error.to_json(message.id))),
     };
     let exchanges: Vec<_> = batch.into_iter().map(begin_one).collect();
+    let share = peer.gateway.budget().share();
     async move {
-        let mut replies = Vec::new();
-        for exchange in exchanges {
-            replies.extend(exchange.last_reply().await);
-        }
-        (!replies.is_empty()).then(|| format!("[{}]", replies.join(",")))
+        // The batch may wait for a call that waits for memory. So it takes each answer as it comes, and never overdraws.
+        let counted = |reply: &String| share.adopt(reply.len() * COPIES_IN_A_BATCH);
+        let awaited = exchanges.into_iter().map(|exchange| async { exchange.last_reply().await.inspect(counted) });
+        let replies: Vec<_> = join_all(awaited).await.into_iter().flatten().collect();
+        let mut parts: Vec<_> = replies.iter().flat_map(|reply| [",", reply]).collect();
+        *parts.first_mut()? = "[";
+        parts.push("]");
+        Some(parts.concat())
     }
 }
 

@@ -10,6 +10,7 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 use super::exchange::{Exchange, Peer, begin, begin_batch};
 use super::message::{Error, Incoming, Revision, id_in};
+use crate::budget::{Budget, Share};
 use crate::calls::{Caller, DoorKind};
 use crate::gateway::Gateway;
 
@@ -20,6 +21,13 @@ struct Line {
     text: String,
     /// Is given back when the message's last line has been written.
     _place: Arc<OwnedSemaphorePermit>,
+    _share: Share,
+}
+
+impl Line {
+    fn new(text: String, place: Arc<OwnedSemaphorePermit>, budget: &Arc<Budget>) -> Self {
+        Self { _share: budget.keeping(text.len()), text, _place: place }
+    }
 }
 
 pub struct Stdio {
@@ -96,8 +104,9 @@ impl Reader {
             Ok(Incoming::Batch(batch)) => {
                 let replies = begin_batch(&mut self.peer, batch);
                 let lines = self.lines.clone();
+                let budget = self.peer.gateway.budget().clone();
                 self.runtime.spawn(async move {
-                    let _ = replies.await.map(|text| lines.send(Line { text, _place: Arc::new(place) }));
+                    let _ = replies.await.map(|text| lines.send(Line::new(text, Arc::new(place), &budget)));
                 });
                 return;
             }
@@ -108,9 +117,10 @@ impl Reader {
     fn send(&self, mut exchange: Exchange, place: OwnedSemaphorePermit) {
         let lines = self.lines.clone();
         let place = Arc::new(place);
+        let budget = self.peer.gateway.budget().clone();
         self.runtime.spawn(async move {
             while let Some(text) = exchange.next().await {
-                let _ = lines.send(Line { text, _place: place.clone() });
+                let _ = lines.send(Line::new(text, place.clone(), &budget));
             }
         });
     }

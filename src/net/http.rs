@@ -15,6 +15,8 @@ use url::Url;
 use super::{hosts, proxy, root_cause, tls};
 
 const CHUNK_BYTES: usize = 256 << 10;
+/// How much of a download is handed on at once. Each piece costs a wait for the GIL.
+pub const PIECE_BYTES: usize = 4 << 20;
 const MAX_ERROR_BODY_BYTES: usize = 16 << 10;
 const MAX_REDIRECTS: usize = 5;
 
@@ -23,6 +25,9 @@ pub enum Source {
     Memory(Bytes),
     Disk(PathBuf),
 }
+
+/// Takes the start of a large response, a few megabytes at a time. The rest is in `Received`.
+pub type Sink<'a> = &'a mut (dyn FnMut(&[u8]) -> Result<(), HttpError> + Send);
 
 pub struct Exchange {
     pub method: String,
@@ -65,17 +70,17 @@ impl From<reqwest::Error> for HttpError {
 
 impl Exchange {
     /// `moved` counts the bytes sent and received.
-    pub async fn run(self, moved: &watch::Sender<u64>) -> Result<Received, HttpError> {
+    pub async fn run(self, moved: &watch::Sender<u64>, sink: Sink<'_>) -> Result<Received, HttpError> {
         let mut progress = moved.subscribe();
         let limit = self.stall_timeout;
         let stalled = async { while let Ok(Ok(())) = tokio::time::timeout(limit, progress.changed()).await {} };
         tokio::select! {
-            outcome = self.exchange(moved) => outcome,
+            outcome = self.exchange(moved, sink) => outcome,
             () = stalled => Err(HttpError::Network(format!("timed out: nothing moved for {} s", limit.as_secs_f64()))),
         }
     }
 
-    async fn exchange(self, moved: &watch::Sender<u64>) -> Result<Received, HttpError> {
+    async fn exchange(self, moved: &watch::Sender<u64>, sink: Sink<'_>) -> Result<Received, HttpError> {
         let not_valid = |error: url::ParseError| HttpError::Final(format!("the URL is not valid: {error}"));
         let first_url = Url::parse(&self.url).map_err(not_valid)?;
         let method = Method::from_bytes(self.method.as_bytes()).map_err(|error| HttpError::Final(error.to_string()))?;
@@ -89,7 +94,8 @@ impl Exchange {
                 continue;
             }
             let retry_after = header(header::RETRY_AFTER).map(str::to_owned);
-            let body = if status.is_success() { self.receive(response, moved).await? } else { excerpt(response).await };
+            let body =
+                if status.is_success() { self.receive(response, moved, sink).await? } else { excerpt(response).await };
             return Ok(Received { status: status.as_u16(), body, retry_after });
         }
         Err(HttpError::Final(format!("it was redirected more than {MAX_REDIRECTS} times")))
@@ -143,7 +149,12 @@ impl Exchange {
         Ok(request.send().await?)
     }
 
-    async fn receive(&self, mut response: Response, moved: &watch::Sender<u64>) -> Result<Vec<u8>, HttpError> {
+    async fn receive(
+        &self,
+        mut response: Response,
+        moved: &watch::Sender<u64>,
+        sink: Sink<'_>,
+    ) -> Result<Vec<u8>, HttpError> {
         let check = |size: u64| match size <= self.max_bytes {
             true => Ok(()),
             false => Err(HttpError::Final(format!("it is larger than the limit of {} bytes", self.max_bytes))),
@@ -155,16 +166,16 @@ impl Exchange {
         };
         let mut body = Vec::new();
         let mut size = 0;
-        if file.is_none() {
-            // Growing would copy it. If there is no room for the length that the server claims, it grows after all.
-            let _ = body.try_reserve_exact(response.content_length().unwrap_or(0) as usize);
-        }
         while let Some(chunk) = response.chunk().await? {
             size += chunk.len() as u64;
             check(size)?;
             match &mut file {
                 Some(file) => file.write_all(&chunk).await?,
                 None => body.extend_from_slice(&chunk),
+            }
+            if body.len() >= PIECE_BYTES {
+                sink(&body)?;
+                body.clear();
             }
             moved.send_modify(|moved| *moved += chunk.len() as u64);
         }

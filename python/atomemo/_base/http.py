@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from .. import _core
+from .budget import Content
 from .secrets import mask
 from .threads import in_thread
 
@@ -81,8 +82,9 @@ async def exchange(
     }
     active.add(transfer)
     try:
-        response = await in_thread(transfer.run, options, body, save_to)
-        return Response(response.status, response.body, response.retry_after)
+        with Content() as content:
+            response = await in_thread(transfer.run, options, body, save_to, content.add)
+            return Response(response.status, content.finish(response.body), response.retry_after)
     finally:
         active.discard(transfer)
         transfer.cancel()

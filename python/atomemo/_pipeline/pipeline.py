@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from .. import _core
 from .._base.call_local import fresh_contexts
 from .._base.call_scope import Audience, CallScope
+from .._base.log import logger
 from .._base.progress import Progress
 from .._base.secrets import mask
 from .._base.tasks import Tasks
@@ -39,6 +40,7 @@ class Limits(NamedTuple):
     max_concurrency: int
     max_queued: int
     max_queued_bytes: int
+    max_bytes_in_flight: int
     shutdown_timeout: float
     processes: int | None
 
@@ -50,6 +52,7 @@ def new_dispatcher(limits: Limits) -> _core.Dispatcher:
             "max_concurrency": limits.max_concurrency,
             "max_queued": limits.max_queued,
             "max_queued_bytes": limits.max_queued_bytes,
+            "max_bytes_in_flight": limits.max_bytes_in_flight,
         }
     )
 
@@ -163,6 +166,8 @@ class Pipeline:
                 self._cancel(notice["call_id"])
             elif notice["kind"] == "failed":
                 self._failures.log_core_failure(notice["request_id"], notice["code"], notice["message"])
+            elif notice["kind"] == "oversized":
+                logger.warning("%s", notice["message"])
             else:
                 self._drained.set()
         return bool(calls)
@@ -179,6 +184,8 @@ class Pipeline:
         try:
             if call.is_expired:
                 raise _timed_out()
+            if route.scope is None and call.put_back():
+                return None
             result = await route.run(call)
             try:
                 with_files = call.resolve(result, convert_if_light, True)

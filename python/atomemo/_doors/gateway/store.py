@@ -3,10 +3,11 @@
 import os
 from collections.abc import Sequence
 from typing import Any
-from urllib.parse import unquote, unquote_to_bytes, urlsplit
+from urllib.parse import unquote, urlsplit
 from urllib.request import url2pathname
 
 from ... import _core
+from ..._base.budget import Content
 from ..._base.call_scope import current_scope
 from ..._base.errors import ToolError
 from ..._base.threads import in_thread
@@ -14,6 +15,9 @@ from ..._values.file import File, file_on_disk
 from ..._values.file_names import safe_name
 from ..._values.file_sources import OnDisk
 from ..._values.store import Description, FileStore, remember_signature
+
+MAX_ADDRESS_CHARACTERS = 1 << 16
+"""No longer URL can be fetched, and taking one apart costs many times its size."""
 
 _Reference = dict[str, Any]
 
@@ -45,7 +49,8 @@ class GatewayStore(FileStore):
 
     async def download(self, filename: str, key: str, save_to: str | None, max_bytes: int | None) -> bytes:
         try:
-            return await in_thread(self._gateway.get_file, key, save_to, max_bytes)
+            with Content() as content:
+                return content.finish(await in_thread(self._gateway.get_file, key, save_to, max_bytes, content.add))
         except OSError as error:
             raise ToolError(f"Cannot read {filename}: {error}", "transient:download_failed") from None
 
@@ -72,6 +77,8 @@ class GatewayStore(FileStore):
         scheme = address[:6].partition(":")[0].lower()
         if scheme == "data":
             return _file_ref(_in_data_uri(address) | described)
+        if len(address) > MAX_ADDRESS_CHARACTERS:
+            raise ValueError("expected a file, and this is too long for its address. Send content as a data: URI")
         if scheme in ("http", "https"):
             place = "res_key" if self._gateway.has_given_out(address, _running_call()) else "remote_url"
             filename = unquote(urlsplit(address).path.rpartition("/")[2])
@@ -97,11 +104,13 @@ def _file_ref(keys: _Reference) -> _Reference:
 def _in_data_uri(uri: str) -> _Reference:
     import base64
 
-    head, comma, content = uri[len("data:") :].partition(",")
-    if not comma:
+    comma = uri.find(",", 0, MAX_ADDRESS_CHARACTERS)
+    if comma < 0:
         raise ValueError("is a data: URI with no comma, where data:text/csv;base64,YSxi has one")
+    head = uri[len("data:") : comma]
+    content = _core.Gateway.percent_decoded(uri[comma + 1 :])
     mime_type, *settings = head.split(";")
     named = {key.lower(): unquote(value) for key, _, value in (each.partition("=") for each in settings)}
-    digits = unquote(content) if "base64" in named else base64.b64encode(unquote_to_bytes(content)).decode()
+    digits = (content if "base64" in named else base64.b64encode(content)).decode(errors="replace")
     filename = named.get("name") or named.get("filename") or "file" + File("file", mime_type or None, None).extension
     return {"source": "mem", "content": digits, "mime_type": mime_type or None, "filename": filename}
