@@ -22,6 +22,12 @@ pub mod web;
 
 pub mod files;
 
+pub mod tables;
+
+pub mod arrow;
+
+pub mod links;
+
 pub mod gateway;
 
 pub mod mcp;
@@ -35,8 +41,6 @@ pub mod definition;
 pub mod registry;
 
 pub mod local_hub;
-
-pub mod tables;
 
 pub mod serializer;
 

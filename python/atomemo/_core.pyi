@@ -130,24 +130,91 @@ class Stream:
         """Whole batches, with fewer rows only at the end. Past `max_bytes` it raises `OverflowError`."""
 
 @final
+class Memory:
+    """Bytes of the core, offered through the buffer protocol. The constructor makes writable zeros."""
+
+    def __new__(cls, size: int) -> Self: ...
+    def __len__(self) -> int: ...
+    def __buffer__(self, flags: int, /) -> memoryview: ...
+
+@final
 class Column:
     """Typed values with no Python object for a cell. The constructors answer `None` for an unknown type."""
 
     @staticmethod
-    def from_buffer(dtype: str, values: object, missing: object = None, zone: str | None = None) -> Column | None: ...
+    def from_buffer(
+        dtype: str, values: object, missing: object = None, zone: str | None = None, borrow: bool = False
+    ) -> Column | None: ...
     @staticmethod
     def from_arrow(table: object) -> Column | None: ...
+    @staticmethod
+    def from_codes(codes: Column, categories: Column, is_ordered: bool) -> Column: ...
+    @staticmethod
+    def from_objects(cells: Sequence[object]) -> Column | None:
+        """`None` unless one type holds every cell without loss."""
+
+    def with_pandas_dtype(self, dtype: str) -> Column: ...
     @property
-    def dtype(self) -> str:
-        """NumPy's name, or else "str", "date", "time", "decimal" or "null"."""
+    def pandas_dtype(self) -> str | None:
+        """What `with_pandas_dtype` said, perhaps in another process. An upload can say anything."""
 
     @property
-    def is_utc(self) -> bool: ...
+    def dtype(self) -> str:
+        """NumPy's name, or else "str", "date", "date64", "time", "decimal", "category", "json", "object" or "null"."""
+
+    @property
+    def zone(self) -> str | None: ...
+    @property
+    def is_ordered(self) -> bool: ...
+    @property
+    def is_from_core(self) -> bool:
+        """Whether one of our readers chose its type."""
+
+    @property
+    def suits_polars(self) -> bool: ...
     def __len__(self) -> int: ...
-    def values(self) -> bytearray: ...
+    def values(self) -> bytearray | Memory:
+        """The caller may change them. They are a copy, unless the column was read from Arrow into memory of its own."""
+
     def missing(self) -> bytearray | None: ...
-    def texts(self) -> list[str | None]: ...
+    def objects(self) -> list[Any]: ...
+    def codes_and_categories(self) -> tuple[Column, Column]: ...
+    def head(self, rows: int) -> Column: ...
+    def in_utc(self) -> Column: ...
     def __arrow_c_array__(self, requested_schema: object = None) -> tuple[object, object]: ...
+
+class DamagedArrow(ValueError): ...
+class UnusualArrow(DamagedArrow): ...
+
+@final
+class ArrowTable:
+    """A whole table in Arrow's form. The constructor raises `EncodeError` for one that has none."""
+
+    def __new__(cls, rows: Rows, convert: Callable[[Any], object]) -> Self: ...
+    @staticmethod
+    def read(content: Memory | bytes | str, *, is_trusted: bool) -> ArrowTable:
+        """Validates Arrow in place. A path is mapped, so its file must never change.
+
+        It raises `DamagedArrow`, or `UnusualArrow` for what only a library can read, such as compressed Arrow.
+        """
+
+    @property
+    def names(self) -> list[str]: ...
+    @property
+    def height(self) -> int: ...
+    @property
+    def is_ours(self) -> bool:
+        """Whether it says that this package wrote it. Anyone can say so."""
+
+    def unpacked_bytes(self) -> int:
+        """Its size if no two cells shared their text."""
+
+    def rows(self) -> Rows: ...
+    def first_rows(self, max_rows: int, max_bytes: int) -> bytes:
+        """As JSON."""
+
+    def write(self, path: str) -> None: ...
+    def stream_parts(self) -> list[Memory]: ...
 
 @final
 class Rows:

@@ -57,7 +57,7 @@ mod core_module {
     };
     #[pymodule_export]
     use crate::serializer::{
-        Column, EncodeError, Encoded, Form, InvalidParameters, Keyed, Lazy, NotRows, Rows, Stream, Tensor, TooHeavy,
-        Upload,
+        ArrowTable, Column, DamagedArrow, EncodeError, Encoded, Form, InvalidParameters, Keyed, Lazy, Memory, NotRows,
+        Rows, Stream, Tensor, TooHeavy, UnusualArrow, Upload,
     };
 }

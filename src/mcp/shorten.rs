@@ -4,8 +4,11 @@ use indexmap::IndexSet;
 use serde_json::Value;
 
 use crate::json::{items_of, members_of, quoted, unquote};
+use crate::links::Summary;
 
 const MAX_SHOWN_ROWS: usize = 20;
+/// A list this short may be a tuple, such as a table and a verdict, of which every item matters.
+const MAX_ITEMS_OF_A_TUPLE: usize = 16;
 /// No value is cut below this, so that a date, a choice or a file's address stays whole.
 const LEAST_BYTES_FOR_A_VALUE: usize = 1024;
 /// What a table's summary needs besides its columns and rows.
@@ -29,14 +32,13 @@ impl<Keep: FnMut(&str) -> String> Shortener<Keep> {
         if json.len() <= budget.max(LEAST_BYTES_FOR_A_VALUE) {
             return json.into();
         }
+        if let Some(summary) = Summary::at_start_of(json) {
+            return self.summary(&summary, budget);
+        }
         match json.as_bytes()[0] {
             b'"' => self.text(json, budget),
             b'{' => self.object(json, member_for(schema, "object"), budget),
-            b'[' if json.starts_with("[{") && takes_summary(schema) => self.table(json, budget),
-            b'[' => {
-                self.has_cut_more_than_tables = true;
-                self.first_items(json, inner(member_for(schema, "array"), "items"), budget, usize::MAX)
-            }
+            b'[' => self.array(json, schema, budget),
             _ => json.into(),
         }
     }
@@ -57,18 +59,42 @@ impl<Keep: FnMut(&str) -> String> Shortener<Keep> {
         quoted(&format!("{start}… ({} more bytes)", text.len() - start.len()))
     }
 
+    fn array(&mut self, json: &str, schema: &Value, budget: usize) -> String {
+        let of_array = member_for(schema, "array");
+        let first: Vec<_> = items_of(json).take(MAX_ITEMS_OF_A_TUPLE + 1).collect();
+        let is_few = first.len() <= MAX_ITEMS_OF_A_TUPLE;
+        let is_row = |item: &&str| item.starts_with('{') && Summary::at_start_of(item).is_none();
+        if takes_summary(schema) && first.iter().all(is_row) && (!is_few || has_same_keys(&first)) {
+            return self.table(json, budget);
+        }
+        let least: usize = first.iter().map(|item| 1 + item.len().min(LEAST_BYTES_FOR_A_VALUE)).sum();
+        if let Some(room) = budget.checked_sub(2 + least).filter(|_| is_few) {
+            let schema_at = |place: usize| of_array["prefixItems"].get(place).unwrap_or(inner(of_array, "items"));
+            let items: Vec<_> = first.iter().enumerate().map(|(place, item)| (*item, schema_at(place))).collect();
+            return format!("[{}]", self.share(&items, room).join(","));
+        }
+        self.has_cut_more_than_tables = true;
+        self.first_items(json, inner(of_array, "items"), budget, usize::MAX)
+    }
+
     fn table(&mut self, json: &str, budget: usize) -> String {
-        let mut room = budget.saturating_sub(SUMMARY_BYTES) / 2;
         let names: IndexSet<_> = items_of(json).take(1000).flat_map(members_of).map(|(name, _)| name).collect();
+        let columns = &format!("[{}]", names.into_iter().collect::<Vec<_>>().join(","));
+        let row_count = &items_of(json).count().to_string();
+        let url = &quoted(&(self.keep)(json));
+        self.summary(&Summary { columns, row_count, rows: json, url }, budget)
+    }
+
+    /// Its `url` has the whole table, so nothing is lost by showing fewer columns and rows.
+    fn summary(&mut self, whole: &Summary, budget: usize) -> String {
+        let mut room = budget.saturating_sub(SUMMARY_BYTES) / 2;
         let fits = |name: &&str| room.checked_sub(name.len() + 1).map(|left| room = left).is_some();
-        let columns = names.into_iter().take_while(fits).collect::<Vec<_>>().join(",");
+        let columns = &format!("[{}]", items_of(whole.columns).take_while(fits).collect::<Vec<_>>().join(","));
         let had_cut = self.has_cut_more_than_tables;
         let for_rows = budget.saturating_sub(SUMMARY_BYTES + columns.len());
-        let rows = self.first_items(json, CLOSED, for_rows, MAX_SHOWN_ROWS);
+        let rows = &self.first_items(whole.rows, CLOSED, for_rows, MAX_SHOWN_ROWS);
         self.has_cut_more_than_tables = had_cut;
-        let row_count = items_of(json).count();
-        let url = quoted(&(self.keep)(json));
-        format!(r#"{{"columns":[{columns}],"row_count":{row_count},"rows":{rows},"url":{url}}}"#)
+        Summary { columns, rows, ..*whole }.to_json()
     }
 
     /// Whole items, or else the first one cut.
@@ -82,7 +108,6 @@ impl<Keep: FnMut(&str) -> String> Shortener<Keep> {
         }
     }
 
-    /// The small members stay whole, and the large ones share what is left.
     fn object(&mut self, json: &str, schema: &Value, budget: usize) -> String {
         let is_required = |key: &str| {
             let mut required = schema["required"].as_array().into_iter().flatten();
@@ -99,19 +124,32 @@ impl<Keep: FnMut(&str) -> String> Shortener<Keep> {
                 self.has_cut_more_than_tables = true;
             }
         }
-        let mut by_size: Vec<_> = (0..members.len()).collect();
-        by_size.sort_by_key(|&place| members[place].1.len());
-        let mut shown = vec![String::new(); members.len()];
-        for (done, &place) in by_size.iter().enumerate() {
-            let (key, value) = members[place];
-            let share = LEAST_BYTES_FOR_A_VALUE + room / (members.len() - done);
+        let schema_of = |key| {
             let declared = unquote(key).and_then(|key| schema["properties"].get(&*key));
-            let fitted = self.fit(value, declared.unwrap_or(inner(schema, "additionalProperties")), share);
-            room = room.saturating_sub(fitted.len().saturating_sub(LEAST_BYTES_FOR_A_VALUE));
-            shown[place] = format!("{key}:{fitted}");
-        }
-        format!("{{{}}}", shown.join(","))
+            declared.unwrap_or(inner(schema, "additionalProperties"))
+        };
+        let values: Vec<_> = members.iter().map(|(key, value)| (*value, schema_of(key))).collect();
+        let shown = members.iter().zip(self.share(&values, room)).map(|((key, _), value)| format!("{key}:{value}"));
+        format!("{{{}}}", shown.collect::<Vec<_>>().join(","))
     }
+
+    /// The small values stay whole, and the large ones share `room`, which is what is left beyond the least for each.
+    fn share(&mut self, values: &[(&str, &Value)], mut room: usize) -> Vec<String> {
+        let mut by_size: Vec<_> = (0..values.len()).collect();
+        by_size.sort_by_key(|&place| values[place].0.len());
+        let mut shown = vec![String::new(); values.len()];
+        for (done, &place) in by_size.iter().enumerate() {
+            let (value, schema) = values[place];
+            shown[place] = self.fit(value, schema, LEAST_BYTES_FOR_A_VALUE + room / (values.len() - done));
+            room = room.saturating_sub(shown[place].len().saturating_sub(LEAST_BYTES_FOR_A_VALUE));
+        }
+        shown
+    }
+}
+
+fn has_same_keys(objects: &[&str]) -> bool {
+    let keys_of = |object| members_of(object).map(|(key, _)| key);
+    objects.windows(2).all(|pair| keys_of(pair[0]).eq(keys_of(pair[1])))
 }
 
 fn alternatives(schema: &Value) -> Vec<&Value> {
@@ -165,6 +203,14 @@ mod tests {
             prop_assert!(serde_json::from_str::<Value>(&shown).is_ok());
             prop_assert!(shown.len() <= budget + LEAST_BYTES_FOR_A_VALUE, "{} bytes", shown.len());
         }
+    }
+
+    #[test]
+    fn a_small_item_is_kept_beside_a_large_one() {
+        let result = json!([vec![json!({"n": 1}); 5000], "verdict"]).to_string();
+        let shown = Shortener::new(|_| "address".into()).fit(&result, &json!({}), 4096);
+        let shown: Value = serde_json::from_str(&shown).unwrap();
+        assert_eq!((&shown[0]["row_count"], &shown[1]), (&json!(5000), &json!("verdict")));
     }
 
     #[test]

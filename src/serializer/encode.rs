@@ -89,6 +89,18 @@ pub(super) struct Refusal {
     is_too_heavy: bool,
 }
 
+impl Refusal {
+    /// Names the path to the fault, starting with `root`.
+    pub(super) fn into_error(self, root: &str) -> PyErr {
+        if self.is_too_heavy {
+            return TooHeavy::new_err(());
+        }
+        let path: String = self.steps.iter().rev().take(MAX_SHOWN_STEPS).map(String::as_str).collect();
+        let more = if self.steps.len() > MAX_SHOWN_STEPS { "…" } else { "" };
+        EncodeError::new_err(format!("{root}{path}{more} {}", self.problem))
+    }
+}
+
 pub(super) type Written<T = ()> = Result<T, Box<Refusal>>;
 
 pub(super) fn refuse<T>(problem: impl Into<String>) -> Written<T> {
@@ -150,14 +162,7 @@ impl<'a, 'py> Encoder<'a, 'py> {
 
     /// Appends `value`. An error names the path to the fault, starting with `root`.
     pub fn encode(&mut self, value: &Bound<'py, PyAny>, root: &str) -> PyResult<()> {
-        self.value(value).and_then(|()| check_text(&self.out)).map_err(|refusal| {
-            if refusal.is_too_heavy {
-                return TooHeavy::new_err(());
-            }
-            let path: String = refusal.steps.iter().rev().take(MAX_SHOWN_STEPS).map(String::as_str).collect();
-            let more = if refusal.steps.len() > MAX_SHOWN_STEPS { "…" } else { "" };
-            EncodeError::new_err(format!("{root}{path}{more} {}", refusal.problem))
-        })
+        self.value(value).and_then(|()| check_text(&self.out)).map_err(|refusal| refusal.into_error(root))
     }
 
     pub fn into_encoded(self) -> Encoded {

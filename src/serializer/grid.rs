@@ -6,9 +6,9 @@ use std::ops::Range;
 use pyo3::prelude::*;
 use pyo3::types::PyList;
 
-use super::arrow_cells::{Cells, Runs, objects, runs, write_list, write_run};
 use super::column::Column;
 use super::encode::{Encoder, Written, at, refuse, step_of};
+use crate::arrow::cells::{Cells, Runs, objects, runs, write_list, write_run};
 
 /// From this many cells on, other threads may have the GIL while they are written.
 const CELLS_TO_DETACH: usize = 4096;
@@ -121,7 +121,7 @@ impl<'py> Encoder<'_, 'py> {
         Ok(())
     }
 
-    fn distinct_keys(&mut self, py: Python<'py>, keys: &[Py<PyAny>], what: &str) -> Written<Vec<Vec<u8>>> {
+    pub(super) fn distinct_keys(&mut self, py: Python<'py>, keys: &[Py<PyAny>], what: &str) -> Written<Vec<Vec<u8>>> {
         let start = self.out.len();
         let mut seen = HashSet::new();
         let mut written = Vec::new();

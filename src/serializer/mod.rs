@@ -1,22 +1,26 @@
 //! Python values to JSON and back, with no tree in between.
 
-mod arrow_cells;
+mod arrow_table;
 mod column;
 mod decode;
 mod encode;
 mod form;
+mod from_objects;
 mod grid;
+mod memory;
 mod rows;
 mod shape;
 mod standard;
 mod stream;
-mod temporal;
+mod to_objects;
 mod turns;
 
+pub use arrow_table::{ArrowTable, DamagedArrow, UnusualArrow};
 pub use column::Column;
 pub use decode::{decode, from_value};
 pub use encode::{EncodeError, Encoded, Encoder, Lazy, SizeLimit, TooHeavy, Upload, to_json, to_value};
 pub use form::{Form, InvalidParameters, invalid_parameters};
 pub use grid::{Keyed, Rows, Tensor};
+pub use memory::Memory;
 pub use rows::{NotRows, rows_of};
 pub use stream::Stream;

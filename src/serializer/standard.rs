@@ -8,7 +8,7 @@ use pyo3::sync::PyOnceLock;
 use pyo3::types::{PyBytes, PyDict, PyFloat, PyFrozenSet, PyInt, PyList, PyMapping, PySet, PyString, PyTuple, PyType};
 
 use super::encode::{Encoder, Written, refuse, type_name};
-use super::temporal::write_duration;
+use crate::arrow::temporal::write_duration;
 use crate::json::{write_float, write_string};
 
 #[derive(Clone, Copy)]
@@ -105,7 +105,8 @@ impl<'py> Encoder<'_, 'py> {
             let _ = members.sort(); // A stable order where the members have one.
             return self.array(members.iter().map(Ok));
         }
-        if value.is_instance_of::<PyList>() || value.is_instance_of::<PyTuple>() {
+        let is_sequence = value.is_instance_of::<PyList>() || value.is_instance_of::<PyTuple>();
+        if is_sequence && !(self.convert.is_some() && value.get_type().hasattr(intern!(py, "_atomemo_is_converted"))?) {
             return self.array(value.try_iter()?);
         }
         if let Some(convert) = self.convert {

@@ -1,7 +1,5 @@
 //! Any table that speaks Arrow's stream interface, read for no longer than its size allows.
 
-use std::panic::{AssertUnwindSafe, catch_unwind};
-
 use arrow_array::ffi_stream::{FFI_ArrowArrayStream, RecordBatchStreamReader};
 use arrow_array::{RecordBatch, RecordBatchReader};
 use arrow_schema::SchemaRef;
@@ -13,6 +11,7 @@ use pyo3::types::PyCapsule;
 
 use super::column::Column;
 use super::grid::Rows;
+use crate::arrow::unless_it_panics;
 
 pub(super) fn open_stream(table: &Bound<PyAny>) -> PyResult<Option<RecordBatchStreamReader>> {
     let capsule = table.call_method0("__arrow_c_stream__")?.cast_into::<PyCapsule>()?;
@@ -21,11 +20,6 @@ pub(super) fn open_stream(table: &Bound<PyAny>) -> PyResult<Option<RecordBatchSt
     // capsule outlives this call. `from_raw` moves the stream out and leaves a released one for its destructor.
     let stream = unsafe { FFI_ArrowArrayStream::from_raw(pointer.as_ptr()) };
     Ok(unless_it_panics(|| RecordBatchStreamReader::try_new(stream).ok()))
-}
-
-/// Arrow's importer panics on an array whose lengths disagree, as some releases of polars export them.
-pub(super) fn unless_it_panics<T>(read: impl FnOnce() -> Option<T>) -> Option<T> {
-    catch_unwind(AssertUnwindSafe(read)).ok().flatten()
 }
 
 #[pyclass(frozen, module = "atomemo._core")]

@@ -3,11 +3,11 @@
 import io
 import sys
 from collections.abc import Callable, Mapping
-from datetime import date, datetime, time, timedelta
 from typing import Any
 
 from .. import _core
 from .arrays import Cells
+from .pandas_columns import to_pandas_column
 
 Columns = Mapping[str, Cells]
 
@@ -71,62 +71,32 @@ def build_table(library: str | None, rows: _core.Rows) -> Any:
 
 def _pandas_table(pd: Any, height: int, columns: Columns) -> Any:
     index = pd.RangeIndex(height)
-    return pd.DataFrame({name: _pandas_column(pd, cells, index) for name, cells in columns.items()}, index, copy=False)
-
-
-def _pandas_column(pd: Any, cells: Cells, index: Any) -> Any:
-    np = sys.modules["numpy"]
-    if isinstance(cells, list):
-        kinds = set(map(type, cells)) - {type(None)}
-        if kinds == {date}:
-            return np.array(cells, dtype="M8[us]")
-        if kinds in ({str}, {datetime}, {timedelta}):
-            return pd.Series(cells, index)
-        return pd.Series(np.fromiter(cells, dtype=object, count=len(cells)), index, dtype=object)
-    if cells.dtype == "null":
-        return pd.Series(np.full(len(cells), None), index, dtype=object)
-    if cells.dtype == "date" or cells.dtype.startswith(("datetime64", "timedelta64")):
-        return _pandas_times(pd, cells)
-    if cells.dtype in ("decimal", "time"):  # pandas has no column of its own for these.
-        from decimal import Decimal
-
-        parse = Decimal if cells.dtype == "decimal" else time.fromisoformat
-        texts = _core.decode(_core.encode(_core.Tensor(cells, [len(cells)])).json.decode())
-        return pd.Series(texts, index, dtype=object).map(parse, na_action="ignore").astype(object)
-    if cells.dtype == "str":
-        text = pd.api.types.pandas_dtype("str")
-        if getattr(text, "storage", None) == "pyarrow":
-            return pd.array(sys.modules["pyarrow"].array(cells), dtype=text)
-        return pd.Series(cells.texts(), index, dtype=text if hasattr(text, "storage") else object)
-    values = np.frombuffer(cells.values(), cells.dtype)
-    missing = cells.missing()
-    if missing is None or cells.dtype == "float64":
-        return values
-    masked = pd.arrays.IntegerArray if cells.dtype == "int64" else pd.arrays.BooleanArray
-    return masked(values, np.frombuffer(missing, bool))
-
-
-def _pandas_times(pd: Any, cells: _core.Column) -> Any:
-    np = sys.modules["numpy"]
-    if cells.dtype == "date":
-        times = np.frombuffer(cells.values(), "int32").astype("M8[D]").astype("M8[us]")
-    else:
-        times = np.frombuffer(cells.values(), cells.dtype)
-    if (missing := cells.missing()) is not None:
-        times.view("int64")[np.frombuffer(missing, bool)] = np.iinfo("int64").min  # NaT
-    return pd.DatetimeIndex(times).tz_localize("UTC").array if cells.is_utc else times
+    converted = {name: to_pandas_column(pd, cells, index) for name, cells in columns.items()}
+    return pd.DataFrame(converted, index, copy=False)
 
 
 def _polars_table(pl: Any, height: int, columns: Columns) -> Any:
     def column(name: str, cells: Cells) -> Any:
         if not isinstance(cells, list):
-            return pl.Series(cells).alias(name)
+            if (series := _polars_series(pl, cells)) is not None:
+                return series.alias(name)
+            cells = cells.objects()
         native = _if_lossless(cells, lambda: pl.Series(name, cells, strict=True), lambda series: series.to_list())
         if native is None and any(isinstance(cell, list | dict) for cell in cells):
             native = _if_lossless(cells, lambda: _nested_series(pl, name, cells), lambda series: series.to_list())
         return native if native is not None else pl.Series(name, cells, dtype=pl.Object)
 
     return pl.DataFrame({name: column(name, cells) for name, cells in columns.items()})
+
+
+def _polars_series(pl: Any, cells: _core.Column) -> Any:
+    """`None` if polars has no such type."""
+    if not cells.suits_polars:
+        return None
+    try:
+        return pl.Series(cells)
+    except pl.exceptions.PolarsError:
+        return None if cells.zone is None else pl.Series(cells.in_utc())  # It knows no offset such as +05:30.
 
 
 def _nested_series(pl: Any, name: str, cells: list[Any]) -> Any:
@@ -138,7 +108,8 @@ def _nested_series(pl: Any, name: str, cells: list[Any]) -> Any:
 def _arrow_table(pa: Any, height: int, columns: Columns) -> Any:
     def column(cells: Cells) -> Any:
         if not isinstance(cells, list):
-            return pa.array(cells).cast(pa.string()) if cells.dtype == "str" else pa.array(cells)
+            is_our_text = cells.is_from_core and cells.dtype == "str"
+            return pa.array(cells).cast(pa.string()) if is_our_text else pa.array(cells)
         native = _if_lossless(cells, lambda: pa.array(cells), lambda array: array.to_pylist())
         if native is not None:
             return native

@@ -10,8 +10,9 @@ use arrow_schema::{DataType, Field, TimeUnit};
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 
+use super::JSON_EXTENSION;
 use super::temporal::{DAY, find_zone, write_date, write_datetime, write_duration, write_time};
-use crate::json::{quoted, write_float, write_integer, write_singles, write_string};
+use crate::json::{check_strict, quoted, write_float, write_integer, write_singles, write_string};
 
 /// Appends the JSON of the cell at an index.
 pub type Cells<'a> = Box<dyn Fn(&mut Vec<u8>, usize) + Send + Sync + 'a>;
@@ -19,12 +20,44 @@ pub type Cells<'a> = Box<dyn Fn(&mut Vec<u8>, usize) + Send + Sync + 'a>;
 /// Appends the JSON of the cells in a range, with commas between them.
 pub type Runs<'a> = Box<dyn Fn(&mut Vec<u8>, Range<usize>) + Send + Sync + 'a>;
 
-/// `None` for a type that is not known here; the library's own Python values are used then.
+/// Whether the type is known here, and is sound. For any other, the library's own Python values are used.
+pub fn has_cells(field: &Field) -> bool {
+    match field.extension_type_name() {
+        Some(name) => name == JSON_EXTENSION && *field.data_type() == DataType::Utf8,
+        None => is_known(field.data_type()),
+    }
+}
+
+fn is_known(kind: &DataType) -> bool {
+    use DataType::*;
+    match kind {
+        Null | Boolean | Date32 | Date64 | Duration(_) | Timestamp(_, None) => true,
+        Utf8 | LargeUtf8 | Utf8View | Binary | LargeBinary | BinaryView => true,
+        Time32(unit) => matches!(unit, TimeUnit::Second | TimeUnit::Millisecond),
+        Time64(unit) => matches!(unit, TimeUnit::Microsecond | TimeUnit::Nanosecond),
+        Timestamp(_, Some(zone)) => find_zone(zone).is_some(),
+        Decimal32(digits, scale) => validate_decimal_precision_and_scale::<Decimal32Type>(*digits, *scale).is_ok(),
+        Decimal64(digits, scale) => validate_decimal_precision_and_scale::<Decimal64Type>(*digits, *scale).is_ok(),
+        Decimal128(digits, scale) => validate_decimal_precision_and_scale::<Decimal128Type>(*digits, *scale).is_ok(),
+        Decimal256(digits, scale) => validate_decimal_precision_and_scale::<Decimal256Type>(*digits, *scale).is_ok(),
+        FixedSizeBinary(width) => *width > 0,
+        List(item) | LargeList(item) | FixedSizeList(item, 0..) => has_cells(item),
+        Map(entry, _) => matches!(entry.data_type(), Struct(parts) if parts.len() == 2) && has_cells(entry),
+        Struct(fields) => {
+            let names: HashSet<_> = fields.iter().map(|field| field.name()).collect();
+            names.len() == fields.len() && fields.iter().all(|field| has_cells(field))
+        }
+        Dictionary(keys, values) => keys.is_dictionary_key_type() && is_known(values),
+        _ => kind.is_integer() || kind.is_floating(),
+    }
+}
+
+/// `None` unless the field `has_cells`.
 pub fn cells<'a>(field: &Field, array: &'a dyn Array) -> Option<Cells<'a>> {
-    if field.extension_type_name().is_some() {
+    if !has_cells(field) {
         return None;
     }
-    let values = values(array)?;
+    let values = if field.extension_type_name().is_some() { json_texts(array)? } else { values(array)? };
     let Some(nulls) = array.nulls().filter(|nulls| nulls.null_count() > 0) else { return Some(values) };
     Some(Box::new(move |out, row| if nulls.is_null(row) { out.extend_from_slice(b"null") } else { values(out, row) }))
 }
@@ -48,9 +81,10 @@ fn values<'a>(array: &'a dyn Array) -> Option<Cells<'a>> {
         DataType::Float16 => primitive::<Float16Type>(array, |out, value| write_float(out, value.to_f64())),
         DataType::Float32 => primitive::<Float32Type>(array, write_float),
         DataType::Float64 => primitive::<Float64Type>(array, write_float),
-        DataType::Decimal128(_, scale) => {
-            primitive::<Decimal128Type>(array, |out, value| write_decimal(out, value, *scale))
-        }
+        DataType::Decimal32(_, scale) => decimal::<Decimal32Type>(array, *scale),
+        DataType::Decimal64(_, scale) => decimal::<Decimal64Type>(array, *scale),
+        DataType::Decimal128(_, scale) => decimal::<Decimal128Type>(array, *scale),
+        DataType::Decimal256(_, scale) => decimal::<Decimal256Type>(array, *scale),
         DataType::Date32 => temporal::<Date32Type>(array, DAY, write_date),
         DataType::Date64 => temporal::<Date64Type>(array, 1_000_000, write_date),
         DataType::Time32(Second) => temporal::<Time32SecondType>(array, 1_000_000_000, write_time),
@@ -80,6 +114,8 @@ fn values<'a>(array: &'a dyn Array) -> Option<Cells<'a>> {
         DataType::Binary => array.as_binary_opt::<i32>().map(|array| binary(|row| array.value(row))),
         DataType::LargeBinary => array.as_binary_opt::<i64>().map(|array| binary(|row| array.value(row))),
         DataType::BinaryView => array.as_binary_view_opt().map(|array| binary(|row| array.value(row))),
+        DataType::FixedSizeBinary(_) => array.as_fixed_size_binary_opt().map(|array| binary(|row| array.value(row))),
+        DataType::Map(..) => pairs(array),
         DataType::List(item) => list::<i32>(item, array),
         DataType::LargeList(item) => list::<i64>(item, array),
         DataType::FixedSizeList(item, size) => {
@@ -89,14 +125,16 @@ fn values<'a>(array: &'a dyn Array) -> Option<Cells<'a>> {
             Some(Box::new(move |out, row| write_list(out, row * size..(row + 1) * size, &items)))
         }
         DataType::Struct(fields) => {
-            let names: HashSet<_> = fields.iter().map(|field| field.name()).collect();
             let children = fields.iter().zip(array.as_struct_opt()?.columns());
             let members =
                 children.map(|(field, child)| Some((quoted(field.name()).into_bytes(), cells(field, child)?)));
-            Some(objects(members.collect::<Option<_>>().filter(|_| names.len() == fields.len())?))
+            Some(objects(members.collect::<Option<_>>()?))
         }
         DataType::Dictionary(_, kind) => {
-            let dictionary = array.as_any_dictionary_opt().filter(|dictionary| !dictionary.values().is_empty())?;
+            let dictionary = array.as_any_dictionary_opt()?;
+            if dictionary.values().is_empty() {
+                return Some(Box::new(|out, _| out.extend_from_slice(b"null")));
+            }
             let entries = cells(&Field::new("", (**kind).clone(), true), dictionary.values())?;
             let keys = dictionary.normalized_keys();
             Some(Box::new(move |out, row| entries(out, keys[row])))
@@ -177,10 +215,42 @@ fn list<'a, Offset: OffsetSizeTrait>(item: &Field, array: &'a dyn Array) -> Opti
     Some(Box::new(move |out, row| write_list(out, offsets[row].as_usize()..offsets[row + 1].as_usize(), &items)))
 }
 
+/// A map is a list of pairs, since its keys may be of any type and may repeat.
+fn pairs(array: &dyn Array) -> Option<Cells<'_>> {
+    let maps = array.as_map_opt()?;
+    let (key_field, value_field) = maps.entries_fields();
+    let keys = cells(key_field, maps.keys())?;
+    let values = cells(value_field, maps.values())?;
+    let write_pair = move |out: &mut Vec<u8>, entry| {
+        out.push(b'[');
+        keys(out, entry);
+        out.push(b',');
+        values(out, entry);
+        out.push(b']');
+    };
+    let entries = runs(None, Box::new(write_pair));
+    let offsets = maps.value_offsets();
+    Some(Box::new(move |out, row| write_list(out, offsets[row] as usize..offsets[row + 1] as usize, &entries)))
+}
+
+/// A cell that only claims to be JSON is written as text.
+fn json_texts(array: &dyn Array) -> Option<Cells<'_>> {
+    let texts = array.as_string_opt::<i32>()?;
+    Some(Box::new(|out, row| match texts.value(row) {
+        // A line break in JSON is only ever a space, and in JSON Lines it would end the row.
+        json if check_strict(json).is_ok() => out.extend(json.bytes().filter(|byte| !b"\r\n".contains(byte))),
+        other => write_string(out, other),
+    }))
+}
+
+fn decimal<T: DecimalType<Native: ToString>>(array: &dyn Array, scale: i8) -> Option<Cells<'_>> {
+    primitive::<T>(array, move |out, value| write_decimal(out, &value.to_string(), scale))
+}
+
 /// As `str(Decimal)` spells it, so a column and a single value agree.
-fn write_decimal(out: &mut Vec<u8>, value: i128, scale: i8) {
-    let sign = if value < 0 { "-" } else { "" };
-    let digits = value.unsigned_abs().to_string();
+fn write_decimal(out: &mut Vec<u8>, unscaled: &str, scale: i8) {
+    let sign = if unscaled.starts_with('-') { "-" } else { "" };
+    let digits = unscaled.trim_start_matches('-').to_owned();
     let exponent = digits.len() as i32 - 1 - i32::from(scale);
     let (digits, point, suffix) = match usize::try_from(scale) {
         Ok(scale) if exponent >= -6 => {

@@ -1,0 +1,48 @@
+"""Any table in Arrow's form, with the types that its columns have."""
+
+import sys
+from typing import Any
+
+from .. import _core
+from .frames import with_labels_as_columns
+from .pandas_columns import from_pandas_column
+from .results import convert, family_of
+
+MAX_LAZY_BYTES = 1 << 30
+"""The most that is read of a table that is computed as it is read, and may have no end."""
+_LEAST_BYTES_FOR_A_CELL = 4
+
+
+def is_table(value: object) -> bool:
+    return isinstance(value, _core.Rows) or family_of(type(value)) == "table"
+
+
+def arrow_table_of(table: Any) -> _core.ArrowTable:
+    """It may borrow the table's memory. Raises `EncodeError` if the table has no Arrow form."""
+    return _core.ArrowTable(typed_rows(table), convert)
+
+
+def typed_rows(table: Any) -> _core.Rows:
+    """The columns that the table has as JSON, each with its own type. Raises `OverflowError` for a huge lazy one."""
+    if isinstance(table, _core.Rows):
+        return table
+    pd: Any = sys.modules.get("pandas")
+    if pd is not None and isinstance(table, pd.DataFrame):
+        frame = with_labels_as_columns(pd, table)
+        columns = [from_pandas_column(pd, column) for _, column in frame.items()]
+        return _core.Rows(frame.columns.tolist(), columns, len(frame))
+    pl: Any = sys.modules.get("polars")
+    if pl is not None and isinstance(table, pl.LazyFrame):
+        max_rows = MAX_LAZY_BYTES // (_LEAST_BYTES_FOR_A_CELL * max(1, len(table.collect_schema())))
+        table = table.head(max_rows + 1).collect()
+        if table.height > max_rows:
+            raise OverflowError
+    rows = convert(table)
+    return rows if isinstance(rows, _core.Rows) else _whole_stream(table)
+
+
+def _whole_stream(table: Any) -> _core.Rows:
+    rows = _core.Stream(table).read(MAX_LAZY_BYTES, MAX_LAZY_BYTES)
+    if rows.height >= MAX_LAZY_BYTES:
+        raise OverflowError
+    return rows
