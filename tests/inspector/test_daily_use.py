@@ -72,7 +72,7 @@ async def test_a_long_table_scrolls_sorts_rounds_and_downloads(inspect, page):
     async with page.expect_download() as download:
         await button(page, "Download CSV").press("Enter")
     lines = Path(await (await download.value).path()).read_text().splitlines()
-    assert (len(lines), lines[0], lines[2]) == (100_001, "id,2024,2023", f"'=99998,{99998 / 3},-99998")
+    assert (len(lines), lines[0], lines[2]) == (100_001, "\ufeffid,2024,2023", f"'=99998,{99998 / 3},-99998")
 
 
 async def test_rows_are_pasted_or_dropped_and_dates_are_typed(inspect, page):

@@ -7,6 +7,8 @@ const ROWS_ABOVE = 10;
 const MAX_COLUMNS = 200;
 // Browsers cut off an element that is much taller than this.
 const MAX_PIXELS = 8_000_000;
+// Without it, Excel does not read a CSV as UTF-8.
+const BYTE_ORDER_MARK = "\ufeff";
 const collator = new Intl.Collator(undefined, { numeric: true });
 
 const isMissing = (cell) => cell === null || cell === undefined;
@@ -75,6 +77,6 @@ export function tableView(given, special) {
   draw();
 
   const hidden = allNames.size > names.length ? `, the first ${names.length} of ${allNames.size} columns` : "";
-  const download = el("button", { onclick: () => saveAs(csvOf([...allNames], rows), "table.csv") }, "Download CSV");
+  const download = el("button", { onclick: () => saveAs(BYTE_ORDER_MARK + csvOf([...allNames], rows), "table.csv") }, "Download CSV");
   return el("div.stack", {}, frame, el("div.row", {}, download, el("span.muted", {}, `${rows.length.toLocaleString()} rows${hidden}`)));
 }
