@@ -13,12 +13,17 @@ use crate::gateway::Field;
 use crate::json::{check_strict, quoted};
 
 const MAX_PARTS: usize = 1000;
+const MAX_OPTION_BYTES: usize = 1000;
+/// What may follow the dot in a field such as `sales.sheet`. The limits are here so that they are refused by name.
+const READING_OPTIONS: [&str; 9] =
+    ["sheet", "header", "dayfirst", "decimal", "encoding", "separator", "footer", "max_bytes", "max_cells"];
 
 /// It never waits, since the body is all there. The error says what is wrong with the form.
 pub fn parameters_of_form(content_type: &str, body: Bytes, fields: &HashMap<String, Field>) -> Result<String, String> {
     let parts = futures_util::FutureExt::now_or_never(parts_of(content_type, body, fields));
     let parts = parts.unwrap_or_else(|| Err("it is incomplete".into()));
-    let parts = parts.map_err(|error| format!("The multipart form cannot be read: {error}."))?;
+    let mut parts = parts.map_err(|error| format!("The multipart form cannot be read: {error}."))?;
+    move_options_to_their_files(&mut parts, fields);
     let member = |(name, values): (String, Vec<String>)| {
         let is_list = fields.get(&name).is_some_and(|field| field.is_list);
         match &values[..] {
@@ -27,6 +32,37 @@ pub fn parameters_of_form(content_type: &str, body: Bytes, fields: &HashMap<Stri
         }
     };
     Ok(format!("{{{}}}", parts.into_iter().map(member).collect::<Vec<_>>().join(",")))
+}
+
+/// The parameter and the option that a field such as `sales.sheet` names.
+fn option_in<'a>(name: &'a str, fields: &HashMap<String, Field>) -> Option<(&'a str, &'a str)> {
+    let (parameter, option) = name.rsplit_once('.').filter(|_| !fields.contains_key(name))?;
+    let may_be_a_file = fields.get(parameter).is_some_and(|field| !field.is_text);
+    (may_be_a_file && READING_OPTIONS.contains(&option)).then_some((parameter, option))
+}
+
+/// Makes each option a member of its file's object, where a JSON body has it.
+fn move_options_to_their_files(parts: &mut IndexMap<String, Vec<String>>, fields: &HashMap<String, Field>) {
+    let names: Vec<String> = parts.keys().filter(|name| option_in(name, fields).is_some()).cloned().collect();
+    for name in &names {
+        let Some((parameter, option)) = option_in(name, fields) else { continue };
+        // An option is short. A longer one is not copied to each of a thousand files.
+        let Some(value) = parts[name].last().filter(|value| value.len() <= MAX_OPTION_BYTES) else { continue };
+        let member = format!("{}:{value}", quoted(option));
+        let mut is_moved = false;
+        for file in parts.get_mut(parameter).into_iter().flatten() {
+            if file.starts_with('"') {
+                *file = format!(r#"{{"url":{file}}}"#);
+            }
+            if file.starts_with("{\"") {
+                file.insert_str(file.len() - 1, &format!(",{member}"));
+                is_moved = true;
+            }
+        }
+        if is_moved {
+            parts.shift_remove(name);
+        }
+    }
 }
 
 /// The JSON of each name's values.
@@ -49,7 +85,9 @@ async fn parts_of(
             Some(filename) => file_value(&filename, mime_type.as_deref(), &content),
             None => {
                 let not_text = |_| format!("{name} is not UTF-8 text. Send a file with a filename");
-                text_value(std::str::from_utf8(&content).map_err(not_text)?, fields.get(&name))
+                let text = std::str::from_utf8(&content).map_err(not_text)?;
+                // A sheet may be called 2026, so an option stays text.
+                if option_in(&name, fields).is_some() { quoted(text) } else { text_value(text, fields.get(&name)) }
             }
         };
         values.entry(name).or_default().push(value);

@@ -190,3 +190,21 @@ async def test_axe_finds_no_violation(inspect, page, theme):
     await run_forecast(page)
     await page.get_by_text("Output schema").click()
     assert await page.evaluate(find) == []
+
+
+async def test_an_upload_is_settled_in_the_fields_beside_it(inspect, page):
+    write_plugin(f"""{IMPORTS}
+    from atomemo import FromFile
+
+    @plugin.tool
+    def first_name(sales: Annotated[pd.DataFrame, FromFile(ask=True)]) -> str:
+        return sales.columns[0]
+    """)
+    await inspect()
+    upload = {"name": "a.csv", "mimeType": "text/csv", "buffer": b"city,units\nBern,many\nOslo,few\n"}
+    await page.locator("input[type=file]").set_input_files(upload)
+    await expect(page.locator("form")).to_contain_text("30 bytes")
+    await expect(page.get_by_label("Sheet")).to_be_visible()
+    await page.get_by_label("Header row").fill("2")
+    await button(page, "Run").click()
+    await expect(page.locator("#result")).to_contain_text("Bern")

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 from .._base.errors import Problem
+from .._tables.settling import SentTable, choices_in, way_of
 from .._values.file import File, file_from
 from .._values.store import FileStore
 
@@ -17,18 +18,22 @@ class FileFinder(NamedTuple):
     store: FileStore
     problems: list[Problem]
     found: list[File]
+    is_from_hub: bool
 
     def revive(self, value: Any, schemas: list[Schema], path: str, *, everywhere: bool) -> Any:
         """`schemas` are those that may apply to `value`. `everywhere` also looks where none does."""
         options = [option for schema in schemas for option in self._options(schema, depth=0)]
         is_declared = any(option.get("x-atomemo-type") == "file_ref" for option in options)
         may_be_text = isinstance(value, str) and any(map(_takes_text, options))
+        may_be_rows = any("x-atomemo-table" in option for option in options)
+        given = value
         try:
             if is_declared and value is not None and not may_be_text:
-                may_be_rows = any("x-atomemo-table" in option for option in options)
                 value = self.store.reference_from(value, may_be_rows=may_be_rows)
             if type(value) is dict and value.get("__type__") == "file_ref":
                 value = file_from(value, self.store, is_declared=is_declared)
+            if isinstance(value, File) and may_be_rows:
+                value = SentTable.of(value, way_of(given, self.is_from_hub), choices_in(given))
             if isinstance(value, File):
                 self.found.append(value)
                 return value

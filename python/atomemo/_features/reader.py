@@ -7,6 +7,7 @@ from .. import _core
 from .._base.errors import DefinitionError, Problem, invalid_parameters
 from .._values.file import File
 from .._values.store import FileStore
+from .asked_readings import asked_fields_of, settle_by_fields
 from .feature import Lowered
 from .file_places import FileFinder
 from .picked import PICKER_TYPES, unpick_members
@@ -30,6 +31,7 @@ class Reader:
             raise DefinitionError(str(error)) from None
         self.has_secrets = any(map(has_secret, properties))
         self.declares_files = b'"file_ref"' in _core.encode(schema).json
+        self._asked = asked_fields_of(schema)
         self._pickers = {key: item for key, item in self.properties.items() if has_type(item, PICKER_TYPES)}
 
     def read(
@@ -54,7 +56,9 @@ class Reader:
             problems += self._files_given_for_rows(call.member(member))
         if has_references or self.declares_files:
             schemas = [self.schema] if self.declares_files else []
-            FileFinder(self.schema, store, problems, files).revive(values, schemas, "", everywhere=has_references)
+            finder = FileFinder(self.schema, store, problems, files, call.is_from_hub)
+            finder.revive(values, schemas, "", everywhere=has_references)
+            settle_by_fields(self._asked, values, problems)
         if self._pickers:
             unpick_members(self._pickers, values, "", problems)
         return values

@@ -15,6 +15,7 @@ from .._base.log import logger
 from .._tables.options import FromFile
 from .._values.results import convert_as_input, plain
 from .._values.rows import is_class
+from .asked_readings import with_asked_fields
 from .context import Context
 from .defaults import Defaults
 from .display import is_shown
@@ -253,6 +254,8 @@ class Signature:
                 schema["x-atomemo-property"] = {"required": True}
             self.keys[name] = key
             properties[key] = schema
+        asking = [self.keys[name] for name, options in self.from_files.items() if options is not None and options.ask]
+        properties = with_asked_fields(properties, [] if self._is_picker else asking)
         return {"type": "object", "properties": properties, "required": required, "$defs": rich_schema.get("$defs", {})}
 
     def _adapt_rich_parameters(self) -> dict[str, Any]:

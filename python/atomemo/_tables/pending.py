@@ -11,6 +11,7 @@ from .._base.threads import in_thread
 from .._values.file import File
 from .options import FromFile, UnreadableTable, too_large
 from .read import read_table
+from .settling import advice, read_as_settled
 from .typed import Typer
 
 MAX_IMAGE_BYTES = 128 << 20
@@ -30,12 +31,16 @@ class PendingTable:
                 raise too_large(f"has {self.file.size} bytes", self.options)
             return await in_thread(self._read, await self.file.read(max_bytes=self.options.max_bytes))
         except UnreadableTable as error:
-            raise invalid_parameters([(path, f"{self.file.filename} {error}")]) from None
+            remedies = advice(error.remedies, self.file, self.options, path)
+            raise invalid_parameters([(path, f"{self.file.filename} {error.problem} {remedies}".strip())]) from None
         except BadParts as error:
             raise invalid_parameters(error.problems_at(path)) from None
 
     def _read(self, content: bytes) -> Any:
-        return self.finish(read_table(content, self.options, self.library, self.file.filename, self.typer))
+        def read(options: FromFile) -> Any:
+            return read_table(content, options, self.library, self.file.filename, self.typer)
+
+        return self.finish(read_as_settled(read, self.file, self.options))
 
 
 @dataclass(frozen=True)

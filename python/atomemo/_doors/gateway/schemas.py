@@ -7,10 +7,13 @@ from typing import Any
 from ..._features.output_schema import KIND_KEY, Schema
 from ..._features.schema_walk import rewritten
 from ..._features.tools import Tool
+from ..._tables.settling import OPTIONS
 
 _ROWS: Schema = {"type": "array", "items": {"type": "object"}}
 _ADDRESS: Schema = {"type": "string", "format": "uri", "pattern": "^(https?://|data:)"}
 _RETURNED_FILE: Schema = {"type": "object", "properties": {"url": {"type": "string"}}, "required": ["url"]}
+_READING: Schema = {name: option.schema for name, option in OPTIONS.items()}
+_FILE_OF_A_TABLE: Schema = _RETURNED_FILE | {"properties": _RETURNED_FILE["properties"] | _READING}
 _PICKERS: dict[str, Schema] = {"resource_locator": {"type": "string"}, "resource_mapper": {"type": "object"}}
 LARGE_TABLE: Schema = {
     "title": "LargeTable",  # The core knows it by this.
@@ -45,7 +48,8 @@ def input_schema(tool: Tool, *, takes_paths: bool = False) -> Schema:
 def _plain_input(schema: Schema, takes_paths: bool, row_definitions: dict[str, Schema]) -> Schema:
     kind = schema.get(KIND_KEY)
     if kind == "file_ref":
-        ways = [{"type": "string"} if takes_paths else _ADDRESS, _RETURNED_FILE]
+        as_object = _FILE_OF_A_TABLE if "x-atomemo-table" in schema else _RETURNED_FILE
+        ways = [{"type": "string"} if takes_paths else _ADDRESS, as_object]
         says = "A file: its path, " if takes_paths else "A file: "
         says += "an http(s) URL, a data: URI, or a file that a tool returned."
         if "x-atomemo-table" in schema:
