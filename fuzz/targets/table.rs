@@ -10,7 +10,8 @@ libfuzzer_sys::fuzz_target!(|content: &[u8]| {
         1 => Header::Rows(vec![2, 3]),
         _ => Header::Detected,
     };
-    if let Ok(Reading::Table(table)) = read(content, &Options { header, max_bytes: 1 << 20, ..Options::default() }) {
+    let options = Options { header, max_bytes: 1 << 20, ..Options::default() };
+    if let Ok(Reading::Table(table)) = read(content, &options, &mut |_| Ok(())) {
         assert_eq!(table.names.len(), table.columns.len());
         for cells in &table.columns {
             if let Cells::Typed(array) = cells {

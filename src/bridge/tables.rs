@@ -18,11 +18,21 @@ fn refused(refusal: tables::Unreadable) -> PyErr {
 }
 
 #[pyfunction]
-pub fn read_table<'py>(content: &Bound<'py, PyBytes>, options: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyDict>> {
+pub fn read_table<'py>(
+    content: &Bound<'py, PyBytes>,
+    options: &Bound<'py, PyAny>,
+    count_bytes: Py<PyAny>,
+) -> PyResult<Bound<'py, PyDict>> {
     let py = content.py();
     let options: Options = pythonize::depythonize(options)?;
     let bytes = content.as_bytes();
-    let reading = py.detach(|| tables::read(bytes, &options)).map_err(refused)?;
+    let mut raised = None;
+    let mut count = |size: usize| {
+        raised = Python::try_attach(|py| count_bytes.call1(py, (size,)).err()).flatten();
+        if raised.is_none() { Ok(()) } else { Err(tables::Unreadable::new("has no room in memory.")) }
+    };
+    let reading = py.detach(|| tables::read(bytes, &options, &mut count));
+    let reading = reading.map_err(|refusal| raised.unwrap_or_else(|| refused(refusal)))?;
     let as_bytes =
         |unpacked: &[u8]| if std::ptr::eq(unpacked, bytes) { content.clone() } else { PyBytes::new(py, unpacked) };
     let result = PyDict::new(py);

@@ -9,7 +9,7 @@ use super::encoding::{Page, Text, decode};
 use super::options::Options;
 use super::refusal::{FORMATS, Read, refuse};
 use super::table::Table;
-use super::unpack::{ZIP_MARK, unpack};
+use super::unpack::{COPIES_OF_A_TABLE, CountBytes, ZIP_MARK, unpack};
 use super::{delimited, json, workbook};
 
 const OLD_EXCEL_MARK: &[u8] = b"\xd0\xcf\x11\xe0";
@@ -39,8 +39,8 @@ pub enum Reading<'a> {
     Undecoded(Cow<'a, [u8]>),
 }
 
-pub fn read<'a>(content: &'a [u8], options: &Options) -> Read<Reading<'a>> {
-    let unpacked = unpack(content, options.max_bytes)?;
+pub fn read<'a>(content: &'a [u8], options: &Options, count_bytes: CountBytes) -> Read<Reading<'a>> {
+    let unpacked = unpack(content, options.max_bytes, count_bytes)?;
     let content = unpacked.content;
     if let Some((_, format)) = COLUMNAR.iter().find(|(mark, _)| content.starts_with(mark)) {
         return Ok(Reading::Columnar { format, content });
@@ -48,8 +48,9 @@ pub fn read<'a>(content: &'a [u8], options: &Options) -> Read<Reading<'a>> {
     if let Some((_, what)) = NOT_TABLES.iter().find(|(mark, _)| content.starts_with(mark)) {
         return refuse(format!("is {what}, not a table. {FORMATS}"));
     }
+    count_bytes(content.len() * COPIES_OF_A_TABLE)?;
     let mut table = if content.starts_with(ZIP_MARK) || content.starts_with(OLD_EXCEL_MARK) {
-        workbook::read(&content, options)?
+        workbook::read(&content, options, count_bytes)?
     } else {
         let Some(text) = decode(&content, options.has_encoding)? else { return Ok(Reading::Undecoded(content)) };
         let mut table = read_text(&text, unpacked.filename.as_ref().unwrap_or(&options.filename), options)?;

@@ -13,6 +13,13 @@ const STEP_BYTES: usize = 256 << 10;
 const MAX_XZ_KILOBYTES: u32 = 100 << 10;
 /// Address space costs nothing until it is written, and a buffer that never moves is never held twice.
 const MAX_RESERVED_BYTES: usize = 256 << 20;
+/// Asking for room can be slow, so it is done for this much at once.
+const COUNTED_BYTES: usize = 16 * STEP_BYTES;
+/// Beside the file's text, a table is in memory as columns and as its library has it.
+pub const COPIES_OF_A_TABLE: usize = 2;
+
+/// Is told of memory before it is taken. With an error the reading ends.
+pub type CountBytes<'a> = &'a mut dyn FnMut(usize) -> Read<()>;
 
 pub struct Unpacked<'a> {
     pub content: Cow<'a, [u8]>,
@@ -21,9 +28,9 @@ pub struct Unpacked<'a> {
     pub filename: Option<String>,
 }
 
-pub fn unpack(content: &[u8], max_bytes: usize) -> Read<Unpacked<'_>> {
+pub fn unpack<'a>(content: &'a [u8], max_bytes: usize, count_bytes: CountBytes) -> Read<Unpacked<'a>> {
     let mut out = Vec::new();
-    let mut copy = |reader: &mut dyn io::Read| copy_within(reader, &mut out, max_bytes);
+    let mut copy = |reader: &mut dyn io::Read| copy_within(reader, &mut out, max_bytes, count_bytes);
     let mut filename = None;
     let compression = match content {
         [0x1f, 0x8b, ..] => copy(&mut flate2::bufread::MultiGzDecoder::new(content)).map(|()| "gzip")?,
@@ -80,7 +87,7 @@ fn only_file(archive: &ZipArchive<Cursor<&[u8]>>) -> Read<String> {
     }
 }
 
-fn copy_within(reader: &mut dyn io::Read, out: &mut Vec<u8>, max_bytes: usize) -> Read<()> {
+fn copy_within(reader: &mut dyn io::Read, out: &mut Vec<u8>, max_bytes: usize, count_bytes: CountBytes) -> Read<()> {
     let mut step = Vec::with_capacity(STEP_BYTES);
     loop {
         step.clear();
@@ -89,6 +96,9 @@ fn copy_within(reader: &mut dyn io::Read, out: &mut Vec<u8>, max_bytes: usize) -
         }
         if out.len() + step.len() > max_bytes {
             return too_large(max_bytes);
+        }
+        if (out.len() + step.len()) / COUNTED_BYTES > out.len() / COUNTED_BYTES {
+            count_bytes(COUNTED_BYTES)?;
         }
         if out.len() == STEP_BYTES {
             let _ = out.try_reserve_exact(max_bytes.min(MAX_RESERVED_BYTES));

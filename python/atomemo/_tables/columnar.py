@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from importlib.util import find_spec
 from typing import Any
 
+from .._base.budget import count_bytes
 from .._base.errors import AtomemoError, describe
 from .._base.extras import require
 from .options import FromFile, UnreadableTable, too_large
@@ -47,6 +48,7 @@ def _check_compressed_buffers(content: bytes, options: FromFile) -> None:
             size += stated if at % 8 == 0 and stated < 1 << 40 else 0
             at = content.find(mark, at + 1)
     _check(0, size, options)
+    count_bytes(size)
 
 
 def _read_with_pyarrow(pa: Any, content: bytes, format: str, options: FromFile) -> Any:
@@ -75,6 +77,7 @@ def _within_limits(batches: Any, options: FromFile) -> Iterator[Any]:
         cells += batch.num_rows * batch.num_columns
         size += _size_of(batch)
         _check(cells, size, options)
+        count_bytes(2 * _size_of(batch))  # It is copied once more, for its library.
         yield batch
 
 
@@ -93,6 +96,7 @@ def _read_with_polars(pl: Any, content: bytes, format: str, options: FromFile) -
     else:
         table = (pl.read_ipc if format == "Feather" else pl.read_ipc_stream)(io.BytesIO(content))
     _check(table.height * table.width, table.estimated_size(), options)
+    count_bytes(int(table.estimated_size()))
     return table
 
 

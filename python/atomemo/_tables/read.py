@@ -7,6 +7,7 @@ from typing import Any
 from .. import _core
 from .._base.call_scope import notice
 from .._base.errors import BadParts
+from .._base.budget import count_bytes
 from .._values.results import convert
 from .._values.rows import as_rows, build_table
 from .options import FromFile, Remedy, UnreadableTable
@@ -83,7 +84,7 @@ def _unfit_without_header(typer: Typer, unfit: BadParts) -> UnreadableTable:
 
 def _read_in_core(content: bytes, settings: dict[str, Any]) -> "_core.Reading":
     try:
-        return _core.read_table(content, settings)
+        return _core.read_table(content, settings, count_bytes)
     except _core.Unreadable as refusal:
         problem, remedies = refusal.args
         raise UnreadableTable(problem, *map(Remedy._make, remedies)) from None

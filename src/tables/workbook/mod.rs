@@ -17,12 +17,13 @@ use super::layout::{self, Account, Kind, Layout, Reason, Row, Sums, distinct_nam
 use super::options::Options;
 use super::refusal::{Read, check_size};
 use super::table::{Cell, Table};
+use super::unpack::CountBytes;
 
 /// The rows below the header, by their numbers.
 type Records = BTreeMap<usize, GridRow>;
 
-pub fn read(content: &[u8], options: &Options) -> Read<Table> {
-    size::check(content, options)?;
+pub fn read(content: &[u8], options: &Options, count_bytes: CountBytes) -> Read<Table> {
+    size::check(content, options, count_bytes)?;
     let opened = catch_unwind(AssertUnwindSafe(|| choice::chosen_sheet(content, options)));
     let sheet = opened.unwrap_or_else(|_| Err(sheets::unreadable("its reader gave up")))?;
     let mut grid: Grid = sheet.grid;

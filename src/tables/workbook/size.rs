@@ -7,7 +7,7 @@ use regex::bytes::Regex;
 
 use crate::tables::options::Options;
 use crate::tables::refusal::{Read, check_size, too_large};
-use crate::tables::unpack::{ZIP_MARK, damaged, open_zip};
+use crate::tables::unpack::{COPIES_OF_A_TABLE, CountBytes, ZIP_MARK, damaged, open_zip};
 
 /// A sheet's XML is parsed as it is inflated and is mostly markup, so this many of its bytes count as one.
 const MARKUP_FOR_A_BYTE: u64 = 4;
@@ -15,7 +15,7 @@ const MARKUP_FOR_A_BYTE: u64 = 4;
 const MAX_PACKING: u64 = 25;
 
 /// An archive may understate its sizes, so each part is inflated and counted.
-pub fn check(content: &[u8], options: &Options) -> Read<()> {
+pub fn check(content: &[u8], options: &Options, count_bytes: CountBytes) -> Read<()> {
     let max_bytes = options.max_bytes;
     if !content.starts_with(ZIP_MARK) {
         return Ok(());
@@ -34,6 +34,7 @@ pub fn check(content: &[u8], options: &Options) -> Read<()> {
             return too_large(max_bytes);
         }
     }
+    count_bytes((max_bytes - left as usize) * COPIES_OF_A_TABLE)?;
     let Ok(mut sheets) = archive.by_name("content.xml") else { return Ok(()) };
     let mut xml = Vec::with_capacity(sheets.size().min(max_bytes as u64) as usize);
     sheets.read_to_end(&mut xml).map_err(damaged)?;
