@@ -9,9 +9,10 @@ from typing import Any
 from .._base.budget import count_bytes
 from .._base.errors import AtomemoError, describe
 from .._base.extras import require
-from .options import FromFile, UnreadableTable, too_large
+from .options import FromFile, UnreadableTable, too_large, too_many_cells
 
-MAX_CELLS = 20_000_000
+# A number of one digit takes this much in Arrow. `max_cells` bounds that part, and `max_bytes` only the rest.
+_BYTES_FOR_A_CELL = 8
 _ZSTD_OR_LZ4 = (b"\x28\xb5\x2f\xfd", b"\x04\x22\x4d\x18")
 
 
@@ -32,9 +33,9 @@ def read_columnar(content: bytes, format: str, options: FromFile, library: str |
 
 
 def _check(cells: int, size: int, options: FromFile) -> None:
-    if cells > MAX_CELLS:
-        raise UnreadableTable(f"has over {MAX_CELLS:,} cells, which is the limit. Split it.")
-    if size > options.max_bytes:
+    if cells > options.max_cells:
+        raise too_many_cells(options)
+    if max(cells, size - cells * _BYTES_FOR_A_CELL) > options.max_bytes:
         raise too_large("is too large after decompression", options)
 
 
