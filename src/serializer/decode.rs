@@ -168,10 +168,10 @@ impl<'a, 'py> Decoder<'a, 'py> {
         Ok(dict)
     }
 
-    /// A form may send "" for an optional field, and an optional section with nothing but its defaults.
+    /// A form may send "" or "null" for an optional field, and an optional section with nothing but its defaults.
     fn is_left_empty(&self, field: &Field, value: &Bound<'py, PyAny>) -> PyResult<bool> {
         if let Ok(text) = value.cast_exact::<PyString>() {
-            return Ok(field.takes_blank_as_null && text.is_empty()?);
+            return Ok((field.takes_blank_as_null && text.is_empty()?) || (field.takes_word_as_null && text == "null"));
         }
         let (true, Shape::Object(object)) = (field.is_nullable, &self.shapes[field.shape]) else { return Ok(false) };
         let Ok(section) = value.cast_exact::<PyDict>() else { return Ok(false) };
@@ -240,10 +240,7 @@ impl<'a, 'py> Decoder<'a, 'py> {
                 "false" | "0" => Some(false.into_bound_py_any(self.py)?),
                 _ => None,
             },
-            Shape::Scalar(_) if trimmed.starts_with(|first: char| first == '-' || first.is_ascii_digit()) => {
-                self.document(trimmed.as_bytes(), shape).ok()
-            }
-            Shape::Scalar(_) => None,
+            Shape::Scalar(_) => as_json_number(trimmed).and_then(|number| self.document(number.as_bytes(), shape).ok()),
             Shape::Choices(choices) if choices.iter().any(|choice| choice == text) => None,
             Shape::Choices(choices) => {
                 let meant = serde_json::from_str::<Value>(trimmed).ok().filter(|meant| choices.contains(meant));
@@ -298,6 +295,20 @@ impl<'a, 'py> Decoder<'a, 'py> {
         };
         let for_number = || [Scalar::Number, Scalar::Integer, Scalar::String].into_iter().find_map(scalar);
         members.iter().find(fits).or_else(|| for_number().filter(|_| peek.is_num())).copied().unwrap_or(shape)
+    }
+}
+
+/// Spells `.3`, `3.` and `+3` as JSON does. It returns nothing for text that does not begin like a number.
+fn as_json_number(text: &str) -> Option<String> {
+    let sign = if text.starts_with('-') { "-" } else { "" };
+    let unsigned = text.strip_prefix(['-', '+']).unwrap_or(text);
+    match unsigned.as_bytes() {
+        [b'.', b'0'..=b'9', ..] => Some(format!("{sign}0{unsigned}")),
+        [b'0'..=b'9', ..] => {
+            let whole = unsigned.strip_suffix('.').filter(|whole| whole.bytes().all(|byte| byte.is_ascii_digit()));
+            Some(format!("{sign}{}", whole.unwrap_or(unsigned)))
+        }
+        _ => None,
     }
 }
 

@@ -55,6 +55,8 @@ pub struct Field {
     pub is_required: bool,
     /// It is optional, and "" is no value of its type.
     pub takes_blank_as_null: bool,
+    /// Likewise for "null", which templates and language models write.
+    pub takes_word_as_null: bool,
     pub default: Option<Value>,
     pub constant: Option<Value>,
 }
@@ -134,9 +136,9 @@ impl Compiler<'_> {
         Ok(id)
     }
 
-    fn admits_blank(&self, node: &Node) -> bool {
+    fn admits_text(&self, node: &Node, text: &str) -> bool {
         if let Some(choices) = node.choices(self.root) {
-            return choices.iter().any(|choice| choice == "");
+            return choices.iter().any(|choice| choice == text);
         }
         let as_one_type = |node: &Node| match node.kind() {
             Some("string") => !FORMATS_NEVER_BLANK.contains(&node.text("format").unwrap_or_default()),
@@ -159,6 +161,7 @@ impl Compiler<'_> {
             object.properties().zip(form_names(object.properties().map(|(name, _)| name)))
         {
             let node = Node::new(self.root, schema)?;
+            let is_optional = node.is_nullable || !object.requires(name);
             fields.push(Field {
                 form_name,
                 name: name.into(),
@@ -166,7 +169,8 @@ impl Compiler<'_> {
                 shape: self.shape(&node)?,
                 is_nullable: node.is_nullable,
                 is_required: object.requires(name),
-                takes_blank_as_null: (node.is_nullable || !object.requires(name)) && !self.admits_blank(&node),
+                takes_blank_as_null: is_optional && !self.admits_text(&node, ""),
+                takes_word_as_null: is_optional && !self.admits_text(&node, "null"),
                 default: node.get("default").cloned(),
                 constant: node.constant().cloned(),
             });
