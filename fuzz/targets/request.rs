@@ -4,7 +4,7 @@
 
 use std::collections::HashMap;
 
-use atomemo_core::gateway::Field;
+use atomemo_core::gateway::{Field, Uploads};
 use atomemo_core::http_door::parameters_of_form;
 use atomemo_core::json::check_strict;
 use atomemo_core::mcp::{Error, Incoming, Message, Revision};
@@ -30,8 +30,8 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         Err(error) => check(Err(error)),
     }
     let fields = HashMap::from([
-        ("text".into(), Field { is_text: true, is_list: false }),
-        ("list".into(), Field { is_text: false, is_list: true }),
+        ("text".into(), Field { is_text: true, ..Field::default() }),
+        ("list".into(), Field { is_list: true, uploads: Uploads::Expected, ..Field::default() }),
     ]);
     if let Ok(parameters) = parameters_of_form("multipart/form-data; boundary=b", bytes.to_vec().into(), &fields) {
         check_strict(&parameters).unwrap();

@@ -524,7 +524,9 @@ class Gateway:
     def serve_streams(self, input: int, output: int) -> int:
         """Returns a descriptor that becomes readable when the input has ended."""
 
-    def publish(self, dispatcher: Dispatcher, offer: bytes) -> None: ...
+    def publish(self, dispatcher: Dispatcher | None, offer: bytes) -> None:
+        """Without a dispatcher, MCP clients can read the offer, and their calls wait."""
+
     def put_file(self, file: FileToStore, body: bytes | str, call: Call | None) -> str:
         """Keeps bytes, or the file at a path, and returns the address. It is not evicted before `call` ends."""
 

@@ -89,8 +89,9 @@ impl Gateway {
         Ok(wake_descriptor)
     }
 
-    fn publish(&self, dispatcher: &Dispatcher, offer: &[u8]) -> PyResult<()> {
-        self.0.get()?.gateway.publish(dispatcher.inner.get()?, serde_json::from_slice(offer).map_err(invalid)?);
+    fn publish(&self, dispatcher: Option<&Dispatcher>, offer: &[u8]) -> PyResult<()> {
+        let dispatcher = dispatcher.map(|dispatcher| dispatcher.inner.get()).transpose()?;
+        self.0.get()?.gateway.publish(dispatcher, serde_json::from_slice(offer).map_err(invalid)?);
         Ok(())
     }
 
@@ -177,7 +178,8 @@ impl Gateway {
     }
 
     fn close(&self, py: Python, patience: f64) -> PyResult<()> {
-        let Running { thread, transport, .. } = self.0.get()?;
+        let Running { thread, transport, gateway, .. } = self.0.get()?;
+        gateway.closing.cancel();
         let transport = transport.clone();
         let patience = seconds(patience)?;
         let closing = async move {

@@ -2,14 +2,17 @@
 
 mod credentials;
 mod offer;
+mod output_check;
+mod parameters;
 mod pending;
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 
-use parking_lot::RwLock;
+use parking_lot::{Mutex, RwLock};
+use tokio_util::sync::CancellationToken;
 
-pub use offer::{Field, Offer, OfferedTool};
+pub use offer::{Field, Offer, OfferedTool, Uploads};
 pub use pending::{Pending, Update};
 
 use crate::budget::Budget;
@@ -37,6 +40,8 @@ pub struct Order<'a> {
     pub parameters: &'a str,
     pub caller: &'a Caller,
     pub wants_progress: bool,
+    /// What the door has noticed about the request.
+    pub notices: &'a [String],
 }
 
 pub struct Gateway {
@@ -45,7 +50,10 @@ pub struct Gateway {
     pub store: Arc<Store>,
     /// The start of the files' addresses. Over stdio there is none.
     pub base_url: OnceLock<String>,
+    /// Is cancelled when no more calls will be made.
+    pub closing: CancellationToken,
     dispatcher: OnceLock<Arc<Dispatcher>>,
+    waiting_for_start: Mutex<Vec<Box<dyn FnOnce() + Send>>>,
     /// Serves until there is a dispatcher, while nothing can be called.
     starting_budget: Arc<Budget>,
     offer: RwLock<Option<Arc<Offer>>>,
@@ -60,16 +68,36 @@ impl Gateway {
             state,
             store,
             base_url: OnceLock::new(),
+            closing: CancellationToken::new(),
             dispatcher: OnceLock::new(),
+            waiting_for_start: Mutex::default(),
             starting_budget: Budget::new(limits.max_body_bytes),
             offer: RwLock::default(),
             next_id: AtomicU64::new(fastrand::u64(..)),
         })
     }
 
-    pub fn publish(&self, dispatcher: &Arc<Dispatcher>, offer: Offer) {
-        self.dispatcher.get_or_init(|| dispatcher.clone());
+    /// Without a dispatcher the offer is provisional: it can be read, but nothing can be called yet.
+    pub fn publish(&self, dispatcher: Option<&Arc<Dispatcher>>, offer: Offer) {
         *self.offer.write() = Some(Arc::new(offer));
+        let Some(dispatcher) = dispatcher else { return };
+        self.dispatcher.get_or_init(|| dispatcher.clone());
+        let waiting = std::mem::take(&mut *self.waiting_for_start.lock());
+        waiting.into_iter().for_each(|work| work());
+    }
+
+    pub fn has_started(&self) -> bool {
+        self.dispatcher.get().is_some()
+    }
+
+    /// Runs `work` as soon as calls can be made.
+    pub fn once_started(&self, work: Box<dyn FnOnce() + Send>) {
+        let mut waiting = self.waiting_for_start.lock();
+        if !self.has_started() {
+            return waiting.push(work);
+        }
+        drop(waiting);
+        work();
     }
 
     pub fn offer(&self) -> Result<Arc<Offer>, Fault> {
@@ -93,6 +121,8 @@ impl Gateway {
         if !order.caller.credentials.is_empty() {
             request.notices.extend(credentials::notices_of_unknown(&*self.offer()?, order.caller));
         }
+        request.notices.extend_from_slice(order.notices);
+        request.notices.extend(order.tool.parameters.notices_of_ignored(parameters));
         let files = self.store.files_of_call(request_id);
         Ok(Pending::submit(dispatcher, request, files, self.limits.max_result_bytes, order.wants_progress))
     }

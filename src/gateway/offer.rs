@@ -6,6 +6,8 @@ use indexmap::IndexMap;
 use serde::Deserialize;
 use serde_json::Value;
 
+use super::output_check::OutputCheck;
+use super::parameters::Parameters;
 use crate::calls::Fault;
 
 #[derive(Deserialize)]
@@ -16,6 +18,8 @@ pub struct Offer {
     pub mcp_tools: String,
     pub mcp_server_info: String,
     pub instructions: String,
+    /// It is false before the setup hooks, which exist to add tools, have run.
+    pub has_all_tools: bool,
 }
 
 #[derive(Deserialize)]
@@ -24,6 +28,7 @@ pub struct OfferedTool {
     /// Each credential that it takes, with the JSON of its values if the server has them.
     pub credentials: IndexMap<String, Option<String>>,
     pub fields: HashMap<String, Field>,
+    pub parameters: Parameters,
     pub is_for_agents: bool,
     pub is_idempotent: bool,
     pub is_read_only: bool,
@@ -33,6 +38,8 @@ pub struct OfferedTool {
     pub is_wrapped: bool,
     /// Of the result itself, wrapped or not.
     pub result_schema: Value,
+    #[serde(rename = "output_schema")]
+    pub output_check: OutputCheck,
 }
 
 /// How a multipart form's text becomes a parameter.
@@ -40,6 +47,20 @@ pub struct OfferedTool {
 pub struct Field {
     pub is_text: bool,
     pub is_list: bool,
+    /// It is optional, and a blank would be refused.
+    pub is_absent_if_blank: bool,
+    pub uploads: Uploads,
+}
+
+/// Whether a parameter takes a file.
+#[derive(Clone, Copy, Default, PartialEq, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Uploads {
+    Expected,
+    /// It takes any value.
+    #[default]
+    Possible,
+    Never,
 }
 
 impl Offer {

@@ -2,10 +2,12 @@
 
 mod body;
 mod caller;
+mod events;
 mod files;
 mod guard;
 mod idempotency;
 mod mcp;
+mod mcp_stream;
 mod multipart;
 mod proxies;
 mod refusal;

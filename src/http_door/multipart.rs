@@ -1,4 +1,8 @@
-//! A multipart form as a JSON object of parameters.
+//! A form, as RFC 7578 has it and as clients really write it, turned into a JSON object of parameters.
+
+mod disposition;
+mod options;
+mod parameters;
 
 use std::collections::HashMap;
 use std::convert::Infallible;
@@ -6,107 +10,142 @@ use std::convert::Infallible;
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD as BASE64;
 use bytes::Bytes;
-use indexmap::IndexMap;
+use encoding_rs::Encoding;
+use futures_util::FutureExt;
+use hyper::header::CONTENT_DISPOSITION;
 use multer::Multipart;
 
+use self::disposition::Disposition;
+use self::parameters::{Part, parameters_of};
 use crate::gateway::Field;
-use crate::json::{check_strict, quoted};
 
 const MAX_PARTS: usize = 1000;
-const MAX_OPTION_BYTES: usize = 1000;
-/// What may follow the dot in a field such as `sales.sheet`. The limits are here so that they are refused by name.
-const READING_OPTIONS: [&str; 9] =
-    ["sheet", "header", "dayfirst", "decimal", "encoding", "separator", "footer", "max_bytes", "max_cells"];
+/// What most clients write for a form with no file.
+const PAIRS: &str = "application/x-www-form-urlencoded";
+/// A browser fills this field with the charset of all the others.
+const CHARSET_FIELD: &str = "_charset_";
 
-/// It never waits, since the body is all there. The error says what is wrong with the form.
+type Failure = Box<dyn std::error::Error>;
+
+/// curl labels any body as a form, JSON too, so the label alone does not tell.
+pub fn is_form(content_type: &str, body: &[u8]) -> bool {
+    let begins_with_a_name = || body.first().is_some_and(|first| first.is_ascii_alphabetic() || b"_%".contains(first));
+    has_type(content_type, "multipart/") || (has_type(content_type, PAIRS) && begins_with_a_name())
+}
+
+fn has_type(content_type: &str, wanted: &str) -> bool {
+    content_type.get(..wanted.len()).is_some_and(|start| start.eq_ignore_ascii_case(wanted))
+}
+
+/// Reads a body for which `is_form` holds. The error says what is wrong with the form.
 pub fn parameters_of_form(content_type: &str, body: Bytes, fields: &HashMap<String, Field>) -> Result<String, String> {
-    let parts = futures_util::FutureExt::now_or_never(parts_of(content_type, body, fields));
-    let parts = parts.unwrap_or_else(|| Err("it is incomplete".into()));
-    let mut parts = parts.map_err(|error| format!("The multipart form cannot be read: {error}."))?;
-    move_options_to_their_files(&mut parts, fields);
-    let member = |(name, values): (String, Vec<String>)| {
-        let is_list = fields.get(&name).is_some_and(|field| field.is_list);
-        match &values[..] {
-            [only] if !is_list || only.starts_with('[') || only == "null" => format!("{}:{only}", quoted(&name)),
-            several => format!("{}:[{}]", quoted(&name), several.join(",")),
-        }
+    if has_type(content_type, PAIRS) {
+        return parameters_of_pairs(&body, fields);
+    }
+    let read = || -> Result<String, Failure> {
+        let mut reader = Reader::default();
+        reader.read(body, multer::parse_boundary(content_type)?, None)?;
+        Ok(parameters_of(reader.parts, fields)?)
     };
-    Ok(format!("{{{}}}", parts.into_iter().map(member).collect::<Vec<_>>().join(",")))
+    read().map_err(|error| format!("The multipart form cannot be read: {error}."))
 }
 
-/// The parameter and the option that a field such as `sales.sheet` names.
-fn option_in<'a>(name: &'a str, fields: &HashMap<String, Field>) -> Option<(&'a str, &'a str)> {
-    let (parameter, option) = name.rsplit_once('.').filter(|_| !fields.contains_key(name))?;
-    let may_be_a_file = fields.get(parameter).is_some_and(|field| !field.is_text);
-    (may_be_a_file && READING_OPTIONS.contains(&option)).then_some((parameter, option))
+fn parameters_of_pairs(body: &[u8], fields: &HashMap<String, Field>) -> Result<String, String> {
+    let read = || -> Result<String, String> {
+        let pairs = body.split(|byte| *byte == b'&').filter(|pair| !pair.is_empty());
+        let parts = pairs.take(MAX_PARTS + 1).map(part_of_pair).collect::<Result<Vec<_>, _>>()?;
+        if parts.len() > MAX_PARTS {
+            return Err(too_many_parts());
+        }
+        parameters_of(parts, fields)
+    };
+    read().map_err(|error| format!("The body must be a JSON object of parameters, or a form: {error}."))
 }
 
-/// Makes each option a member of its file's object, where a JSON body has it.
-fn move_options_to_their_files(parts: &mut IndexMap<String, Vec<String>>, fields: &HashMap<String, Field>) {
-    let names: Vec<String> = parts.keys().filter(|name| option_in(name, fields).is_some()).cloned().collect();
-    for name in &names {
-        let Some((parameter, option)) = option_in(name, fields) else { continue };
-        // An option is short. A longer one is not copied to each of a thousand files.
-        let Some(value) = parts[name].last().filter(|value| value.len() <= MAX_OPTION_BYTES) else { continue };
-        let member = format!("{}:{value}", quoted(option));
-        let mut is_moved = false;
-        for file in parts.get_mut(parameter).into_iter().flatten() {
-            if file.starts_with('"') {
-                *file = format!(r#"{{"url":{file}}}"#);
+fn part_of_pair(pair: &[u8]) -> Result<Part, String> {
+    let decoded = |text: &[u8]| {
+        let spaced: Vec<_> = text.iter().map(|&byte| if byte == b'+' { b' ' } else { byte }).collect();
+        percent_encoding::percent_decode(&spaced).collect::<Vec<_>>()
+    };
+    let equals = memchr::memchr(b'=', pair).ok_or("a field has no =")?;
+    let name = String::from_utf8_lossy(&decoded(&pair[..equals])).into_owned();
+    Ok(Part { name, content: decoded(&pair[equals + 1..]).into(), ..Part::default() })
+}
+
+fn too_many_parts() -> String {
+    format!("it has more than {MAX_PARTS} parts")
+}
+
+#[derive(Default)]
+struct Reader {
+    parts: Vec<Part>,
+    parts_seen: usize,
+    charset: Option<&'static Encoding>,
+}
+
+impl Reader {
+    /// `outer_name` is that of a `multipart/mixed` part, in which old clients put the files of one field.
+    fn read(&mut self, body: Bytes, boundary: String, outer_name: Option<&str>) -> Result<(), Failure> {
+        let mut form = Multipart::new(futures_util::stream::iter([Ok::<_, Infallible>(body)]), boundary);
+        while let Some(field) = at_once(form.next_field())? {
+            self.parts_seen += 1;
+            if self.parts_seen > MAX_PARTS {
+                return Err(too_many_parts().into());
             }
-            if file.starts_with("{\"") {
-                file.insert_str(file.len() - 1, &format!(",{member}"));
-                is_moved = true;
+            let media_type = field.content_type().cloned();
+            let option = |name| Some(media_type.as_ref()?.get_param(name)?.as_str());
+            let inner_boundary = option("boundary").filter(|_| outer_name.is_none());
+            let mut part = self.part_of(field, outer_name)?;
+            part.mime_type = media_type.as_ref().map(|media_type| media_type.essence_str().to_owned());
+            part.charset = option("charset").and_then(|label| Encoding::for_label(label.as_bytes())).or(self.charset);
+            match (inner_boundary, part.mime_type.as_deref(), &part.filename) {
+                (Some(boundary), Some("multipart/mixed"), None) => {
+                    self.read(part.content, boundary.into(), Some(&part.name))?;
+                }
+                _ if part.name == CHARSET_FIELD => self.charset = Encoding::for_label(&part.content),
+                _ => self.parts.push(part),
             }
         }
-        if is_moved {
-            parts.shift_remove(name);
+        Ok(())
+    }
+
+    fn part_of(&self, field: multer::Field, outer_name: Option<&str>) -> Result<Part, Failure> {
+        let header = |name: &str| field.headers().get(name).map(|value| value.as_bytes()).unwrap_or_default();
+        let Disposition { name, filename } = Disposition::parse(header(CONTENT_DISPOSITION.as_str()), self.charset);
+        let name = outer_name.map(str::to_owned).or(name).ok_or("a part has no name")?;
+        let transfer_encoding = header("content-transfer-encoding").to_ascii_lowercase();
+        let mut content = at_once(field.bytes())?;
+        if transfer_encoding == b"base64" {
+            let digits: Vec<_> = content.iter().copied().filter(|byte| !byte.is_ascii_whitespace()).collect();
+            content = BASE64.decode(digits).map_err(|_| format!("{name} is marked as base64, and is not"))?.into();
+        } else if transfer_encoding == b"quoted-printable" {
+            content = without_quoting(&content).into();
         }
+        Ok(Part { name, filename, content, ..Part::default() })
     }
 }
 
-/// The JSON of each name's values.
-async fn parts_of(
-    content_type: &str,
-    body: Bytes,
-    fields: &HashMap<String, Field>,
-) -> Result<IndexMap<String, Vec<String>>, Box<dyn std::error::Error>> {
-    let chunks = futures_util::stream::iter([Ok::<_, Infallible>(body)]);
-    let mut form = Multipart::new(chunks, multer::parse_boundary(content_type)?);
-    let mut values: IndexMap<String, Vec<String>> = IndexMap::new();
-    for _ in 0..=MAX_PARTS {
-        let Some(part) = form.next_field().await? else { return Ok(values) };
-        let name = part.name().ok_or("a part has no name")?.to_owned();
-        let filename = part.file_name().map(str::to_owned);
-        let mime_type = part.content_type().map(|mime_type| mime_type.essence_str().to_owned());
-        let content = part.bytes().await?;
-        let value = match filename {
-            Some(filename) if filename.is_empty() && content.is_empty() => continue, // A browser's empty file input.
-            Some(filename) => file_value(&filename, mime_type.as_deref(), &content),
-            None => {
-                let not_text = |_| format!("{name} is not UTF-8 text. Send a file with a filename");
-                let text = std::str::from_utf8(&content).map_err(not_text)?;
-                // A sheet may be called 2026, so an option stays text.
-                if option_in(&name, fields).is_some() { quoted(text) } else { text_value(text, fields.get(&name)) }
+/// Decodes quoted-printable text.
+fn without_quoting(mut rest: &[u8]) -> Vec<u8> {
+    let digit = |byte: &u8| char::from(*byte).to_digit(16).map(|digit| digit as u8);
+    let mut decoded = Vec::with_capacity(rest.len());
+    loop {
+        rest = match rest {
+            [] => return decoded,
+            [b'=', b'\r', b'\n', after @ ..] => after,
+            [b'=', high, low, after @ ..] if high.is_ascii_hexdigit() && low.is_ascii_hexdigit() => {
+                decoded.extend(digit(high).zip(digit(low)).map(|(high, low)| high << 4 | low));
+                after
+            }
+            [byte, after @ ..] => {
+                decoded.push(*byte);
+                after
             }
         };
-        values.entry(name).or_default().push(value);
     }
-    Err(format!("it has more than {MAX_PARTS} parts").into())
 }
 
-fn file_value(filename: &str, mime_type: Option<&str>, content: &[u8]) -> String {
-    // Clients say this of every file that they do not know, and the name then tells more.
-    let mime_type = mime_type.filter(|known| *known != "application/octet-stream").map_or("null".into(), quoted);
-    let mut json = format!(r#"{{"__type__":"file_ref","source":"mem","filename":{}"#, quoted(filename));
-    json += &format!(r#","mime_type":{mime_type},"content":""#);
-    BASE64.encode_string(content, &mut json);
-    json + "\"}"
-}
-
-fn text_value(text: &str, field: Option<&Field>) -> String {
-    let Field { is_text, is_list } = field.copied().unwrap_or_default();
-    let trimmed = text.trim_ascii();
-    let may_be_json = !is_text || (is_list && trimmed.starts_with('['));
-    if may_be_json && check_strict(trimmed).is_ok() { trimmed.into() } else { quoted(text) }
+/// The parser never has to wait, since the body is all there.
+fn at_once<T>(step: impl Future<Output = multer::Result<T>>) -> Result<T, Failure> {
+    Ok(step.now_or_never().ok_or("it is incomplete")??)
 }

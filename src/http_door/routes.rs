@@ -13,10 +13,11 @@ use super::files;
 use super::guard::{Guard, Token};
 use super::idempotency::Answers;
 use super::mcp::Sessions;
+use super::mcp_stream::Streams;
 use super::proxies::ProxyWatch;
 use super::refusal::Refusal;
 use super::table::{self, Access, Endpoint, Found};
-use super::tools::ToolRequest;
+use super::tools::{QUERY_OPTIONS, ToolRequest};
 use crate::calls::{Caller, DoorKind};
 use crate::gateway::Gateway;
 use crate::web::{Probes, Request, Response, counted, json};
@@ -36,6 +37,7 @@ pub struct HttpDoor {
     bodies: Bodies,
     answers: Answers,
     sessions: Sessions,
+    streams: Streams,
     /// Whether it listens on every address and has not been told which one callers use.
     is_nameless: bool,
 }
@@ -49,6 +51,7 @@ impl HttpDoor {
             bodies: Bodies::new(gateway.clone()),
             answers: Answers::default(),
             sessions: Sessions::default(),
+            streams: Streams::default(),
             is_nameless: options.address.ip().is_unspecified() && options.public_url.is_none(),
             gateway,
         })
@@ -81,8 +84,11 @@ impl HttpDoor {
         match route.endpoint {
             Endpoint::CallTool => {
                 let offer = self.gateway.offer()?;
+                let tool = offer.tool(&rest)?;
+                let ignored = |query| tool.parameters.notices_of_query(query, QUERY_OPTIONS);
                 let request = ToolRequest {
-                    tool_name: offer.tool(&rest)?.name.clone(),
+                    tool_name: tool.name.clone(),
+                    notices: head.uri.query().map(ignored).unwrap_or_default(),
                     gateway: self.gateway.clone(),
                     offer,
                     request_id: request_id.into(),
@@ -96,7 +102,15 @@ impl HttpDoor {
                 let body = self.bodies.read(headers, body).await?;
                 Ok(Box::pin(self.sessions.answer(self.gateway.clone(), caller, headers.clone(), body)).await)
             }
-            Endpoint::EndMcpSession => self.sessions.end(headers).ok_or_else(|| Refusal::wrong_method("POST".into())),
+            Endpoint::EndMcpSession => {
+                self.sessions.end(organization, headers).ok_or_else(|| Refusal::wrong_method("POST".into()))
+            }
+            Endpoint::OpenMcpStream => self.streams.open(self.gateway.clone(), organization),
+            Endpoint::PostToMcpStream => {
+                let caller = self.caller(DoorKind::Mcp, organization, headers)?;
+                let body = self.bodies.read(headers, body).await?;
+                Box::pin(self.streams.take(self.gateway.clone(), caller, head.uri.query(), body)).await
+            }
             Endpoint::DownloadFile => Box::pin(files::download(&self.gateway.store, &head.uri.to_string())).await,
             Endpoint::OpenApi => Ok(json(StatusCode::OK, self.gateway.offer()?.openapi.clone())),
             Endpoint::Probe => self.probes.answer(route.path).await.ok_or_else(|| Refusal::not_found(table::listing())),

@@ -9,12 +9,15 @@ use hyper::{HeaderMap, StatusCode};
 use super::body::Received;
 use super::guard::text_of;
 use super::idempotency::{Answers, Awaited, Claim, FirstAnswer, fingerprint};
-use super::multipart::parameters_of_form;
+use super::multipart::{is_form, parameters_of_form};
 use super::refusal::Refusal;
 use crate::calls::{Answer, Caller, Fault};
 use crate::gateway::{Gateway, Offer, Order, Pending, by_size};
 use crate::json::check_strict;
 use crate::web::{Response, json};
+
+/// What the query of a call may have. Any other name gets a notice.
+pub const QUERY_OPTIONS: &[&str] = &["tables", "wait"];
 
 /// A call whose headers have been read.
 pub struct ToolRequest {
@@ -24,6 +27,7 @@ pub struct ToolRequest {
     pub request_id: String,
     pub caller: Caller,
     pub answers: Answers,
+    pub notices: Vec<String>,
 }
 
 enum Started {
@@ -33,7 +37,7 @@ enum Started {
 
 impl ToolRequest {
     pub async fn answer(self, headers: &HeaderMap, body: Received) -> Result<Response, Refusal> {
-        let form_type = text_of(headers, CONTENT_TYPE).filter(|kind| is_multipart(kind)).map(str::to_owned);
+        let form_type = text_of(headers, CONTENT_TYPE).filter(|kind| is_form(kind, &body.bytes)).map(str::to_owned);
         let key = headers.get("idempotency-key").filter(|key| !key.is_empty()).cloned();
         let gateway = self.gateway.clone();
         let caller = self.caller.clone();
@@ -61,7 +65,7 @@ impl ToolRequest {
         let parameters = &parameters.map_err(Refusal::bad_request)?;
         let request_id = &self.request_id;
         let caller = &self.caller;
-        let order = Order { request_id, tool, parameters, caller, wants_progress: false };
+        let order = Order { request_id, tool, parameters, caller, wants_progress: false, notices: &self.notices };
         let Some(key) = key else { return Ok(Started::Plain(self.gateway.call(&order)?)) };
         // Callers of different organisations, or with different credentials, do not share keys.
         let key =
@@ -86,10 +90,6 @@ impl ToolRequest {
         });
         Ok(Started::Keyed(awaited))
     }
-}
-
-fn is_multipart(content_type: &str) -> bool {
-    content_type.get(..10).is_some_and(|start| start.eq_ignore_ascii_case("multipart/"))
 }
 
 fn body_of(gateway: &Gateway, caller: &Caller, answer: Answer) -> Bytes {

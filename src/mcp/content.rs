@@ -17,12 +17,12 @@ use crate::gateway::{Gateway, Offer, by_size};
 use crate::json::{quoted, unquote};
 
 const MAX_LISTED_FILES: usize = 20;
-/// For all pictures and sounds of one result. The rest are links.
-const MAX_MEDIA_BYTES: u64 = 3 << 20;
+/// For all pictures and sounds of one result, which some clients refuse over 1 MB. The rest are links.
+const MAX_MEDIA_BYTES: u64 = 640 << 10;
 /// An agent may have no way to follow a link, so short text files come along.
 const MAX_EMBEDDED_BYTES: u64 = 8 << 10;
 /// A file's content, its base64 and the reply that has it.
-const COPIES_OF_A_FILE: usize = 4;
+pub const COPIES_OF_A_FILE: usize = 4;
 const PICTURES: [&str; 4] = ["image/png", "image/jpeg", "image/gif", "image/webp"];
 
 /// Who a result is for, and which tool it is from.
@@ -37,10 +37,14 @@ pub struct Audience {
 
 #[derive(Deserialize)]
 struct FileInResult {
+    /// A preview has none.
+    #[serde(default)]
     filename: String,
     mime_type: String,
     size: Option<u64>,
     url: String,
+    /// A smaller copy of a large picture.
+    preview: Option<Box<FileInResult>>,
 }
 
 /// The members of the result, as JSON.
@@ -70,7 +74,8 @@ fn notices_block(notices: &[String]) -> Option<String> {
 async fn of_result(audience: &Audience, whole: String, notices: Option<String>) -> Result<String, Fault> {
     let is_too_large = whole.len() > audience.gateway.limits.agent_result_bytes;
     let Shown { data, note, links } = if is_too_large { shortened(audience, whole).await? } else { Shown::all(whole) };
-    let is_wrapped = audience.offer.tool(&audience.tool_name)?.is_wrapped || !data.starts_with('{');
+    let tool = audience.offer.tool(&audience.tool_name)?;
+    let is_wrapped = tool.is_wrapped || !data.starts_with('{');
     let mut structured = if is_wrapped { format!(r#"{{"result":{data}}}"#) } else { data.clone() };
     let mut blocks = vec![text_block(unquote(&data).as_deref().unwrap_or(&data))];
     if let Some(note) = note {
@@ -82,6 +87,12 @@ async fn of_result(audience: &Audience, whole: String, notices: Option<String>) 
     let mut room = Room { media: MAX_MEDIA_BYTES, text: MAX_EMBEDDED_BYTES, share: audience.gateway.budget().share() };
     for file in files_in(&data).chain(links).take(MAX_LISTED_FILES) {
         blocks.extend(blocks_of(audience, &file, &mut room).await.iter().map(Value::to_string));
+    }
+    if let Some(problem) = tool.output_check.problem_in(&structured, is_wrapped) {
+        let error =
+            format!("sdk:invalid_return: The tool has run, but its result does not fit its return hint.\n{problem}");
+        blocks.insert(0, text_block(&format!("{error}\nA repeat will not help. The result follows as it is.")));
+        return Ok(format!(r#""content":[{}],"isError":true"#, blocks.join(",")));
     }
     Ok(format!(r#""content":[{}],"structuredContent":{structured},"isError":false"#, blocks.join(",")))
 }
@@ -133,7 +144,7 @@ async fn shortened(audience: &Audience, whole: String) -> Result<Shown, Fault> {
         let size = Some(content.len() as u64);
         audience.gateway.store.put(&file, Content::Memory(content), &audience.request_id).await.map_err(failed)?;
         let url = audience.gateway.address_of(&file);
-        links.push(FileInResult { filename: file.filename, mime_type: file.mime_type, size, url });
+        links.push(FileInResult { filename: file.filename, mime_type: file.mime_type, size, url, preview: None });
     }
     Ok(Shown { data, note: Some(note), links })
 }
@@ -153,9 +164,13 @@ struct Room {
 }
 
 async fn blocks_of(audience: &Audience, file: &FileInResult, room: &mut Room) -> Vec<Value> {
-    let FileInResult { filename, mime_type, size, url } = file;
+    let FileInResult { filename, mime_type, size, url, preview } = file;
     let Ok(stored) = audience.gateway.find(url) else { return Vec::new() };
-    let media_kind = mime_type.split('/').next().filter(|kind| *kind == "audio" || PICTURES.contains(&&**mime_type));
+    let takes_sound = audience.revision > Revision::November2024;
+    let media_kind = mime_type
+        .split('/')
+        .next()
+        .filter(|kind| (*kind == "audio" && takes_sound) || PICTURES.contains(&&**mime_type));
     let is_text = mime_type.starts_with("text/") || mime_type == "application/json";
     let left = if media_kind.is_some() { &mut room.media } else { &mut room.text };
     let mut content = None;
@@ -175,7 +190,13 @@ async fn blocks_of(audience: &Audience, file: &FileInResult, room: &mut Room) ->
     let embedded = content
         .and_then(|content| String::from_utf8(content).ok())
         .map(|text| json!({"type": "resource", "resource": {"uri": url, "mimeType": mime_type, "text": text}}));
-    (audience.revision > Revision::March2025).then_some(link).into_iter().chain(embedded).collect()
+    let mut blocks = match preview {
+        Some(preview) => Box::pin(blocks_of(audience, preview, room)).await,
+        None => Vec::new(),
+    };
+    blocks.retain(|block| block["type"] == "image");
+    blocks.extend((audience.revision > Revision::March2025).then_some(link).into_iter().chain(embedded));
+    blocks
 }
 
 fn text_block(text: &str) -> String {

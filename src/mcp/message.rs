@@ -11,6 +11,7 @@ const MAX_ID_BYTES: usize = 1024;
 
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
 pub enum Revision {
+    November2024,
     March2025,
     June2025,
     November2025,
@@ -19,10 +20,12 @@ pub enum Revision {
 }
 
 impl Revision {
-    pub const ALL: [Self; 4] = [Self::July2026, Self::November2025, Self::June2025, Self::March2025];
+    pub const ALL: [Self; 5] =
+        [Self::July2026, Self::November2025, Self::June2025, Self::March2025, Self::November2024];
 
     pub fn name(self) -> &'static str {
         match self {
+            Self::November2024 => "2024-11-05",
             Self::March2025 => "2025-03-26",
             Self::June2025 => "2025-06-18",
             Self::November2025 => "2025-11-25",
@@ -40,6 +43,10 @@ impl Revision {
     pub fn has_handshake(self) -> bool {
         self < Self::July2026
     }
+
+    pub fn has_batches(self) -> bool {
+        self < Self::June2025
+    }
 }
 
 #[derive(Debug, serde::Serialize)]
@@ -56,6 +63,9 @@ impl Error {
     pub const UNKNOWN_METHOD: i32 = -32601;
     pub const INVALID_PARAMS: i32 = -32602;
     pub const INTERNAL: i32 = -32603;
+    /// The protocol has no code for this. Its Python SDK has this one.
+    pub const CANCELLED: i32 = -32800;
+    pub const NO_SUCH_RESOURCE: i32 = -32002;
     pub const HEADER_MISMATCH: i32 = -32020;
     pub const UNSUPPORTED_REVISION: i32 = -32022;
 
@@ -63,9 +73,10 @@ impl Error {
         Self { code, message: message.into(), data: None }
     }
 
-    /// `id` is JSON.
+    /// `id` is JSON. If it is not known it is left out, since the protocol's schemas allow no null there.
     pub fn to_json(&self, id: Option<&str>) -> String {
-        format!(r#"{{"jsonrpc":"2.0","id":{},"error":{}}}"#, id.unwrap_or("null"), json!(self))
+        let id = id.map(|id| format!(r#""id":{id},"#)).unwrap_or_default();
+        format!(r#"{{"jsonrpc":"2.0",{id}"error":{}}}"#, json!(self))
     }
 }
 
@@ -77,6 +88,7 @@ pub enum Incoming<'a> {
 /// Each part that is a `&str` is JSON.
 #[derive(Debug)]
 pub struct Message<'a> {
+    pub text: &'a str,
     /// A notification has none.
     pub id: Option<&'a str>,
     /// Empty for a client's response, which nothing here waits for.
@@ -107,7 +119,7 @@ impl<'a> Incoming<'a> {
 }
 
 impl<'a> Message<'a> {
-    fn parse(text: &'a str) -> Result<Self, Error> {
+    pub fn parse(text: &'a str) -> Result<Self, Error> {
         let invalid = |problem| Err(Error::new(Error::INVALID_REQUEST, problem));
         let ([jsonrpc, id, method, params, result, error], _) =
             pick_members(text, ["jsonrpc", "id", "method", "params", "result", "error"]);
@@ -120,12 +132,13 @@ impl<'a> Message<'a> {
         if id.is_some_and(|id| !is_id(id)) {
             return invalid("An id is a number or a short string.");
         }
-        let params = params.unwrap_or("{}");
+        let params = params.filter(|params| !matches!(*params, "null" | "[]")).unwrap_or("{}");
         let ([name, arguments, meta], _) = pick_members(params, ["name", "arguments", "_meta"]);
         let keys =
             ["progressToken", "io.modelcontextprotocol/protocolVersion", "io.modelcontextprotocol/clientCapabilities"];
         let ([progress_token, revision, capabilities], _) = pick_members(meta.unwrap_or("{}"), keys);
         Ok(Self {
+            text,
             id,
             method: method.unwrap_or_default(),
             params,
@@ -141,8 +154,15 @@ impl<'a> Message<'a> {
         pick_members(self.params, [name]).0[0]
     }
 
+    pub fn may_be_in_a_batch(&self) -> bool {
+        self.revision.as_deref().is_none_or(|stated| Revision::named(stated).is_ok_and(Revision::has_batches))
+    }
+
     /// The revision that it is to be answered in. `agreed` is that of the handshake or the header.
     pub fn revision(&self, agreed: Revision) -> Result<Revision, Error> {
+        if !self.params.starts_with('{') && self.id.is_some() {
+            return Err(Error::new(Error::INVALID_PARAMS, "A request's params are an object."));
+        }
         let stated = self.revision.as_deref().map(Revision::named).transpose()?;
         let needs_meta = !stated.unwrap_or(agreed).has_handshake() || self.method == "server/discover";
         if needs_meta && self.id.is_some() && !(stated.is_some() && self.has_capabilities) {

@@ -1,12 +1,18 @@
-//! The tools-only part of the Model Context Protocol, and its transport over standard input and output.
+//! The Model Context Protocol's tools and their files, and its transport over standard input and output.
 //!
 //! Arguments and results pass through as JSON text. `rmcp` would build a tree of each, a large table included.
 
 mod content;
+mod early;
 mod exchange;
 mod message;
+mod progress;
+mod resources;
+mod running;
 mod shorten;
 pub mod stdio;
+mod tool_call;
 
-pub use exchange::{Calls, Exchange, Peer, begin, begin_batch};
+pub use exchange::{Exchange, Peer, begin, begin_batch, exchange_for};
 pub use message::{Error, Incoming, Message, Revision};
+pub use running::{Calls, Session};

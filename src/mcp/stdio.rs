@@ -8,8 +8,9 @@ use tokio::runtime::Handle;
 use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
-use super::exchange::{Exchange, Peer, begin, begin_batch};
+use super::exchange::{Exchange, Peer, begin_batch, exchange_for};
 use super::message::{Error, Incoming, Revision, id_in};
+use super::running::Calls;
 use crate::budget::{Budget, Share};
 use crate::calls::{Caller, DoorKind};
 use crate::gateway::Gateway;
@@ -49,8 +50,8 @@ impl Stdio {
             gateway,
             caller: Caller::at(DoorKind::Stdio),
             revision: Revision::November2025,
-            session: Some(String::new()),
-            calls: Arc::default(),
+            session: Some(Arc::default()),
+            calls: Calls::default(),
         };
         let mut reader = Reader { peer, runtime: runtime.clone(), lines, places: places.clone() };
         std::thread::Builder::new().name("atomemo-stdio".into()).spawn(move || {
@@ -97,19 +98,8 @@ impl Reader {
     fn take(&mut self, line: &[u8], place: OwnedSemaphorePermit) {
         let exchange = match Incoming::parse(line) {
             Err(error) => Exchange::Reply(error.to_json(id_in(&String::from_utf8_lossy(line)))),
-            Ok(Incoming::One(message)) => message
-                .revision(self.peer.revision)
-                .and_then(|revision| begin(&mut self.peer, &message, revision))
-                .unwrap_or_else(|error| Exchange::Reply(error.to_json(message.id))),
-            Ok(Incoming::Batch(batch)) => {
-                let replies = begin_batch(&mut self.peer, batch);
-                let lines = self.lines.clone();
-                let budget = self.peer.gateway.budget().clone();
-                self.runtime.spawn(async move {
-                    let _ = replies.await.map(|text| lines.send(Line::new(text, Arc::new(place), &budget)));
-                });
-                return;
-            }
+            Ok(Incoming::One(message)) => exchange_for(&mut self.peer, Ok(message)),
+            Ok(Incoming::Batch(batch)) => begin_batch(&mut self.peer, batch),
         };
         self.send(exchange, place);
     }

@@ -98,7 +98,7 @@ def test_providers_take_the_tools_of_any_hints_and_results_fit_or_are_our_error(
         arguments = {"value": to_jsonable_python(value, by_alias=True)}
         if not has_null(arguments):
             jsonschema.validate(arguments, listing["inputSchema"])
-        for which in (0,):
+        for which in (0, 1):
             result = rpc(http, "tools/call", name="the_tool", arguments=arguments | {"which": which})
             outcomes.add(result["isError"])
             if result["isError"]:
@@ -108,7 +108,7 @@ def test_providers_take_the_tools_of_any_hints_and_results_fit_or_are_our_error(
                 jsonschema.validate(result["structuredContent"], listing.get("outputSchema", {}))
 
     check()
-    assert outcomes == {False}
+    assert outcomes == {False, True}
 
 
 def test_providers_take_the_hints_of_data_science_and_the_awkward_ones(serve):

@@ -16,14 +16,15 @@ CALLS = ("simple-text", "image", "audio", "embedded-resource", "mixed-content", 
 FOR_BOTH = [
     *(f"tools-call-{name}" for name in CALLS),
     *("tools-list", "json-schema-2020-12", "server-sse-multiple-streams", "dns-rebinding-protection"),
+    "resources-list",
 ]
 SCENARIOS = {
     "2025-11-25": [*FOR_BOTH, "server-initialize", "server-session-lifecycle", "ping"],
     "2026-07-28": [*FOR_BOTH, "server-stateless", "http-header-validation", "caching"],
 }
-# These checks are of prompts, of resources, and of a tool that asks the client for something.
+# These checks are of prompts, and of a tool that asks the client for something.
 NOT_OF_TOOLS = (
-    *(f"sep-2549-{kind}-list-caching-hints" for kind in ("prompts", "resources", "resources-templates")),
+    "sep-2549-prompts-list-caching-hints",
     "sep-2575-server-rejects-undeclared-capability",
     "sep-2575-missing-capability-http-400",
 )

@@ -59,9 +59,9 @@ def test_stdio_survives_bad_lines_and_answers_all_before_it_ends():
     done = atomemo("serve", TARGET, "--stdio", input="\n".join(lines))
     replies = [json.loads(line) for line in done.stdout.splitlines()]
     (of_batch,) = [reply for reply in replies if isinstance(reply, list)]
-    codes = {reply["id"]: reply.get("error", {}).get("code") for reply in replies if isinstance(reply, dict)}
+    codes = {reply.get("id"): reply.get("error", {}).get("code") for reply in replies if isinstance(reply, dict)}
     assert (done.returncode, codes) == (0, {None: -32700, 6: -32700, 7: None})
-    assert [reply["id"] for reply in of_batch] == [8, None]
+    assert [reply.get("id") for reply in of_batch] == [8, None]
 
 
 @pytest.mark.parametrize("mode", MODES)

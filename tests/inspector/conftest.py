@@ -2,9 +2,7 @@ import shutil
 
 import pytest
 from playwright.async_api import async_playwright, expect
-
-BROWSERS = ("chromium", "chromium-browser", "google-chrome")
-OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+from support.page import BROWSERS, OFFLINE
 
 expect.set_options(timeout=30_000)
 

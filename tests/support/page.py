@@ -1,6 +1,9 @@
-"""Finding things in the inspector's page."""
+"""The browser, and finding things in the inspector's page."""
 
 from playwright.async_api import expect
+
+BROWSERS = ("chromium", "chromium-browser", "google-chrome")
+OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 
 
 def button(page, name):

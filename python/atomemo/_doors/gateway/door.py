@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import sys
+import threading
 from collections.abc import Mapping
 
 from ... import _core
@@ -30,6 +31,8 @@ from .tokens import OPERATORS, read_tokens, warn_of_no_token
 
 LEAST_RESULT_LIMIT = 64 << 20
 LEAST_CLOSING_SECONDS = 2.0
+QUICK_START_SECONDS = 1.0
+"""After this long, a client over stdio gets its handshake though the plugin is still starting."""
 _NO_HUB = "this call came over HTTP or MCP, and ctx.hub and ctx.llm need the Hub. Serve it with `atomemo run`."
 
 
@@ -63,6 +66,9 @@ class GatewayDoor(Door):
         self._gateway: _core.Gateway | None = None
         self._dispatcher: _core.Dispatcher | None = None
         self._input_has_ended = asyncio.Event()
+        self._end_of_input: int | None = None
+        """The descriptor that tells of it, once the client's pipes are served."""
+        self._starting = threading.Lock()
         self._is_open = False
         self._opened = contextlib.ExitStack()
 
@@ -107,6 +113,24 @@ class GatewayDoor(Door):
         except (OSError, ValueError) as error:
             raise ConfigError(f"Cannot listen on {place.host}:{place.port}: {error}. Choose another --port.") from None
 
+    async def check(self) -> None:
+        if isinstance(self._place, Streams):
+            # It is a thread, since a hook may block the loop.
+            timer = threading.Timer(QUICK_START_SECONDS, self._serve_streams, [self._place])
+            timer.daemon = True
+            timer.start()
+            self._opened.callback(timer.cancel)
+
+    def _serve_streams(self, streams: Streams) -> int:
+        """Begin to serve the client's pipes, unless that has been done, and return `_end_of_input`."""
+        assert self._gateway is not None
+        with self._starting:
+            if self._end_of_input is None:
+                if not self._is_open:
+                    self._publish(None)
+                self._end_of_input = self._gateway.serve_streams(*map(_system_handle, streams))
+            return self._end_of_input
+
     def attach(self, dispatcher: _core.Dispatcher, module: SharedState) -> Environment:
         assert self._gateway is not None
         self._dispatcher = dispatcher
@@ -115,36 +139,44 @@ class GatewayDoor(Door):
 
     async def open(self, pipeline: Pipeline) -> None:
         assert self._gateway is not None
-        self._publish()
-        self._is_open = True
+        with self._starting:
+            self._publish(self._dispatcher)
+            self._is_open = True
         for tool in self._blueprint.catalog.features("tool"):
             for warning in warnings_about(tool):
                 logger.warning("%s", warning)
         where = f"{self.url} (MCP at /mcp)"
         if isinstance(self._place, Streams):
             where = "standard input and output"
-            descriptor = self._gateway.serve_streams(*map(_system_handle, self._place))
-            listener = WakeListener(descriptor, self._input_has_ended.set)
+            listener = WakeListener(self._serve_streams(self._place), self._input_has_ended.set)
             self._opened.callback(listener.close)
             await listener.start()
         logger.info("%s %s is serving on %s", self._plugin.name, self._plugin.version, where)
 
-    def _publish(self) -> None:
-        assert self._gateway is not None and self._dispatcher is not None
+    def _publish(self, dispatcher: _core.Dispatcher | None) -> None:
+        """Without a dispatcher the offer is provisional."""
+        assert self._gateway is not None
         catalog = self._blueprint.catalog
         definition = catalog.definition()
         tools = catalog.features("tool")
         credentials = configured_credentials(catalog.features("credential"), self._found)
         document = openapi(definition, tools, self._public_url, bool(self._tokens))
-        offer = offer_of(definition, tools, credentials, document, takes_paths=isinstance(self._place, Streams))
-        self._gateway.publish(self._dispatcher, offer)
+        offer = offer_of(
+            definition,
+            tools,
+            credentials,
+            document,
+            takes_paths=isinstance(self._place, Streams),
+            has_all_tools=dispatcher is not None or not self._blueprint.setup_hooks,
+        )
+        self._gateway.publish(dispatcher, offer)
 
     async def wait(self) -> None:
         await self._input_has_ended.wait()
 
     def changed(self, feature: Feature) -> None:
         if self._is_open:
-            self._publish()
+            self._publish(self._dispatcher)
 
     async def close(self, patience: float) -> None:
         self._is_open = False

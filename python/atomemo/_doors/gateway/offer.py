@@ -7,7 +7,8 @@ from ... import _core
 from ..._features.output_schema import Schema
 from ..._features.tools import Tool
 from .agent_tools import is_wrapped, listing_of, needs_model_picker
-from .schemas import input_schema, result_schema, types_of
+from .form_fields import form_fields
+from .schemas import input_schema, result_schema
 
 _INSTRUCTIONS = "A large result is cut short, and has a link to the whole. A link can be passed on as a file."
 
@@ -19,41 +20,51 @@ def offer_of(
     openapi: Schema,
     *,
     takes_paths: bool,
+    has_all_tools: bool,
 ) -> bytes:
     server = {"name": definition["name"], "title": definition["display_name"]["en_US"]}
-    listings = [listing_of(tool, takes_paths=takes_paths) for tool in tools if not needs_model_picker(tool)]
+    listings = {tool.name: listing_of(tool, takes_paths=takes_paths) for tool in tools}
     offer = {
-        "tools": {tool.name: _offered(tool, credentials) for tool in tools},
+        "tools": {tool.name: _offered(tool, listings[tool.name], credentials) for tool in tools},
         "openapi": _json(openapi),
-        "mcp_tools": _json(listings),
+        "mcp_tools": _json([listings[tool.name] for tool in tools if not needs_model_picker(tool)]),
         "mcp_server_info": _json(server | {"version": definition["version"]}),
         "instructions": f"{definition['description']['en_US']}\n\n{_INSTRUCTIONS}",
+        "has_all_tools": has_all_tools,
     }
     return _core.encode(offer).json
 
 
-def _offered(tool: Tool, credentials: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
-    parameters = input_schema(tool)
+def _offered(tool: Tool, listing: Mapping[str, Any], credentials: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
     result = result_schema(tool, for_agents=True)
     names = tool.selectors.values()
     return {
         "name": tool.name,
         "credentials": {name: _json(credentials[name]) if name in credentials else None for name in names},
-        "fields": {key: _field(schema, parameters) for key, schema in parameters["properties"].items()},
+        "fields": form_fields(tool, input_schema(tool)),
+        "parameters": _parameters(tool, listing["inputSchema"]),
         "is_for_agents": not needs_model_picker(tool),
         "is_idempotent": tool.traits.idempotent,
         "is_read_only": tool.traits.read_only,
         "is_job": tool.traits.job,
         "is_wrapped": is_wrapped(result),
         "result_schema": result,
+        "output_schema": listing.get("outputSchema"),
     }
 
 
-def _field(schema: Any, root: Schema) -> dict[str, bool]:
-    is_list = types_of(schema, root) == {"array"}
-    if is_list:
-        schema = next((each["items"] for each in [schema, *schema.get("anyOf", ())] if "items" in each), {})
-    return {"is_list": is_list, "is_text": types_of(schema, root) == {"string"}}
+def _parameters(tool: Tool, for_agents: Schema) -> list[dict[str, Any]]:
+    """`for_agents` is the input schema that they get."""
+    return [
+        {
+            "name": key,
+            "form_name": item["name"],
+            "is_required": key in for_agents.get("required", ()),
+            "schema": _json(for_agents["properties"].get(key, {})),
+        }
+        for key, item in tool.reader.properties.items()
+        if key not in tool.selectors
+    ]
 
 
 def _json(value: object) -> str:

@@ -97,15 +97,3 @@ def result_schema(tool: Tool, *, for_agents: bool = False) -> Schema:
 
     schema: Schema = rewritten(tool.output_schema, plain)
     return schema
-
-
-def types_of(schema: Any, root: Schema, depth: int = 0) -> set[str]:
-    """The JSON types that a schema allows, null aside. "any" stands for one that does not say."""
-    if not isinstance(schema, Mapping) or depth > 8:
-        return {"any"}
-    if "$ref" in schema:
-        return types_of(root.get("$defs", {}).get(schema["$ref"].rpartition("/")[2]), root, depth + 1)
-    if members := schema.get("anyOf") or schema.get("oneOf"):
-        return {kind for member in members for kind in types_of(member, root, depth + 1)}
-    stated = schema.get("type", "any")
-    return {*([stated] if isinstance(stated, str) else stated)} - {"null"}

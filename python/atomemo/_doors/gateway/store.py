@@ -15,9 +15,12 @@ from ..._values.file import File, file_on_disk
 from ..._values.file_names import safe_name
 from ..._values.file_sources import OnDisk
 from ..._values.store import Description, FileStore, remember_signature
+from .previews import is_large_picture, preview_of
 
 MAX_ADDRESS_CHARACTERS = 1 << 16
 """No longer URL can be fetched, and taking one apart costs many times its size."""
+MAX_UNCLAIMED_PREVIEWS = 1000
+"""A tool may upload a picture and not return it."""
 
 _Reference = dict[str, Any]
 
@@ -28,8 +31,25 @@ class GatewayStore(FileStore):
         self._gateway = gateway
         self._takes_paths = takes_paths
         self.trusted_hosts = trusted_hosts
+        self._previews: dict[str, _Reference] = {}
+        """By the key of the whole picture, from its upload until it is put into an answer."""
 
     async def upload(self, description: Description, body: bytes | str, prefix: str | None) -> str:
+        key = await self._put(description, body)
+        if is_large_picture(description.mime_type, body) and _is_for_an_agent():
+            await self._add_preview(key, body)
+        return key
+
+    async def _add_preview(self, key: str, picture: bytes | str) -> None:
+        if (preview := await in_thread(preview_of, picture)) is None:
+            return
+        described = Description("preview.jpg", ".jpg", "image/jpeg", len(preview))
+        url = await self._put(described, preview)
+        self._previews[key] = {"mime_type": described.mime_type, "size": described.size, "url": url}
+        if len(self._previews) > MAX_UNCLAIMED_PREVIEWS:
+            self._previews.pop(next(iter(self._previews)), None)
+
+    async def _put(self, description: Description, body: bytes | str) -> str:
         file: _core.FileToStore = {
             "filename": safe_name(description.filename),
             "mime_type": description.mime_type,
@@ -61,7 +81,9 @@ class GatewayStore(FileStore):
         filename = description.filename
         mime_type = description.mime_type
         size = description.size
-        return {"filename": filename, "mime_type": mime_type, "size": size, "url": key or url}
+        reference: _Reference = {"filename": filename, "mime_type": mime_type, "size": size, "url": key or url}
+        preview = self._previews.pop(key or "", None)
+        return reference if preview is None else reference | {"preview": preview}
 
     def reference_from(self, value: object, *, may_be_rows: bool) -> object:
         if isinstance(value, list) and may_be_rows:
@@ -95,6 +117,11 @@ def _running_call() -> _core.Call | None:
     """The calls of one batch are of one organisation, so any of them will do."""
     scope = current_scope()
     return scope.calls[0] if scope is not None and scope.calls else None
+
+
+def _is_for_an_agent() -> bool:
+    call = _running_call()
+    return call is not None and call.member("door") == "mcp"
 
 
 def _file_ref(keys: _Reference) -> _Reference:

@@ -1,0 +1,75 @@
+//! The calls that are running, so that a notification or the end of a session can stop them.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+use parking_lot::Mutex;
+use tokio_util::sync::CancellationToken;
+
+/// The same id is another session in another organisation, so none can reach another's calls.
+#[derive(Clone, Default, PartialEq, Eq, Hash)]
+pub struct Session {
+    pub organization: Option<String>,
+    pub id: String,
+}
+
+type Key = (Arc<Session>, String);
+
+/// The calls by session and request id. A careless client may use one id for several.
+#[derive(Clone, Default)]
+pub struct Calls(Arc<Mutex<HashMap<Key, Vec<Arc<Stop>>>>>);
+
+#[derive(Default)]
+pub struct Stop {
+    pub signal: CancellationToken,
+    has_session_ended: AtomicBool,
+}
+
+/// A call's entry, which is removed when this is dropped.
+pub struct Listed {
+    pub stop: Arc<Stop>,
+    calls: Calls,
+    key: Key,
+}
+
+impl Calls {
+    pub fn add(&self, session: &Arc<Session>, request_id: &str) -> Listed {
+        let key = (session.clone(), request_id.to_owned());
+        let stop = Arc::new(Stop::default());
+        self.0.lock().entry(key.clone()).or_default().push(stop.clone());
+        Listed { stop, calls: self.clone(), key }
+    }
+
+    pub fn cancel(&self, session: &Arc<Session>, request_id: &str) {
+        for stop in self.0.lock().get(&(session.clone(), request_id.to_owned())).into_iter().flatten() {
+            stop.signal.cancel();
+        }
+    }
+
+    pub fn end_session(&self, session: &Session) {
+        let calls = self.0.lock();
+        for stop in calls.iter().filter(|((owner, _), _)| **owner == *session).flat_map(|(_, stops)| stops) {
+            stop.has_session_ended.store(true, Relaxed);
+            stop.signal.cancel();
+        }
+    }
+}
+
+impl Stop {
+    /// Whoever cancels a call waits for it no longer, but another part of a client may end the session.
+    pub fn is_still_awaited(&self) -> bool {
+        self.has_session_ended.load(Relaxed)
+    }
+}
+
+impl Drop for Listed {
+    fn drop(&mut self) {
+        let mut calls = self.calls.0.lock();
+        let Some(stops) = calls.get_mut(&self.key) else { return };
+        stops.retain(|stop| !Arc::ptr_eq(stop, &self.stop));
+        if stops.is_empty() {
+            calls.remove(&self.key);
+        }
+    }
+}
