@@ -9,7 +9,7 @@ use std::borrow::Cow;
 
 pub use column::{Conventions, join_parts, join_texts, moments_array, moments_in, proven_mark, settle};
 pub use moment::{Moment, Order, parse_clock, parse_moment, with_dividers};
-pub use number::{Mark, Number, is_telephone_number, parse_number, plain_digits};
+pub use number::{Mark, Number, is_telephone_number, parse_number, parse_simple, plain_digits};
 pub use part::{MAX_INTEGER_AMONG_FLOATS, Part};
 
 /// They mean "missing" among numbers, flags and dates. Among text they are text: NA is also Namibia.

@@ -42,8 +42,8 @@ pub fn parse_number(text: &str, mark: Mark) -> Option<Number> {
 }
 
 /// Digits, perhaps with a sign and a fraction: nearly every number in a large file.
-#[inline]
-fn parse_simple(text: &[u8], mark: Mark) -> Option<Number> {
+#[inline(always)]
+pub fn parse_simple(text: &[u8], mark: Mark) -> Option<Number> {
     let digits = text.strip_prefix(b"-").unwrap_or(text);
     let mut mantissa = 0u64;
     let mut take_digits = |from: usize| {
@@ -93,7 +93,10 @@ fn parse_spelled(text: &str, mark: Mark) -> Option<Number> {
 /// The number as a program would write it: without groups, with a point, and with its sign in front.
 pub fn plain_digits(text: &str, mark: Mark) -> Option<String> {
     let is_possible = |first: char| first.is_numeric() || "+-−－(.,．".contains(first);
-    if text.len() > MAX_LENGTH || !text.starts_with(is_possible) {
+    // Most other cells that start with a digit are dates and times, which are ruled out before anything is copied.
+    let is_foreign = |pair: &[u8]| matches!(pair, [_, b':' | b'/'] | [b'0'..=b'9', b'-']);
+    let inside = &text.as_bytes()[..text.len().saturating_sub(1)];
+    if text.len() > MAX_LENGTH || !text.starts_with(is_possible) || inside.windows(2).any(is_foreign) {
         return None;
     }
     let text: String = text.chars().map(|each| narrow(each, mark)).collect();

@@ -5,9 +5,10 @@ use std::mem::discriminant;
 use arrow_buffer::NullBufferBuilder;
 
 use super::moment::{Order, parse_moment};
-use super::number::{Mark, Number, is_telephone_number, parse_number};
+use super::number::{Mark, Number, is_telephone_number, parse_number, parse_simple};
 use super::{Column, is_gap, parse_flag, trimmed};
 
+const USUAL_TEXT_BYTES: usize = 8;
 /// A longer one could lose digits in a column of floats.
 pub const MAX_INTEGER_AMONG_FLOATS: u64 = 999_999_999_999_999;
 
@@ -114,7 +115,7 @@ impl Texts {
     pub fn of<'a>(cells: impl Column<'a>) -> Self {
         let mut offsets = Vec::with_capacity(cells.len() + 1);
         offsets.push(0);
-        let mut bytes = Vec::new();
+        let mut bytes = Vec::with_capacity(cells.len() * USUAL_TEXT_BYTES);
         for cell in cells {
             let mut text = cell.as_bytes();
             while let [b' ' | b'\t', rest @ ..] | [rest @ .., b' ' | b'\t'] = text {
@@ -226,19 +227,15 @@ impl Part {
     /// Gives `take` each cell's text, or `None` for a gap. It ends at the first that `take` cannot read.
     #[inline]
     fn each<'a>(&mut self, cells: impl Column<'a>, mut take: impl FnMut(Option<&str>) -> Option<()>) -> Option<()> {
-        let mut present = NullBufferBuilder::new(self.len);
-        for cell in cells {
+        let mut gaps = Vec::new();
+        for (row, cell) in cells.enumerate() {
             let text = trimmed(&cell);
-            if !text.is_empty() && take(Some(text)).is_some() {
-                present.append_non_null();
-            } else if text.is_empty() || is_gap(text) {
+            if text.is_empty() || take(Some(text)).is_none() {
+                (text.is_empty() || is_gap(text)).then(|| gaps.push(row))?;
                 take(None);
-                present.append_null();
-            } else {
-                return None;
             }
         }
-        self.present = present;
+        self.present = present_but_for(&gaps, self.len);
         Some(())
     }
 
@@ -257,37 +254,37 @@ impl Part {
 
     /// The values, and whether any has a point or a comma.
     fn numbers<'a>(&mut self, cells: impl Column<'a>, mark: Mark) -> Option<(Values, bool)> {
-        let mut integers = Vec::new();
-        let mut floats: Option<Vec<f64>> = None;
+        let mut numbers = Numbers::with_room_for(self.len);
         let mut met = self.met;
         let mut has_marks = false;
-        let len = self.len;
-        self.each(cells, |text| {
-            let number = match text {
-                Some(text) => {
+        let mut gaps = Vec::new();
+        for (row, cell) in cells.enumerate() {
+            // Once a column's first cells have been looked at, a simple number shows nothing new.
+            match parse_simple(cell.as_bytes(), mark).filter(|_| met.has(Met::NOT_DOTTED) && met.has(Met::PLAIN_NUMBER))
+            {
+                Some(Number::Integer(value)) if value.unsigned_abs() <= MAX_INTEGER_AMONG_FLOATS => {
+                    numbers.add_integer(value);
+                }
+                Some(Number::Float(value)) if has_marks && met.has(Met::NO_LIST) => numbers.add_float(value),
+                _ => {
+                    let text = trimmed(&cell);
+                    if text.is_empty() || is_gap(text) {
+                        gaps.push(row);
+                        numbers.add_integer(0);
+                        continue;
+                    }
                     let number = parse_number(text, mark)?;
                     has_marks |= note_spelling(text, number, &mut met);
-                    Some(number)
-                }
-                None => None,
-            };
-            match (number, &mut floats) {
-                (Some(Number::Float(value)), Some(floats)) => floats.push(value),
-                (Some(Number::Integer(value)), Some(floats)) => floats.push(value as f64),
-                (None, Some(floats)) => floats.push(f64::NAN),
-                (Some(Number::Float(value)), None) => {
-                    let floats = floats.insert(Vec::with_capacity(len));
-                    floats.extend(integers.iter().map(|integer| *integer as f64).chain([value]));
-                }
-                (number, None) => {
-                    integers.reserve_exact(len - integers.len());
-                    integers.push(if let Some(Number::Integer(value)) = number { value } else { 0 });
+                    match number {
+                        Number::Integer(value) => numbers.add_integer(value),
+                        Number::Float(value) => numbers.add_float(value),
+                    }
                 }
             }
-            Some(())
-        })?;
+        }
         self.met = met;
-        Some((floats.map_or(Values::Integers(integers), Values::Floats), has_marks))
+        self.present = present_but_for(&gaps, self.len);
+        Some((numbers.into_values(), has_marks))
     }
 
     fn try_flags<'a>(&mut self, cells: impl Column<'a>) {
@@ -299,10 +296,9 @@ impl Part {
 
     fn try_moments<'a>(&mut self, cells: impl Column<'a>) {
         for order in [Order::DayFirst, Order::MonthFirst] {
-            let mut micros = Vec::new();
+            let mut micros = Vec::with_capacity(self.len);
             let mut extra_nanos = Vec::new();
             let mut met = self.met;
-            let len = self.len;
             let read = self.each(cells.clone(), |text| {
                 let Some(text) = text else {
                     micros.push(0);
@@ -316,7 +312,6 @@ impl Part {
                 if moment.extra_nanos > 0 {
                     extra_nanos.push((micros.len(), moment.extra_nanos));
                 }
-                micros.reserve_exact(len - micros.len());
                 micros.push(moment.micros);
                 Some(())
             });
@@ -335,8 +330,47 @@ impl Part {
     }
 }
 
+/// The gaps are in ascending order.
+fn present_but_for(gaps: &[usize], len: usize) -> NullBufferBuilder {
+    let mut present = NullBufferBuilder::new(len);
+    for gap in gaps {
+        present.append_n_non_nulls(gap - present.len());
+        present.append_null();
+    }
+    present.append_n_non_nulls(len - present.len());
+    present
+}
+
+/// Integers, until the first fraction turns them all into floats.
+struct Numbers {
+    integers: Vec<i64>,
+    floats: Vec<f64>,
+}
+
+impl Numbers {
+    fn with_room_for(len: usize) -> Self {
+        Self { integers: Vec::with_capacity(len), floats: Vec::new() }
+    }
+
+    #[inline(always)]
+    fn add_integer(&mut self, value: i64) {
+        if self.floats.is_empty() { self.integers.push(value) } else { self.floats.push(value as f64) }
+    }
+
+    #[inline(always)]
+    fn add_float(&mut self, value: f64) {
+        if self.floats.is_empty() {
+            self.floats = std::mem::take(&mut self.integers).into_iter().map(|integer| integer as f64).collect();
+        }
+        self.floats.push(value);
+    }
+
+    fn into_values(self) -> Values {
+        if self.floats.is_empty() { Values::Integers(self.integers) } else { Values::Floats(self.floats) }
+    }
+}
+
 /// Returns whether the number has a point or a comma. Most of this is settled by a column's first few cells.
-#[inline]
 fn note_spelling(text: &str, number: Number, met: &mut Met) -> bool {
     if !met.has(Met::PLAIN_NUMBER) {
         met.add_if(text.ends_with(char::is_numeric), Met::PLAIN_NUMBER);

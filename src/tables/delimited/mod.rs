@@ -4,6 +4,7 @@ mod body;
 mod lines;
 mod records;
 mod sniff;
+mod stops;
 mod tail;
 
 use std::ops::RangeInclusive;

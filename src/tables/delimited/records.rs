@@ -4,6 +4,7 @@ use std::borrow::Cow;
 
 use memchr::{memchr, memchr2, memchr3};
 
+use super::stops::Stops;
 use crate::tables::refusal::MAX_COLUMNS;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -86,6 +87,7 @@ pub struct Records<'a> {
     at: usize,
     dialect: Dialect,
     separator: Vec<u8>,
+    stops: Stops,
 }
 
 #[inline]
@@ -100,10 +102,11 @@ impl<'a> Records<'a> {
             Separator::Spaces(least) => vec![b' '; least],
             Separator::None => vec![b'\n'],
         };
-        Self { text, at: 0, dialect, separator }
+        Self { text, at: 0, dialect, stops: Stops::new(separator[0]), separator }
     }
 
     /// Appends the cells of the next line that is not empty.
+    #[inline]
     pub fn next(&mut self, cells: &mut Vec<Span>) -> Result<Option<Record>, OpenQuote> {
         let before = self.at;
         self.at += self.text[before..].iter().take_while(|byte| is_line_end(**byte)).count();
@@ -113,8 +116,12 @@ impl<'a> Records<'a> {
         let start = self.at;
         let follows_blank = start - before > 1 && !matches!(&self.text[before..start], b"\r\n" | b"\r\r\n");
         let most = cells.len() + MAX_COLUMNS;
+        let is_short_separator = self.separator.len() == 1;
+        let quote = self.dialect.quote.unwrap_or(b' ');
+        let is_special = |first: u8| (first == b' ') | (first == b'=') | (first == quote);
         loop {
-            let cell = self.cell()?;
+            let is_plain = is_short_separator && self.text.get(self.at).is_some_and(|first| !is_special(*first));
+            let cell = if is_plain { self.plain_cell() } else { self.cell()? };
             if cells.len() <= most {
                 cells.push(cell);
             }
@@ -125,8 +132,16 @@ impl<'a> Records<'a> {
         }
     }
 
+    /// Nearly every cell: it has no quote and no padding, and one byte ends it.
+    #[inline(always)]
+    fn plain_cell(&mut self) -> Span {
+        let start = self.at;
+        self.at = self.stops.next(self.text, start);
+        Span { start, end: self.at, quoting: Quoting::Bare }
+    }
+
     /// It stops at the separator or the line's end behind the cell.
-    #[inline]
+    #[inline(never)]
     fn cell(&mut self) -> Result<Span, OpenQuote> {
         while self.text.get(self.at) == Some(&b' ') && self.dialect.separator != Separator::Mark(' ') {
             self.at += 1;
@@ -139,8 +154,7 @@ impl<'a> Records<'a> {
             return Ok(span);
         }
         loop {
-            let rest = &self.text[self.at..];
-            self.at += memchr3(self.separator[0], b'\n', b'\r', rest).unwrap_or(rest.len());
+            self.at = self.stops.next(self.text, self.at);
             if self.separator.len() == 1 || self.is_cell_end(self.at) {
                 return Ok(self.bare(start));
             }

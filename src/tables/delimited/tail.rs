@@ -11,12 +11,14 @@ use crate::tables::layout::{Account, Row, Seen, Sums};
 
 /// A very wide table has fewer rows in its tail.
 const TAIL_CELLS: usize = 20_000;
+const TAIL_BYTES: usize = 32 << 10;
 const LEAST_TAIL_ROWS: usize = 3;
 
 impl Body<'_> {
     /// Where the records end. What lies below is entered in the account.
     pub fn end_of_records(&self, pieces: &[Range<usize>], account: &mut Account) -> usize {
-        let from = pieces.iter().nth_back(1).map_or(0, |piece| piece.start);
+        let from =
+            pieces.iter().map(|piece| piece.start).rfind(|start| self.text.len() - start >= TAIL_BYTES).unwrap_or(0);
         let (mut tail, starts) = self.tail(from);
         let add_up = |place: usize, sums: &mut Sums| self.add_up(starts[place], sums);
         let Some(footer) = self.layout.footer_in(&mut tail, add_up) else { return self.text.len() };

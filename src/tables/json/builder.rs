@@ -7,6 +7,7 @@ use arrow_buffer::{NullBufferBuilder, OffsetBuffer};
 use jiter::{Jiter, JiterError, NumberAny, NumberInt, Peek};
 
 use crate::json::fits_a_float;
+use crate::tables::cells::{Mark, Number, parse_simple};
 
 enum Values {
     Unknown,
@@ -97,6 +98,51 @@ impl Builder {
             }
         }
         Ok(())
+    }
+
+    /// Reads the value with which `json` starts, and returns its length.
+    #[inline]
+    pub fn read_start_of(&mut self, json: &[u8], row: usize) -> Result<usize, JiterError> {
+        if self.present.len() == row
+            && let Some(length) = self.add_plain(json, row)
+        {
+            self.present.append_non_null();
+            return Ok(length);
+        }
+        let mut reader = Jiter::new(json);
+        self.read(&mut reader, row)?;
+        Ok(reader.current_index())
+    }
+
+    /// A text with no escape or a number with no exponent, if that is the column's type so far.
+    #[inline]
+    fn add_plain(&mut self, json: &[u8], row: usize) -> Option<usize> {
+        let number = || {
+            let length = json.iter().position(|byte| matches!(byte, b',' | b'}'))?;
+            Some((parse_simple(&json[..length], Mark::Point)?, length))
+        };
+        match &mut self.values {
+            Values::Texts { ends, bytes } => {
+                let inside = json.strip_prefix(b"\"")?;
+                let length = memchr::memchr2(b'"', b'\\', inside).filter(|end| inside[*end] == b'"')?;
+                let has_controls = inside[..length].iter().fold(false, |found, byte| found | (*byte < b' '));
+                let start = (!has_controls).then_some(bytes.len() as i64)?;
+                bytes.extend_from_slice(&inside[..length]);
+                put(ends, row + 1, start, bytes.len() as i64);
+                Some(length + 2)
+            }
+            Values::Integers(integers) => {
+                let (Number::Integer(value), length) = number()? else { return None };
+                put(integers, row, 0, value);
+                Some(length)
+            }
+            Values::Floats(floats) => {
+                let (Number::Float(value), length) = number()? else { return None };
+                put(floats, row, f64::NAN, value);
+                Some(length)
+            }
+            _ => None,
+        }
     }
 
     fn add_number(&mut self, number: NumberAny, row: usize) {

@@ -43,11 +43,13 @@ pub struct Columns {
     max_cells: usize,
     /// On the second reading, only the columns that are there already are kept.
     is_closed: bool,
+    /// JSON would write some name with an escape.
+    has_odd_names: bool,
 }
 
 impl Columns {
     pub fn new(max_cells: usize) -> Self {
-        Self { builders: ByName::default(), height: 0, max_cells, is_closed: false }
+        Self { builders: ByName::default(), height: 0, max_cells, is_closed: false, has_odd_names: false }
     }
 
     pub fn width(&self) -> usize {
@@ -93,8 +95,34 @@ impl Columns {
         self.check_size()
     }
 
+    /// A line of JSON Lines.
+    pub(super) fn read_line(&mut self, line: &[u8]) -> Result<(), Fault> {
+        if !self.has_odd_names && self.read_usual_line(line)? {
+            self.height += 1;
+            return self.check_size();
+        }
+        let mut reader = Jiter::new(line);
+        self.read_row(&mut reader)?;
+        Ok(reader.finish()?)
+    }
+
+    /// Nearly every line has the known keys in their order, which need only be compared. If this one has not, it
+    /// returns false. The line can then be read again, since a column passes over a second value for its last row.
+    fn read_usual_line(&mut self, line: &[u8]) -> Result<bool, Fault> {
+        let mut rest = line;
+        let mut opening = b'{';
+        for (name, builder) in &mut self.builders {
+            let Some(value) = after_key(rest, opening, name) else { return Ok(false) };
+            let length = builder.read_start_of(value, self.height);
+            rest = &value[length.map_err(|error| Fault::Json(error).moved_by(line.len() - value.len()))?..];
+            opening = b',';
+        }
+        Ok(opening == b',' && rest.trim_ascii_end() == b"}")
+    }
+
     pub(super) fn column_named(&mut self, name: &str) -> Option<usize> {
         let known = self.builders.get_index_of(name);
+        self.has_odd_names |= known.is_none() && name.bytes().any(|byte| byte < b' ' || byte == b'"' || byte == b'\\');
         known.or_else(|| (!self.is_closed).then(|| self.builders.insert_full(name.into(), Builder::typed()).0))
     }
 
@@ -113,6 +141,16 @@ impl Columns {
     fn check_size(&self) -> Result<(), Fault> {
         if self.cells() > self.max_cells || self.width() > MAX_COLUMNS { Err(Fault::TooManyCells) } else { Ok(()) }
     }
+}
+
+/// What follows `opening` and this key, as programs write them: with at most one space before and after.
+#[inline]
+fn after_key<'a>(text: &'a [u8], opening: u8, name: &str) -> Option<&'a [u8]> {
+    let without_space = |text: &'a [u8]| text.strip_prefix(b" ").unwrap_or(text);
+    let key = without_space(text.strip_prefix(&[opening])?).strip_prefix(b"\"")?;
+    let (written, rest) = key.split_at_checked(name.len())?;
+    let is_same = written.iter().zip(name.as_bytes()).all(|(one, other)| one == other);
+    rest.strip_prefix(b"\":").filter(|_| is_same).map(without_space)
 }
 
 /// `reread` reads the stretch with this index again, for the columns that no one type holds.
@@ -139,7 +177,7 @@ pub fn join(
     let mixed = || names.iter().zip(&typed).filter(|(_, array)| array.is_none()).map(|(name, _)| name);
     let read_as_text = |index| {
         let builders = mixed().map(|name| (name.clone(), Builder::raw())).collect();
-        let mut columns = Columns { builders, height: 0, max_cells, is_closed: true };
+        let mut columns = Columns { builders, height: 0, max_cells, is_closed: true, has_odd_names: true };
         reread(index, &mut columns).map(|()| columns)
     };
     let indices = if mixed().next().is_some() { (0..heights.len()).collect() } else { Vec::new() };

@@ -18,7 +18,7 @@ use super::parallel;
 use super::refusal::{Read, Unreadable, check_size, too_many_cells};
 use super::table::{Cells, Table, loosely};
 
-const PIECE_BYTES: usize = 1 << 20;
+const PIECE_BYTES: usize = 512 << 10;
 /// Rows that all have different keys are small as JSON and quadratic as columns, so cells are bounded by bytes.
 const CELLS_FOR_A_BYTE: usize = 4;
 const CELLS_ALWAYS_ALLOWED: usize = 1_000_000;
@@ -85,9 +85,7 @@ fn read_lines(text: &[u8], max_cells: usize) -> Result<Table, Fault> {
         for end in memchr_iter(line_end, piece).chain([piece.len()]) {
             let line = &piece[start..end];
             if !line.trim_ascii().is_empty() {
-                let mut reader = Jiter::new(line);
-                let read = columns.read_row(&mut reader).and_then(|()| Ok(reader.finish()?));
-                read.map_err(|fault| fault.moved_by(pieces[index].start + start))?;
+                columns.read_line(line).map_err(|fault| fault.moved_by(pieces[index].start + start))?;
             }
             start = end + 1;
         }
@@ -104,7 +102,7 @@ fn read_lines(text: &[u8], max_cells: usize) -> Result<Table, Fault> {
         let height = text.split(|byte| *byte == line_end).filter(|line| !line.trim_ascii().is_empty()).count();
         check_size(height, width, max_cells).map_err(|_| Fault::TooManyCells)?;
     }
-    for batch in (1..pieces.len()).collect::<Vec<_>>().chunks(32) {
+    for batch in (1..pieces.len()).collect::<Vec<_>>().chunks(64) {
         parts.extend(parallel::map(batch.to_vec(), true, read_piece).into_iter().collect::<Result<Vec<_>, _>>()?);
         if parts.iter().map(Columns::cells).sum::<usize>() > max_cells {
             return Err(Fault::TooManyCells);
