@@ -241,3 +241,55 @@ def test_a_number_typed_as_text_among_a_workbooks_numbers(typed, expected):
         book.active.append(row)
     book.save("book.xlsx")
     assert list(read_table("book.xlsx")["qty"]) == [3, 8, expected]
+
+
+@pytest.mark.parametrize(
+    ("cells", "expected"),
+    [
+        ("+5|-3", [5, -3]),
+        ("+1.5|2", [1.5, 2]),
+        ("+47|+49", None),
+        ("+4712345678|-1", None),
+        ("1|-|--", [1, None, None]),
+        ("-|-", None),
+        ("1.234.567|83.200.000", [1234567, 83200000]),
+        ("100.200.300|100.200.301", None),
+        ("10.100.100.100|192.168.100.101", None),
+        ("15/04/26|03/04/26", ["2026-04-15", "2026-04-03"]),
+        ("15.04.26|03.04.26", ["2026-04-15", "2026-04-03"]),
+        ("03/04/26|05/04/26", None),
+        ("26/04/03|26/04/15", None),
+        ("4/15/55|4/16/62", None),
+        ("1.2.10|13.2.11", None),
+        ('="007"|"=""012"""', ["007", "012"]),
+    ],
+)
+def test_a_column_converts_only_if_it_can_be_nothing_else(cells, expected):
+    rows = rows_of("name\tvalue\n" + "".join(f"a\t{cell}\n" for cell in cells.split("|")))
+    assert [row["value"] for row in rows] == (expected or cells.split("|"))
+
+
+def test_the_limit_on_cells_can_be_set():
+    book = openpyxl.Workbook()
+    for row in [["name", "qty"], ["apple", 3], ["pear", 12]]:
+        book.active.append(row)
+    book.save(sheet := io.BytesIO())
+    pl.DataFrame(FRUIT).write_parquet(parquet := io.BytesIO())
+    for content in ("name,qty\napple,3\npear,12\n", json.dumps(FRUIT), sheet.getvalue(), parquet.getvalue()):
+        assert rows_of(content, max_cells=4) == FRUIT
+        with pytest.raises(TableError, match="over 3 cells.* max_cells="):
+            rows_of(content, max_cells=3)
+
+
+def test_a_parquet_file_is_read_under_the_limit_that_its_csv_twin_is():
+    table = pl.DataFrame({name: [number % 7 for number in range(20_000)] for name in "abc"})
+    table.write_parquet(parquet := io.BytesIO())
+    assert read_table(parquet.getvalue(), "polars", max_bytes=len(table.write_csv())).equals(table)
+    pl.DataFrame({"a": ["x" * 1000] * 1000}).write_parquet(swelling := io.BytesIO())
+    with pytest.raises(TableError, match="after decompression"):
+        read_table(swelling.getvalue(), max_bytes=100_000)
+
+
+def test_a_lone_word_above_a_wide_table_does_not_make_it_one_column():
+    rows = rows_of("export{\na|b|c|d|e|f\nx|y|z|u|v|w|\n" + "k|l|m|n|o|p\n" * 4)
+    assert list(rows[0]) == list("abcdef")

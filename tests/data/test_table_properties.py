@@ -3,12 +3,17 @@
 import contextlib
 import csv
 import io
+import json
+import re
+from unittest import mock
 
+import openpyxl
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support.values import as_json
 
 from atomemo import FromFile
+from atomemo._tables import read
 from atomemo._tables.options import UnreadableTable
 from atomemo._tables.read import read_table
 
@@ -47,3 +52,77 @@ def test_any_content_is_a_table_or_a_refusal(contents):
     for content in contents:
         with contextlib.suppress(UnreadableTable):
             assert isinstance(as_json(read_table(content, FromFile(), None)), list)
+
+
+CELL = st.sampled_from(
+    ["", "", "1", "2", "3", "2.5", "2026-04-01", "-", "name", "qty", "kg", "Total", "Source: us", "Bo"]
+)
+LINE = st.lists(CELL, max_size=4) | st.sampled_from([["# a remark"], ["----"], ["It was all counted twice."], []])
+READER_OPTIONS = st.sampled_from([{}, {}, {}, {"footer": "keep"}, {"header": False}, {"header": 1}, {"header": 2}])
+
+
+def as_csv(lines):
+    return "".join(",".join(line) + "\n" for line in lines).encode()
+
+
+def as_workbook(lines):
+    book = openpyxl.Workbook()
+    for line in lines:
+        book.active.append([int(cell) if cell.isdigit() else cell or None for cell in line])
+    book.save(content := io.BytesIO())
+    return content.getvalue()
+
+
+def rows_named_in(notices):
+    for listed in re.findall(r"^Rows? ([\d, toand]+) w\w+ left out", "\n".join(notices), re.MULTILINE):
+        for first, last in re.findall(r"(\d+)(?: to (\d+))?", listed):
+            yield from range(int(first), int(last or first) + 1)
+
+
+def check_that_every_row_is_accounted_for(lines, content, options):
+    found = []
+    notices = []
+    with mock.patch.object(read, "notice", notices.append):
+        try:
+            table = read_table(content, FromFile(separator=",", **options), None, on_found=found.append)
+        except UnreadableTable:
+            return
+    header = {int(row) for rows in re.findall(r"header in row ([\d and]+)", found[0]) for row in rows.split(" and ")}
+    filled = {number for number, line in enumerate(lines, 1) if any(line)}
+    named = list(rows_named_in(notices))
+    assert len(named) == len(set(named)) and not header & set(named), notices
+    others = filled - header - set(named)
+    # In text, a rule that touches the header is a part of it.
+    rules = {row for row in others if lines[row - 1] == ["----"] and header & {row - 1, row + 1}}
+    assert len(others - rules) <= table.height <= len(others), (found, notices)
+
+
+@given(st.lists(LINE, max_size=9), READER_OPTIONS)
+@settings(max_examples=600)
+def test_each_row_of_a_text_is_a_record_or_in_the_header_or_in_a_notice(lines, options):
+    check_that_every_row_is_accounted_for(lines, as_csv(lines), options)
+
+
+@given(st.lists(LINE, max_size=9), READER_OPTIONS)
+@settings(max_examples=100)
+def test_each_row_of_a_sheet_is_a_record_or_in_the_header_or_in_a_notice(lines, options):
+    check_that_every_row_is_accounted_for(lines, as_workbook(lines), options)
+
+
+JSON_VALUE = (
+    st.none() | st.booleans() | st.integers() | st.floats(allow_nan=False, allow_infinity=False) | st.text(max_size=4)
+)
+
+
+@given(
+    st.lists(st.dictionaries(st.sampled_from(["a", "b", "é", '"', "\\"]), JSON_VALUE), min_size=2, max_size=5),
+    st.sampled_from([(",", ":"), (", ", ": ")]),
+    st.booleans(),
+)
+@settings(max_examples=200)
+def test_json_lines_read_like_the_list_of_their_rows(rows, separators, is_ascii):
+    lines = [json.dumps(row, separators=separators, ensure_ascii=is_ascii) for row in rows]
+    as_lines, as_list = ("\n".join(lines), f"[{','.join(lines)}]")
+    assert as_json(read_table(as_lines.encode(), FromFile(), None)) == as_json(
+        read_table(as_list.encode(), FromFile(), None)
+    )

@@ -5,9 +5,9 @@ from collections.abc import Callable
 from typing import Any
 
 from .. import _core
+from .._base.budget import count_bytes
 from .._base.call_scope import notice
 from .._base.errors import BadParts
-from .._base.budget import count_bytes
 from .._values.results import convert
 from .._values.rows import as_rows, build_table
 from .options import FromFile, Remedy, UnreadableTable

@@ -216,6 +216,8 @@ impl Body<'_> {
             if uneven.is_some() {
                 break;
             }
+            // Before the first record, there is no table for another one to follow.
+            is_set_apart &= row_start > 0 || piece.start > 0;
             if is_set_apart {
                 possible_header = Some((record.start, kinds_of(row)));
                 is_set_apart = is_blank(&row[1..], bytes) && width > 1; // A title may stand between.

@@ -23,6 +23,8 @@ const SEPARATORS: [(Separator, f64); 13] = [
     (Separator::Mark(':'), 0.5),
 ];
 const LEAST_SCORE: f64 = 0.05;
+/// If every row has more parts than this, they are cells and not the phrases of one column.
+const MAX_PHRASES: usize = 5;
 
 /// The first lines of a file.
 pub struct Head<'a> {
@@ -299,7 +301,9 @@ fn is_one_column(titles: &[&Row], table: &[&Row], is_padded_like_prose: bool) ->
         first.cells.len() == 2 && is_whole_number(&first.cells[0]) && first.cells[1].text.parse::<u64>().is_ok();
     let is_named_as_a_column = title.split([' ', '_']).any(is_header_word) || title.starts_with(char::is_lowercase);
     let is_uneven = table.iter().any(|row| row.cells.len() != first.cells.len());
-    let is_list_of_phrases = titles.len() == 1 && is_named_as_a_column && (is_uneven || first.cells.len() <= 3);
+    let is_wide = table.iter().all(|row| row.cells.len() == 1 || row.cells.len() > MAX_PHRASES);
+    let is_list_of_phrases =
+        titles.len() == 1 && is_named_as_a_column && (first.cells.len() <= 3 || (is_uneven && !is_wide));
     has_decimal_comma
         || is_list_of_phrases
         || (table.len() == 1 && titles.len() > 1)

@@ -11,7 +11,8 @@ const MAX_CELLS: usize = 50_000;
 const LEAST_ROWS: usize = 4;
 const BLOCK_ROWS: usize = 40;
 const EXCERPT_CELLS: usize = 20;
-const JUDGED_NAMES: usize = 20;
+/// A wide row is judged by this many names.
+pub const JUDGED_NAMES: usize = 20;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Kind {

@@ -55,12 +55,13 @@ pub fn is_header(row: &Candidate) -> Verdict {
         1,
         &[
             (3, row.differs_from_typed_columns()),
-            (2, row.has_usual_names()),
+            (1, row.has_usual_names()),
+            (2, row.has_a_usual_name()),
             (1, row.has_a_case_of_its_own()),
-            (-7, row.is_like_typed_columns()),
-            (7, row.is_like_typed_columns() && (row.has_years_over_other_values() || row.has_a_scale())),
+            (-8, row.is_like_typed_columns()),
+            (8, row.is_like_typed_columns() && (row.has_years_over_other_values() || row.has_a_scale())),
             (-2, row.is_like_text_columns()),
-            (-2, row.is_alone_and_holds_values()),
+            (-4, row.is_alone_and_holds_values() && !row.has_usual_names()),
         ],
     )
 }
@@ -90,7 +91,7 @@ pub fn describes_columns(row: &Description) -> Verdict {
             (2, row.restates_half_of_the_names()),
             (3, row.restates_several_names()),
             (3, row.has_usual_names_over_typed_columns()),
-            (2, row.has_phrases_over_typed_columns()),
+            (1, row.has_phrases_over_typed_columns()),
             (2, row.asks_a_question()),
             (2, row.is_in_another_script()),
             (5, row.has_units()),

@@ -1,6 +1,6 @@
 //! Clues from how a row compares with the columns below it.
 
-use crate::tables::layout::row::{Kind, Row, Seen, first_block, kinds_of_columns};
+use crate::tables::layout::row::{JUDGED_NAMES, Kind, Row, Seen, first_block, kinds_of_columns};
 use crate::tables::layout::weights;
 use crate::tables::layout::words::is_header_word;
 
@@ -67,6 +67,10 @@ impl<'a> Candidate<'a> {
         self.row.has_usual_names()
     }
 
+    pub fn has_a_usual_name(&self) -> bool {
+        self.row.texts().take(JUDGED_NAMES).any(is_header_word)
+    }
+
     pub fn differs_from_typed_columns(&self) -> bool {
         self.contrasts > 0
     }
@@ -115,7 +119,7 @@ impl<'a> Candidate<'a> {
         let steps: Vec<_> = numbers.windows(2).map(|pair| pair[1] - pair[0]).collect();
         let is_ordered = steps.iter().all(|step| *step > 0.0) || steps.iter().all(|step| *step < 0.0);
         let has_blank_corner = self.row.text(0).is_empty() && self.cells_below(0).all(|cell| cell.kind != Kind::Empty);
-        let has_named_corner = self.row.texts().any(is_header_word);
+        let has_named_corner = self.has_a_usual_name();
         let has_word = self.row.filled().any(|(_, cell)| cell.kind == Kind::Word);
         let is_even = steps.len() >= 2 && steps.iter().all(|step| *step == steps[0]);
         let counts_columns = self.row.texts().zip(0..).all(|(text, place)| text == place.to_string());

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use crate::tables::layout::row::{Kind, Row, Seen, first_block, kinds_of_columns};
-use crate::tables::layout::words::{has_header_word, is_unit};
+use crate::tables::layout::words::{is_header_word, is_unit};
 use crate::tables::table::loosely;
 
 pub struct Description<'a> {
@@ -65,7 +65,7 @@ impl<'a> Description<'a> {
     }
 
     pub fn has_usual_names_over_typed_columns(&self) -> bool {
-        self.row.count() >= self.header.count() && self.mostly_has(has_header_word)
+        self.row.count() >= self.header.count() && self.mostly_has(is_header_word)
     }
 
     pub fn has_phrases_over_typed_columns(&self) -> bool {
@@ -73,13 +73,13 @@ impl<'a> Description<'a> {
     }
 
     pub fn asks_a_question(&self) -> bool {
-        self.words_over_typed_columns().any(|text| text.ends_with(['?', '？']))
+        self.words_over_typed_columns().any(|text| text.ends_with('？') || (text.ends_with('?') && text.contains(' ')))
     }
 
-    /// One of the two rows is all in ASCII, and no cell of the other is.
+    /// One of the two rows is all in ASCII, and no cell of the other is. One typed column is too few to show that.
     pub fn is_in_another_script(&self) -> bool {
         let differ = |plain: &Row, other: &Row| plain.texts().all(str::is_ascii) && !other.texts().any(str::is_ascii);
-        differ(self.header, self.row) || differ(self.row, self.header)
+        self.typed.len() >= 2 && (differ(self.header, self.row) || differ(self.row, self.header))
     }
 
     /// It has units over typed columns, and nothing that could be a record's own name.
