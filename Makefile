@@ -22,7 +22,7 @@ demo: .venv/has-demo
 	$(BIN)/atomemo call examples/penguins.py compare_groups "table=@$(PENGUINS)" \
 		group=species x=flipper_length_mm y=body_mass_g --output output
 
-test: debug-build tests/node/node_modules .tools/seaweedfs .tools/nginx
+test: debug-build tests/node/node_modules .tools/seaweedfs .tools/nginx .tools/postgresql
 	$(BIN)/pytest --numprocesses 2 --quiet
 	$(WITH_LIBPYTHON) cargo test --locked --quiet
 
@@ -83,9 +83,10 @@ release-build: .venv/has-all
 tests/node/node_modules: tests/node/package-lock.json
 	if command -v npm >/dev/null; then cd tests/node && npm ci --silent --no-audit --no-fund; fi
 
-# The same goes for the tests that need a real server: an S3-compatible one, or a proxy.
+# The same goes for the tests that need a real server: an S3-compatible one, a proxy or a database.
 .tools/seaweedfs: PACKAGE = seaweedfs=4.18
 .tools/nginx: PACKAGE = nginx=1.31
+.tools/postgresql: PACKAGE = postgresql=18
 .tools/%:
 	if command -v micromamba >/dev/null; then \
 		micromamba create --quiet --yes --prefix $(CURDIR)/$@ --channel conda-forge $(PACKAGE); fi

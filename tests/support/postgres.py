@@ -1,0 +1,139 @@
+"""A real PostgreSQL on loopback, which offers TLS and asks for a password."""
+
+import contextlib
+import itertools
+import os
+import shutil
+import signal
+import subprocess
+import tempfile
+import threading
+from pathlib import Path
+
+import pytest
+import trustme
+
+from . import ROOT
+from .changes import PATIENCE_SECONDS
+from .object_store import free_ports
+
+PASSWORD = "a-database-password"
+NOBODY = 65534
+
+
+def find_installation():
+    """Returns the folder that has `bin/postgres`."""
+    of_debian = Path("/usr/lib/postgresql").glob("*/bin/postgres")
+    program = next(
+        filter(None, map(shutil.which, [ROOT / ".tools/postgresql/bin/postgres", *of_debian, "postgres"])), None
+    )
+    if program is None:
+        pytest.skip("needs PostgreSQL, which `make test` installs where there is micromamba")
+    return Path(program).resolve().parents[1]
+
+
+def is_open_to_all(folder):
+    return all(each.stat().st_mode & 0o001 for each in [folder, *folder.parents])
+
+
+class Postgres:
+    """Its certificate is for `localhost` alone, and is signed by the one in the file `authority`."""
+
+    def __init__(self):
+        self._installation = find_installation()
+        self._folder = Path(tempfile.mkdtemp(prefix="atomemo-postgres-"))
+        self._data = self._folder / "data"
+        self._numbers = itertools.count()
+        self._process = None
+        # It refuses to run as root.
+        self._user = {"user": NOBODY, "group": NOBODY, "extra_groups": []} if os.geteuid() == 0 else {}
+        self.authority = self._folder / "authority.pem"
+        (self.port,) = free_ports(1)
+
+    def __enter__(self):
+        try:
+            self._prepare()
+            self.start()
+        except BaseException:
+            self.__exit__()
+            raise
+        return self
+
+    def __exit__(self, *_):
+        self.stop()
+        shutil.rmtree(self._folder)
+
+    def _prepare(self):
+        authority = trustme.CA()
+        authority.cert_pem.write_to_path(self.authority)
+        authority.issue_cert("localhost").private_key_and_cert_chain_pem.write_to_path(self._folder / "server.pem")
+        (self._folder / "server.pem").chmod(0o600)
+        (self._folder / "password").write_text(PASSWORD)
+        if self._user:
+            for path in [self._folder, *self._folder.iterdir()]:
+                os.chown(path, NOBODY, NOBODY)
+            if not is_open_to_all(self._installation):  # A checkout in root's home, for one.
+                unneeded = shutil.ignore_patterns("include", "doc", "man", "*.a")
+                copy = self._folder / "installation"
+                self._installation = shutil.copytree(self._installation, copy, symlinks=True, ignore=unneeded)
+        options = ["--username=jobs", "--pwfile=password", "--auth=scram-sha-256", "--no-sync", "--no-locale", "-EUTF8"]
+        command = [self._installation / "bin/initdb", self._data, *options]
+        done = subprocess.run(command, cwd=self._folder, capture_output=True, text=True, check=False, **self._user)
+        assert done.returncode == 0, done.stderr
+
+    def start(self):
+        settings = {
+            "listen_addresses": "127.0.0.1",
+            "port": self.port,
+            "unix_socket_directories": "",
+            "ssl": "on",
+            "ssl_cert_file": self._folder / "server.pem",
+            "ssl_key_file": self._folder / "server.pem",
+        }
+        command = [self._installation / "bin/postgres", "-D", self._data]
+        command += [f"--{name}={value}" for name, value in settings.items()]
+        process = subprocess.Popen(command, cwd=self._folder, stderr=subprocess.PIPE, text=True, **self._user)
+        self._process = process
+        ready = threading.Event()
+        log = []
+
+        def read():
+            with process.stderr:
+                for line in process.stderr:
+                    log.append(line)
+                    if "ready to accept connections" in line:
+                        ready.set()
+
+        threading.Thread(target=read, daemon=True).start()
+        assert ready.wait(PATIENCE_SECONDS), "".join(log)
+
+    def stop(self):
+        """Drops every connection and shuts down."""
+        if self._process is not None:
+            self._process.send_signal(signal.SIGINT)
+            self._process.wait(PATIENCE_SECONDS)
+            self._process = None
+
+    @contextlib.contextmanager
+    def stopped(self):
+        self.stop()
+        try:
+            yield
+        finally:
+            self.start()
+
+    def url(self, database="postgres", host="127.0.0.1"):
+        return f"postgresql://jobs:{PASSWORD}@{host}:{self.port}/{database}"
+
+    def new_database(self):
+        """Returns the name of an empty database."""
+        name = f"test_{next(self._numbers)}"
+        self.run(f"CREATE DATABASE {name}")
+        return name
+
+    def run(self, sql, database="postgres"):
+        """Returns the rows, as `psql` prints them."""
+        command = [self._installation / "bin/psql", self.url(database), "-XAtq", "-vON_ERROR_STOP=1"]
+        done = subprocess.run(command, input=sql, capture_output=True, text=True, check=False)
+        assert done.returncode == 0, done.stderr
+        return done.stdout.strip()
