@@ -93,6 +93,9 @@ def encode(
     `max_bytes` is the limit of the door that the result is for.
     """
 
+def snapshot(value: object, copier_for: Callable[[type], Callable[[Any], object] | None]) -> Any:
+    """Copies dicts, lists and tuples at any depth. A copier returns a shallow copy and the containers in it."""
+
 def decode(json: str) -> Any: ...
 
 @final
@@ -422,6 +425,14 @@ class Call:
     def is_expired(self) -> bool: ...
     @property
     def is_answered(self) -> bool: ...
+    @property
+    def door_notices(self) -> list[str]:
+        """What the call's door has to tell the caller. They are not yet masked, and go out only by `add_notice`."""
+
+    @property
+    def is_cancelled(self) -> bool:
+        """Whether the core has answered it by itself, as it does at the deadline or when the caller has gone."""
+
     def message(self) -> Any: ...
     def member(self, name: str) -> Any: ...
     def mentions(self, text: str) -> bool: ...
@@ -432,6 +443,9 @@ class Call:
 
     def reject(self, code: str, name: str, message: str, stack: str | None = None, is_deliberate: bool = False) -> bool:
         """Returns whether this became the answer."""
+
+    def add_notice(self, text: str) -> None:
+        """It goes out with the answer. Repeats, and all but the first 20, are dropped."""
 
     def show_progress(self, progress: Mapping[str, object]) -> None:
         """Hands it to the call's door."""

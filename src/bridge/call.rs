@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
 use std::time::Instant;
 
+use parking_lot::Mutex;
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyString};
 
@@ -13,6 +14,8 @@ use crate::calls::{Answer, Dispatcher, DoorKind, Fault, Outcome, Request, Starte
 use crate::json::pick_members;
 use crate::serializer::{Encoded, Encoder, Form, SizeLimit, decode};
 
+const MAX_NOTICES: usize = 20;
+
 #[pyclass(frozen, module = "atomemo._core")]
 pub struct Call {
     dispatcher: ProcessLocal<Arc<Dispatcher>>,
@@ -20,6 +23,9 @@ pub struct Call {
     /// The slot is freed when the answer's hold and every extra one are gone.
     holds: AtomicU32,
     is_settled: AtomicBool,
+    /// The dispatcher had answered the call by the time that it was settled.
+    was_too_late: AtomicBool,
+    notices: Mutex<Vec<String>>,
 }
 
 impl Call {
@@ -29,6 +35,8 @@ impl Call {
             started,
             holds: AtomicU32::new(1),
             is_settled: AtomicBool::new(false),
+            was_too_late: AtomicBool::new(false),
+            notices: Mutex::default(),
         }
     }
 
@@ -37,13 +45,20 @@ impl Call {
     }
 
     /// Returns whether this became the call's answer.
-    fn settle(&self, outcome: Outcome) -> PyResult<bool> {
+    fn settle(&self, mut outcome: Outcome) -> PyResult<bool> {
         let dispatcher = self.dispatcher.get()?;
         if self.is_settled.swap(true, Relaxed) {
             return Ok(false);
         }
+        let notices = std::mem::take(&mut *self.notices.lock());
+        match &mut outcome {
+            Ok(answer) => answer.notices = notices,
+            Err(fault) => fault.notices = notices.into(),
+        }
         let is_last_hold = self.holds.fetch_sub(1, Relaxed) == 1;
-        Ok(dispatcher.answer(&self.started, outcome, is_last_hold))
+        let is_first = dispatcher.answer(&self.started, outcome, is_last_hold);
+        self.was_too_late.store(!is_first, Relaxed);
+        Ok(is_first)
     }
 }
 
@@ -80,6 +95,11 @@ impl Call {
     }
 
     #[getter]
+    fn door_notices(&self) -> &[String] {
+        &self.request().notices
+    }
+
+    #[getter]
     fn size(&self) -> usize {
         self.request().message.len()
     }
@@ -97,6 +117,15 @@ impl Call {
     #[getter]
     fn is_answered(&self) -> bool {
         self.dispatcher.own().is_none_or(|dispatcher| dispatcher.is_answered(self.started.id))
+    }
+
+    #[getter]
+    fn is_cancelled(&self) -> bool {
+        match self.dispatcher.own() {
+            None => self.is_expired(), // A tool's forked child hears nothing more of the call.
+            Some(_) if self.is_settled.load(Relaxed) => self.was_too_late.load(Relaxed),
+            Some(dispatcher) => dispatcher.is_answered(self.started.id),
+        }
     }
 
     fn message<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
@@ -165,6 +194,13 @@ impl Call {
         let stack = stack.map(text);
         let fault = Fault::new(&text(code), "");
         self.settle(Err(Fault { name: text(name), message: text(message), stack, is_deliberate, ..fault }))
+    }
+
+    fn add_notice(&self, text: String) {
+        let mut notices = self.notices.lock();
+        if notices.len() < MAX_NOTICES && !notices.contains(&text) {
+            notices.push(text);
+        }
     }
 
     fn show_progress(&self, progress: &Bound<PyAny>) -> PyResult<()> {

@@ -53,7 +53,7 @@ mod core_module {
         registry::{Registry, check_values, form_names, form_values, lower, mend_properties, raise_properties},
         state::State,
         tables::{TableWriter, Unreadable, loosely, read_table, type_column},
-        values::{decode, encode},
+        values::{decode, encode, snapshot},
     };
     #[pymodule_export]
     use crate::serializer::{

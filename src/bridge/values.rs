@@ -20,6 +20,11 @@ pub fn encode<'py>(
 }
 
 #[pyfunction]
+pub fn snapshot<'py>(value: &Bound<'py, PyAny>, copier_for: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyAny>> {
+    serializer::snapshot(value, copier_for)
+}
+
+#[pyfunction]
 pub fn decode<'py>(py: Python<'py>, json: &str) -> PyResult<Bound<'py, PyAny>> {
     serializer::decode(py, json.as_bytes())
 }

@@ -65,7 +65,7 @@ pub struct Fault {
     pub is_deliberate: bool,
     /// As an answer's. One may explain the fault, as that of a misspelt parameter does.
     #[serde(skip)]
-    pub notices: Vec<String>,
+    pub notices: Box<[String]>,
 }
 
 impl Fault {
@@ -77,7 +77,7 @@ impl Fault {
             message,
             stack: None,
             is_deliberate: false,
-            notices: Vec::new(),
+            notices: Box::default(),
         }
     }
 

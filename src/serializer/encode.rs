@@ -87,6 +87,8 @@ pub(super) struct Refusal {
     problem: String,
     steps: Vec<String>,
     is_too_heavy: bool,
+    /// What the author's code raised, if that is the problem.
+    cause: Option<PyErr>,
 }
 
 impl Refusal {
@@ -97,14 +99,16 @@ impl Refusal {
         }
         let path: String = self.steps.iter().rev().take(MAX_SHOWN_STEPS).map(String::as_str).collect();
         let more = if self.steps.len() > MAX_SHOWN_STEPS { "…" } else { "" };
-        EncodeError::new_err(format!("{root}{path}{more} {}", self.problem))
+        let error = EncodeError::new_err(format!("{root}{path}{more} {}", self.problem));
+        Python::attach(|py| error.set_cause(py, self.cause));
+        error
     }
 }
 
 pub(super) type Written<T = ()> = Result<T, Box<Refusal>>;
 
 pub(super) fn refuse<T>(problem: impl Into<String>) -> Written<T> {
-    Err(Box::new(Refusal { problem: problem.into(), steps: Vec::new(), is_too_heavy: false }))
+    Err(Box::new(Refusal { problem: problem.into(), steps: Vec::new(), is_too_heavy: false, cause: None }))
 }
 
 pub(super) fn at<T>(outcome: Written<T>, step: impl FnOnce() -> String) -> Written<T> {
@@ -117,7 +121,12 @@ pub(super) fn at<T>(outcome: Written<T>, step: impl FnOnce() -> String) -> Writt
 impl From<PyErr> for Box<Refusal> {
     fn from(error: PyErr) -> Self {
         let is_too_heavy = Python::attach(|py| error.is_instance_of::<TooHeavy>(py));
-        Box::new(Refusal { problem: format!("cannot be converted: {error}"), steps: Vec::new(), is_too_heavy })
+        Box::new(Refusal {
+            problem: format!("cannot be converted: {error}"),
+            steps: Vec::new(),
+            is_too_heavy,
+            cause: Some(error),
+        })
     }
 }
 

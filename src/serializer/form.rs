@@ -1,15 +1,13 @@
 //! A call's parameters, decoded and checked against a form.
 
 use jiter::{Jiter, Peek};
-use jsonschema::error::ValidationErrorKind;
-use jsonschema::paths::LocationSegment;
-use jsonschema::{ValidationError, Validator};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::{PyBool, PyDict, PyFloat, PyInt, PyList, PyString};
 
 use super::decode::{Decoded, Decoder, from_value};
 use super::encode::to_value;
+use super::schema_check::{Problems, SchemaCheck};
 use super::shape::{Field, Object, Scalar, Shape, ShapeId, compile};
 use crate::definition::JsonTexts;
 use crate::json::fits_a_float;
@@ -20,10 +18,6 @@ pyo3::create_exception!(
     PyValueError,
     "It has `problems`, each a path and what is wrong there, and the `values` that could be read, or `None`."
 );
-
-const MAX_PROBLEMS: usize = 100;
-
-type Problems = Vec<(String, String)>;
 
 #[pyclass(frozen, module = "atomemo._core")]
 pub struct Form {
@@ -37,7 +31,7 @@ enum Check {
     /// From type hints: the plain scalars at these positions are checked here, and the rest by pydantic.
     Scalars(Vec<usize>),
     /// Declared: the whole schema is enforced, and defaults are filled in.
-    Schema(Validator),
+    Schema(Box<SchemaCheck>),
 }
 
 #[pymethods]
@@ -52,12 +46,7 @@ impl Form {
             (Some(names), Shape::Object(object)) => Check::Scalars(
                 names.iter().filter_map(|name| object.fields.iter().position(|f| f.name == *name)).collect(),
             ),
-            _ => {
-                let invalid = |error: ValidationError| {
-                    PyValueError::new_err(format!("{}: {error}", path_of(&error, "parameters")))
-                };
-                Check::Schema(jsonschema::options().should_validate_formats(true).build(&schema).map_err(invalid)?)
-            }
+            _ => Check::Schema(Box::new(SchemaCheck::new(&schema).map_err(PyValueError::new_err)?)),
         };
         let marked = marked.map(|marked| to_value(marked, "parameters")).transpose()?;
         let json_texts = marked.and_then(|marked| JsonTexts::of(marked.as_array()?));
@@ -82,10 +71,8 @@ impl Form {
         let problems = match &self.check {
             Check::Scalars(positions) => self.check_scalars(&values, positions.iter().map(|&at| &object.fields[at]))?,
             Check::Schema(_) if partial => Vec::new(),
-            Check::Schema(validator) => match to_value(&values, "parameters") {
-                Ok(instance) => {
-                    validator.iter_errors(&instance).take(MAX_PROBLEMS).map(|error| describe(&error)).collect()
-                }
+            Check::Schema(check) => match to_value(&values, "parameters") {
+                Ok(instance) => check.problems(instance),
                 Err(error) => return Err(refuse("parameters", error.value(py).to_string())),
             },
         };
@@ -165,22 +152,4 @@ fn kind_of(value: &Bound<PyAny>) -> &'static str {
         () if value.is_instance_of::<PyDict>() => "an object",
         () => "a number that is not one",
     }
-}
-
-fn describe(error: &ValidationError) -> (String, String) {
-    let path = path_of(error, "");
-    let (path, problem) = match error.kind() {
-        ValidationErrorKind::Required { property } => {
-            (format!("{path}.{}", property.as_str().unwrap_or_default()), "is required".into())
-        }
-        _ => (path, error.masked_with("the value").to_string()),
-    };
-    (path.strip_prefix('.').unwrap_or("parameters").into(), problem)
-}
-
-fn path_of(error: &ValidationError, root: &str) -> String {
-    error.instance_path().iter().fold(root.into(), |path, step| match step {
-        LocationSegment::Property(name) => format!("{path}.{name}"),
-        LocationSegment::Index(index) => format!("{path}[{index}]"),
-    })
 }

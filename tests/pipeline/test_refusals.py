@@ -10,6 +10,8 @@ from pydantic import BaseModel, ConfigDict, Field, field_serializer
 from support.calls import failure, received, sent
 from support.processes import python, write_plugin
 
+from atomemo.testing import LocalHub
+
 MEASURE = """
     import json, resource
     from pydantic import BaseModel, ConfigDict
@@ -26,10 +28,14 @@ MEASURE = """
 
     def add(name, hint):
         def tool(value: hint): ...
-        plugin.tool(name=name)(tool)
+        if isinstance(hint, dict):
+            plugin.add_tool(name=name, parameters={"properties": {"value": hint}}, invoke=lambda ctx: None)
+        else:
+            plugin.tool(name=name)(tool)
 
     COUNT = 300_000
     KEYS = dict.fromkeys(map(str, range(COUNT)), "x")
+    NUMBERS = {"type": "array", "items": {"type": "integer"}}
     CASES = {
         "list": (list[int], ["x"] * COUNT),
         "models": (list[Line], [{}] * (COUNT // 3)),
@@ -39,10 +45,12 @@ MEASURE = """
         "tuple": (tuple[int, ...], ["x"] * COUNT),
         "set": (set[int], ["x"] * COUNT),
         "extra": (Closed, KEYS),
+        "schema": (NUMBERS, ["x"] * COUNT),
+        "choice": ({"anyOf": [NUMBERS, NUMBERS | {"minItems": 1}]}, ["x"] * COUNT),
     }
     for name, (hint, _) in CASES.items():
         add(f"take_{name}", hint)
-    plugin.add_tool(name="take_anything", parameters={"properties": {"value": {}}}, invoke=lambda ctx: None)
+    add("take_anything", {})
     add("take_texts", dict[str, str])
 
     peaks = {}
@@ -121,3 +129,15 @@ async def test_a_field_may_have_the_name_of_a_part_of_a_schema(name):
 
     assert await sent(model_with(Contact)(**{name: Contact(email="a@example.com")})) == {name: {"email": "hidden"}}
     assert getattr(await received(model_with(pd.DataFrame), {name: [{"a": 1}]}), name)["a"].tolist() == [1]
+
+
+@pytest.mark.parametrize("choice", [False, True])
+async def test_a_declared_schema_names_the_first_problems_of_a_large_value(plugin, choice):
+    numbers = {"type": "array", "items": {"type": "integer"}, "minItems": 5000}
+    schema = {"anyOf": [numbers, {"type": "string"}]} if choice else numbers
+    plugin.add_tool(name="add_numbers", parameters={"properties": {"value": schema}}, invoke=lambda ctx: "ran")
+    async with LocalHub(plugin) as hub:
+        assert await hub.invoke("add_numbers", {"value": [1] * 9000}) == "ran"
+        values = ["x" if index in (5, 6, 50) else 1 for index in range(9000)]
+        error = await failure(hub.invoke("add_numbers", {"value": values}))
+    assert paths_in(error) == (["value"] if choice else [f"value[{index}]" for index in (5, 6, 50)])

@@ -11,7 +11,7 @@ import click
 
 from .. import _core
 from .._base.errors import ConfigError, ToolError, did_you_mean
-from .._base.log import logger, show_logs
+from .._base.log import logger, one_line, show_logs
 from .._doors.gateway.credentials import configured_credentials
 from .._lifecycle.blueprint import PluginBase, blueprint_of
 from .._lifecycle.targets import folder_of, load_target
@@ -99,8 +99,16 @@ async def _call(
     config: Mapping[str, Any] | None,
     folder: str,
 ) -> Any:
-    async with progress(tool) as note, LocalHub(plugin, config=config, on_progress=note) as hub:
-        return await _with_files_saved(await hub.invoke(tool, parameters, credentials), hub, folder)
+    notices: list[dict[str, Any]] = []
+    try:
+        async with (
+            progress(tool) as note,
+            LocalHub(plugin, config=config, on_progress=note, on_notice=notices.append) as hub,
+        ):
+            return await _with_files_saved(await hub.invoke(tool, parameters, credentials), hub, folder)
+    finally:
+        for notice in notices:
+            say(f"Notice: {one_line(notice['message'])}")
 
 
 async def _with_files_saved(value: Any, hub: LocalHub, folder: str) -> Any:

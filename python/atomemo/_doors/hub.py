@@ -57,7 +57,7 @@ class HubDoor(Door):
         if not self._settings.is_local_hub:
             return Environment(hub, store, module)
         local_link = LocalLink(self._connection, dispatcher, self._blueprint.catalog)
-        return Environment(hub, store, module, local_link.show_progress, local_link.show_notice)
+        return Environment(hub, store, module, local_link.show_progress, show_notice=local_link.show_notice)
 
     async def open(self, pipeline: Pipeline) -> None:
         connection = self._connection

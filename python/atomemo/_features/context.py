@@ -6,7 +6,8 @@ from functools import cached_property
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, Protocol
 
-from .._base.call_scope import current_scope
+from .._base.call_folder import CallFolder
+from .._base.call_scope import current_scope, log_notice
 from .._base.progress import Pace, Progress, checked_progress
 from .._base.secrets import SecretDict
 from .._base.state import PluginState
@@ -16,6 +17,8 @@ from .._values.llm import LanguageModels
 from .._values.store import FileStore
 
 if TYPE_CHECKING:
+    from pathlib import Path
+
     from typing_extensions import TypeVar
 
     State = TypeVar("State", default=Any)
@@ -30,6 +33,10 @@ class CallMessage(Protocol):
 
     @property
     def request_id(self) -> str: ...
+    @property
+    def organization_id(self) -> str | None: ...
+    @property
+    def is_cancelled(self) -> bool: ...
     def message(self) -> Any: ...
     def member(self, name: str) -> Any: ...
 
@@ -54,8 +61,9 @@ class Environment(NamedTuple):
 
 
 class CopiedMessage:
-    def __init__(self, message: dict[str, Any]) -> None:
+    def __init__(self, message: dict[str, Any], organization_id: str | None) -> None:
         self._message = message
+        self.organization_id = organization_id
         self.request_id = str(message["request_id"])
         self.ask_if_cancelled: Callable[[], bool] = lambda: False
 
@@ -130,9 +138,8 @@ class Context(Generic[State]):
 
     @property
     def organization_id(self) -> str | None:
-        """The organisation that the call is made for. Only the Hub says that."""
-        context = self._call.member("context")
-        return context.get("organization_id") if isinstance(context, dict) else None
+        """The organisation that the call is made for: the one that the Hub names, or that the caller's token is for."""
+        return self._call.organization_id
 
     @property
     def state(self) -> State:
@@ -159,6 +166,36 @@ class Context(Generic[State]):
     def llm(self) -> LanguageModels:
         """Asks the language model that the user picked."""
         return LanguageModels(self._environment.hub, self.organization_id)
+
+    @property
+    def cancelled(self) -> bool:
+        """Whether the call has been cancelled or has timed out. A `def` tool looks at it to stop early.
+
+        In a batch it is true once no caller is left.
+        """
+        return all(call.is_cancelled for call in self._batch or [self._call])
+
+    @property
+    def folder(self) -> "Path":
+        """An empty folder of this call's own, which is made on first use and removed when the call ends."""
+        return self._folder_without_call.open(None) if self._scope is None else self._scope.folder
+
+    @cached_property
+    def _folder_without_call(self) -> CallFolder:
+        return CallFolder()
+
+    def notice(self, message: str) -> None:
+        """Tells the caller something about the result, such as that rows were left out.
+
+        HTTP, MCP, the inspector and `atomemo call` show the first 20. At the platform's Hub they are logged.
+
+        Args:
+            message: A sentence or two. Secrets in it are masked.
+        """
+        if self._scope is None:
+            log_notice(str(message))
+        else:
+            self._scope.notice(str(message))
 
     def progress(self, done: float, total: float | None = None, message: str | None = None) -> None:
         """Tells the caller how far the tool has come. It never blocks, and may be called as often as you like.
@@ -195,7 +232,8 @@ class Context(Generic[State]):
             "or drop executor= from this tool."
         )
         environment = Environment(hub, FileStore(), SimpleNamespace(state=None, config=self.config))
-        return Context, (CopiedMessage(self._call.message()), environment, self.parameters, self._selectors)
+        message = CopiedMessage(self._call.message(), self.organization_id)
+        return Context, (message, environment, self.parameters, self._selectors)
 
 
 def move_to_worker(

@@ -78,7 +78,10 @@ class Failures:
         calls = scope.calls
         text = masked_notice(message, [*self.secrets_of([*calls, *scope.mates]), *scope.secrets])
         for call in calls:
-            logger.warning("Call %s has a notice: %s: %s", _one_line(call.request_id), scope.name, one_line(text))
+            if call.is_from_hub:
+                logger.warning("Call %s has a notice: %s: %s", _one_line(call.request_id), scope.name, one_line(text))
+            else:
+                call.add_notice(text)
             if show is not None:
                 show(call, text)
 

@@ -44,7 +44,8 @@ def failure_of(error: BaseException) -> Failure:
     if isinstance(error, Failure):
         return error
     if isinstance(error, _core.EncodeError):
-        return invalid_return(str(error))
+        cause = error.__cause__  # A returned generator may raise the tool's own error.
+        return failure_of(cause) if isinstance(cause, ToolError) else invalid_return(str(error))
     if isinstance(error, _core.InvalidParameters):
         error = invalid_parameters(error.problems)
     code = _code_of(error)

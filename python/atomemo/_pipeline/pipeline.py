@@ -16,7 +16,7 @@ from .._base.log import logger
 from .._base.progress import Progress
 from .._base.secrets import mask
 from .._base.tasks import Tasks
-from .._base.threads import call_on, in_thread
+from .._base.threads import call_on
 from .._base.wake import WakeListener
 from .._features.catalog import Catalog
 from .._features.context import Environment
@@ -26,6 +26,7 @@ from .._values.pyplot_state import keep_figures_apart
 from .._values.results import convert, convert_if_light, with_files_stored
 from .callbacks import CALLBACK_EVENTS, run_callback
 from .failures import Failures
+from .finish import off_the_loop
 from .middleware import Middleware
 from .outcome import Failure
 from .remote_tools import RemoteTools
@@ -180,7 +181,7 @@ class Pipeline:
 
     async def _answer_on_loop(self, call: _core.Call, route: Route) -> str | None:
         """Returns the error's code if the call failed."""
-        scope = route.scope or CallScope(route.name, (call,), self._audience)
+        scope = route.scope or self._open_scope(call, route)
         try:
             if call.is_expired:
                 raise _timed_out()
@@ -190,7 +191,7 @@ class Pipeline:
             try:
                 with_files = call.resolve(result, convert_if_light, True)
             except _core.TooHeavy:
-                with_files = await in_thread(call.resolve, result, convert)
+                with_files = await off_the_loop(partial(call.resolve, convert=convert), result, call.max_result_bytes)
             if with_files is not None:
                 store_file = partial(reference_to, store=self._environment.store)
                 call.resolve(await with_files_stored(with_files, store_file), convert)
@@ -245,7 +246,7 @@ class Pipeline:
             call = dispatcher.next_thread_call(False)
 
     def _answer_on_thread(self, call: _core.Call, route: Route) -> None:
-        scope = CallScope(route.name, (call,), self._audience)
+        scope = self._open_scope(call, route)
         try:
             if call.is_expired:
                 raise _timed_out()
@@ -281,6 +282,12 @@ class Pipeline:
         call_on(self._loop, start)
 
     # On either
+
+    def _open_scope(self, call: _core.Call, route: Route) -> CallScope:
+        scope = CallScope(route.name, (call,), self._audience)
+        for message in call.door_notices:
+            scope.notice(message)
+        return scope
 
     def _show_masked(self, show: Callable[[_core.Call, Progress], None], call: _core.Call, progress: Progress) -> None:
         message = progress["message"] and mask(progress["message"], self._failures.secrets_of([call]))

@@ -9,16 +9,17 @@ from typing import Any, NamedTuple
 
 from .. import _core
 from .._base.call_scope import Audience, CallScope
-from .._base.threads import in_thread
+from .._base.threads import in_thread, submit
 from .._features.column_choices import check_columns
 from .._features.context import Context, Environment, context_in, for_batch
 from .._features.result_check import with_tables_checked
 from .._features.tools import Tool
 from .._tables.pending import load_pending
 from .._values.file import File, make_portable
-from .._values.results import convert, convert_revealing, decoded
+from .._values.results import convert_revealing, decoded
 from .batches import Batcher, Splitter
-from .encoding import encode_each, encode_each_from_loop
+from .finish import Finish
+from .holding import wait_holding
 from .in_process import run_in_process
 from .middleware import Middleware, ToolCall, chain
 from .outcome import Failure, Outcome
@@ -118,7 +119,7 @@ class _ToolRunner:
         result = await (
             self._run_wrapped(call, context, arguments) if self._middleware else self._run_placed(call, arguments)
         )
-        return await in_thread(self._checked, result) if self._tool.checks_result else result
+        return await wait_holding(submit(self._checked, result)) if self._tool.checks_result else result
 
     def _checked(self, result: Any) -> Any:
         result = decoded(result) if isinstance(result, _core.Encoded) else result
@@ -160,7 +161,7 @@ class _ToolRunner:
         return await in_thread(decoded, result) if isinstance(result, _core.Encoded) else result
 
     async def _run_placed(self, call: _core.Call, arguments: dict[str, Any]) -> Any:
-        """The result is encoded already, unless a middleware is to see it or it is still on the loop."""
+        """The result is encoded already, unless a middleware is to see it or a check."""
         if self._batcher is not None:
             return await self._batcher.submit(self._batch_key(call, arguments), call, arguments)
         if is_remote(self._tool):
@@ -168,11 +169,7 @@ class _ToolRunner:
             if isinstance(outcome, Failure):
                 raise outcome
             return outcome
-
-        def finish(result: Any) -> Any:
-            is_still_needed = self._middleware or self._tool.checks_result
-            return result if is_still_needed else _core.encode(result, convert, max_bytes=call.max_result_bytes)
-
+        finish = Finish(call.max_result_bytes, keeps_values=bool(self._middleware) or self._tool.checks_result)
         return await run_in_process(partial(self._function, **arguments), finish, self._pool)
 
     async def _run_batch(self, arguments: dict[str, Any], calls: Sequence[_core.Call]) -> list[Any]:
@@ -181,17 +178,10 @@ class _ToolRunner:
             arguments = {name: shared if value is context else value for name, value in arguments.items()}
         if is_remote(self._tool):
             return await self._run_remotely(self._tool, arguments, calls)
-        max_bytes = calls[0].max_result_bytes
-
-        def finish(result: Any) -> _Shares:
-            results = self._splitter.split(result, len(calls))
-            return _Shares(results if self._middleware else encode_each(results, max_bytes))
-
-        result = await run_in_process(partial(self._function, **arguments), finish, self._pool)
-        if isinstance(result, _Shares):
-            return result.each
-        results = self._splitter.split(result, len(calls))
-        return results if self._middleware else await encode_each_from_loop(results, max_bytes)
+        split = partial(self._splitter.split, batch_size=len(calls))
+        finish = Finish(calls[0].max_result_bytes, keeps_values=bool(self._middleware), split=split)
+        results: list[Any] = await run_in_process(partial(self._function, **arguments), finish, self._pool)
+        return results
 
     def _batch_key(self, call: _core.Call, arguments: dict[str, Any]) -> Hashable:
         """The function gets one value of each parameter that is no list, so these must be equal, as must the user."""
@@ -200,10 +190,8 @@ class _ToolRunner:
         batched_keys = {signature.keys[name] for name in signature.batched}
         shared = {key: item["name"] for key, item in self._tool.reader.properties.items() if key not in batched_keys}
         parameters = (call.member("parameters") if shared else None) or {}
-        context = call.member("context")
-        organization = context.get("organization_id") if isinstance(context, dict) else None
         as_sent = [parameters.get(form_name, parameters.get(key)) for key, form_name in shared.items()]
-        key = [organization, call.member("credentials") or None, as_sent]
+        key = [call.organization_id, call.member("credentials") or None, as_sent]
         if self._middleware:  # It may have changed them.
             own_names = {*signature.batched, *signature.contexts}
             key.append({name: value for name, value in arguments.items() if name not in own_names})
@@ -212,7 +200,3 @@ class _ToolRunner:
         except _core.EncodeError:
             return call.id
         return call.id if encoded.files else encoded.json
-
-
-class _Shares(NamedTuple):
-    each: list[Any]

@@ -53,4 +53,4 @@ def make_context(
     }
     hub = Hub("this context is from make_context. Call the tool through SyncHub or LocalHub instead.")
     module = SimpleNamespace(state={} if state is None else state, config=config)
-    return Context(CopiedMessage(message), Environment(hub, _MemoryStore(), module), {}, {})
+    return Context(CopiedMessage(message, organization_id), Environment(hub, _MemoryStore(), module), {}, {})

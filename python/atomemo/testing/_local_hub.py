@@ -36,6 +36,7 @@ class LocalHub:
         strict: Puts each tool's call through the Hub's check of values first, as the platform does. That check
             converts nothing, and refuses a name that the form lacks.
         on_progress: Gets `{request_id, done, total, message}` for each `ctx.progress`.
+        on_notice: Gets `{request_id, message}` for each notice, such as one of `ctx.notice`.
     """
 
     __module__ = "atomemo.testing"
@@ -51,6 +52,7 @@ class LocalHub:
         url_lifetime: float = URL_LIFETIME_SECONDS,
         strict: bool = False,
         on_progress: Callable[[dict[str, Any]], object] | None = None,
+        on_notice: Callable[[dict[str, Any]], object] | None = None,
     ) -> None:
         plugin = plugin if isinstance(plugin, PluginBase) else load_target(os.fspath(plugin))
         self._is_strict = strict
@@ -62,6 +64,8 @@ class LocalHub:
         self._service.url_lifetime = url_lifetime
         if on_progress is not None:
             self._service.on_progress = on_progress
+        if on_notice is not None:
+            self._service.on_notice = on_notice
         if llm is not None:
             self.on("invoke_llm", llm)
 

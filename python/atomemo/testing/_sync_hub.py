@@ -41,6 +41,7 @@ class SyncHub:
         url_lifetime: The seconds for which the file store's URLs are valid.
         strict: Puts each tool's call through the Hub's check of values first.
         on_progress: Gets each report of `ctx.progress`.
+        on_notice: Gets each notice, such as one of `ctx.notice`.
     """
 
     __module__ = "atomemo.testing"
@@ -56,6 +57,7 @@ class SyncHub:
         url_lifetime: float = URL_LIFETIME_SECONDS,
         strict: bool = False,
         on_progress: Callable[[dict[str, Any]], object] | None = None,
+        on_notice: Callable[[dict[str, Any]], object] | None = None,
     ) -> None:
         self._hub: LocalHub = LocalHub(
             plugin,
@@ -66,6 +68,7 @@ class SyncHub:
             url_lifetime=url_lifetime,
             strict=strict,
             on_progress=on_progress,
+            on_notice=on_notice,
         )
         self._loop: asyncio.AbstractEventLoop | None = None
 

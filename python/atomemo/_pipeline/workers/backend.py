@@ -9,7 +9,7 @@ from typing import Any
 from ..._base.errors import DefinitionError, describe
 from ..._base.secrets import mask
 from ..._base.threads import wait_for
-from ..in_process import wait_holding
+from ..holding import wait_holding
 from ..outcome import Failure, crash
 from . import worker
 from .cancel_marks import mark_cancelled, remove_mark

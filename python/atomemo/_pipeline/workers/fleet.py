@@ -79,9 +79,7 @@ class Fleet:
     async def _cached_or_computed(self, tool: Tool, arguments: dict[str, Any], calls: Sequence[_core.Call]) -> Sealed:
         if (cache := self._caches.get(tool.name)) is None:
             return await self._compute(tool, arguments, calls)
-        context = calls[0].member("context")
-        organization_id = context.get("organization_id") if isinstance(context, dict) else None
-        key = await in_thread(cache.key_of, arguments, organization_id)
+        key = await in_thread(cache.key_of, arguments, calls[0].organization_id)
         if (sealed := cache.get(key)) is None:
             cache.put(key, sealed := await self._compute(tool, arguments, calls))
         return sealed

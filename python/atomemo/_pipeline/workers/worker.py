@@ -12,6 +12,7 @@ import sys
 import threading
 from collections.abc import Callable, Coroutine, Sequence
 from dataclasses import dataclass
+from functools import partial
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
@@ -25,9 +26,8 @@ from ..._base.progress import Progress
 from ..._features.context import context_in, move_to_worker
 from ..._values.figures import use_headless_backend
 from ..._values.pyplot_state import keep_figures_apart
-from ..._values.results import convert
 from ..batches import Splitter
-from ..encoding import encode_each
+from ..finish import Finish
 from ..outcome import Failure, Outcome, drop_tracebacks, failure_of
 from ..telemetry import continuing
 from .cancel_marks import is_marked_cancelled
@@ -203,17 +203,17 @@ def _run(job: Job, installed: _Installed, send: Send, notices: list[str]) -> lis
     scope.folder_key = job.key
     running = _running[job.key] = _Running()
     try:
+        splitter = installed.code.splitters.get(job.tool)
+        split = None if splitter is None else partial(splitter.split, batch_size=job.call_count)
         with continuing(job.trace_headers):
-            result = _call(job, installed, send, running)
-        if splitter := installed.code.splitters.get(job.tool):
-            return encode_each(splitter.split(result, job.call_count), job.max_result_bytes)
-        return [_core.encode(result, convert, max_bytes=job.max_result_bytes)]
+            finished = _call(job, installed, send, running, Finish(job.max_result_bytes, split=split))
+        return [finished] if splitter is None else list(finished)
     finally:
         _running.pop(job.key, None)
         scope.close()
 
 
-def _call(job: Job, installed: _Installed, send: Send, running: _Running) -> Any:
+def _call(job: Job, installed: _Installed, send: Send, running: _Running, finish: Finish) -> Any:
     arguments = job.arguments.open()
 
     def send_progress(progress: Progress) -> None:
@@ -229,14 +229,14 @@ def _call(job: Job, installed: _Installed, send: Send, running: _Running) -> Any
         )
     result = installed.code.functions[job.tool](**arguments)
     if not inspect.isawaitable(result):
-        return result
-    running.awaited = installed.start(_contained(result))
+        return finish.on_thread(result)
+    running.awaited = installed.start(_contained(result, finish))
     return running.awaited.result()
 
 
-async def _contained(awaitable: Any) -> Any:
+async def _contained(awaitable: Any, finish: Finish) -> Any:
     try:
-        return await awaitable
+        return await finish.on_loop(await awaitable)
     except (SystemExit, KeyboardInterrupt) as error:  # Out of a task, these would end the worker's loop.
         raise failure_of(error) from None
 

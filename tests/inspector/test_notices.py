@@ -1,0 +1,15 @@
+from playwright.async_api import expect
+from support.page import button
+from support.processes import write_plugin
+
+
+async def test_a_notice_is_shown_as_text_above_the_result(inspect, page):
+    write_plugin("""
+        @plugin.tool
+        def count_rows(ctx: Context):
+            ctx.notice("<b>Two</b> rows were left out.")
+            return 3
+    """)
+    await inspect()
+    await button(page, "Run").click()
+    await expect(page.locator("#result").get_by_role("note")).to_have_text("<b>Two</b> rows were left out.")
