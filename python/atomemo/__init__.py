@@ -15,6 +15,7 @@ from ._base.errors import (
 )
 from ._features.context import Context
 from ._features.markers import Batch, Choice, ColumnOf, Form, Locator, MappedField, Mapper, Page
+from ._features.saved_marker import Saved
 from ._lifecycle.events import Event
 from ._pipeline.middleware import ToolCall
 from ._plugin import Plugin
@@ -51,6 +52,7 @@ __all__ = [
     "Page",
     "Plugin",
     "Rows",
+    "Saved",
     "TableError",
     "ToolCall",
     "ToolError",

@@ -5,7 +5,7 @@ import pytest
 from pydantic import BaseModel
 from support.calls import failure, form_of
 
-from atomemo import Batch, DefinitionError, ToolError
+from atomemo import Batch, DefinitionError, Plugin, ToolError
 from atomemo.testing import LocalHub
 
 WHEN_FULL = Batch(max_size=3, max_wait_ms=600_000)
@@ -73,3 +73,15 @@ async def test_a_call_that_timed_out_is_left_out(plugin):
         assert (await failure(hub.invoke("list_batch", {"text": "late"}))).code == "sdk:timeout"
         results = await asyncio.gather(*(hub.invoke("list_batch", {"text": text}) for text in "ab"))
     assert results == [["a", "b"]] * 2
+
+
+@pytest.mark.parametrize(("of_plugin", "of_tool", "warns"), [(64, 1, True), (2, None, True), (64, 4, False)])
+async def test_a_limit_that_keeps_batches_small_gets_a_warning(caplog, of_plugin, of_tool, warns):
+    plugin = Plugin("test-plugin", max_concurrency=of_plugin)
+
+    @plugin.tool(batch=Batch(max_size=4), max_concurrency=of_tool)
+    def double(number: list[int]):
+        return [each * 2 for each in number]
+
+    async with LocalHub(plugin):
+        assert ("ThreadPoolExecutor(1)" in caplog.text) == warns

@@ -19,7 +19,9 @@ class HubStore(FileStore):
         self._hub = hub
         self.trusted_hosts = trusted_hosts
 
-    async def upload(self, description: Description, body: bytes | str, prefix: str | None) -> str:
+    async def upload(
+        self, description: Description, body: bytes | str, prefix: str | None, saved_for: float | None = None
+    ) -> str:
         key = ""
 
         async def attempt() -> http.Response:

@@ -17,14 +17,15 @@ from typing_extensions import TypedDict
 
 from .. import _core
 from .._base.errors import DefinitionError, Problem, problems_in
-from .._base.hints import annotated, is_union, union_of
+from .._base.hints import annotated, is_union, parts_of, union_of
 from .._tables.options import FromFile
 from .._tables.typed import Rows
 from .._values.core_schemas import rewritten, schema_parts
 from .._values.results import convert_as_input, plain
-from .data_types import Conversion, conversion_for, image_conversion, is_image, marked_table
+from .data_types import Conversion, conversion_for, image_conversion, is_image, marked_table, saved_conversion
 from .first_problems import MAX_PROBLEMS, failing_fast, further_problems
 from .hints import NO_DEFAULT, Parameter
+from .saved_marker import Saved
 
 # What a strict model asks for, and JSON can only describe.
 _NOT_IN_JSON = (
@@ -217,8 +218,12 @@ def _taught(hint: Any, from_file: FromFile | None = None, rows: Rows | None = No
     origin = typing.get_origin(hint)
     arguments = typing.get_args(hint)
     if origin is Annotated:
-        if any(item is FromFile for item in arguments):
-            raise DefinitionError("write FromFile() with its parentheses")
+        if bare := next((item for item in arguments[1:] if item is FromFile or item is Saved), None):
+            raise DefinitionError(f"write {bare.__name__}() with its parentheses")
+        if saved := next((item for item in arguments if isinstance(item, Saved)), None):
+            file = Annotated[Any, saved_conversion(arguments[0], saved)]
+            optional_file = union_of([file, None]) if parts_of(arguments[0]).is_nullable else file
+            return annotated(optional_file, *(item for item in arguments[1:] if item is not saved))
         from_file = next((item for item in arguments if isinstance(item, FromFile)), from_file)
         rows = next((item for item in arguments if isinstance(item, Rows)), rows)
         others = [item for item in arguments[1:] if not isinstance(item, FromFile | Rows)]

@@ -16,6 +16,7 @@ from .._tables.typed import Rows, Typer
 from .._values.arrays import array_dtype, to_array
 from .._values.file import File
 from .._values.rows import as_rows, build_table, is_class, table_library, to_series, to_table
+from .saved_marker import Saved, classes_of
 
 _TABLE = {"type": "array", "x-atomemo-type": "table"}
 _FILE = {"type": "object", "x-atomemo-type": "file_ref"}
@@ -63,6 +64,14 @@ def is_image(hint: Any) -> bool:
 
 def image_conversion() -> Conversion:
     return Conversion(lambda value: PendingImage(_file(value, "an image")), _FILE)
+
+
+def saved_conversion(hint: Any, saved: Saved) -> Conversion:
+    from .saved_parameters import PendingSaved, Wanted
+
+    wanted = Wanted(classes_of(hint), saved.shared, saved.max_bytes)
+    schema = _FILE | {"x-atomemo-saved": True}
+    return Conversion(lambda value: PendingSaved(_file(value, "a saved object"), wanted), schema)
 
 
 def marked_table(hint: Any, from_file: FromFile | None, rows: Rows | None) -> Conversion | None:

@@ -22,6 +22,7 @@ from .display import is_shown
 from .docstrings import parse_docstring
 from .hints import NO_DEFAULT, Parameter, parameters_of, return_hint_of
 from .markers import ColumnOf, Form, Locator, Mapper
+from .saved_marker import Saved
 
 if TYPE_CHECKING:
     from .adapter import Adapter
@@ -100,6 +101,7 @@ class Signature:
         self.batched: list[str] = []
         self.from_files: dict[str, FromFile | None] = {}
         """The parameters that are read from a file before the function runs."""
+        self.takes_saved = False
         self.column_choices: dict[str, str] = {}
         """Each parameter that names columns, with the parameter whose columns they are."""
         self.keys: dict[str, str] = {}
@@ -228,6 +230,7 @@ class Signature:
         elif is_scalar and not any(hasattr(marker, "func") for marker in parts.metadata):  # A validator may convert.
             self._constrained_scalars.append(name)
         for reason in _reasons_for_a_file(parameter.hint):
+            self.takes_saved |= isinstance(reason, Saved)
             self.from_files[name] = reason if isinstance(reason, FromFile) else None
         self._rich.append(parameter)
         return None
@@ -282,7 +285,7 @@ def _is_list(hint: Any) -> bool:
 
 
 def _reasons_for_a_file(hint: Any) -> list[Any]:
-    if isinstance(hint, FromFile) or is_class(hint, "PIL.Image", "Image"):
+    if isinstance(hint, FromFile | Saved) or is_class(hint, "PIL.Image", "Image"):
         return [hint]
     return [reason for part in typing.get_args(hint) for reason in _reasons_for_a_file(part)]
 

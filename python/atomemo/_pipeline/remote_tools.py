@@ -19,12 +19,18 @@ class RemoteTools:
     """A fleet holds one version of the tools. When a notebook changes one, a new fleet takes over."""
 
     def __init__(
-        self, plugin_name: str, lifespan: Callable[..., Any] | None, module: SharedState, processes: int | None
+        self,
+        plugin_name: str,
+        lifespan: Callable[..., Any] | None,
+        module: SharedState,
+        processes: int | None,
+        max_shared_bytes: int,
     ) -> None:
         self._plugin_name = plugin_name
         self._lifespan = lifespan
         self._module = module
         self._processes = processes
+        self._max_shared_bytes = max_shared_bytes
         self._tools: dict[str, Tool] = {}
         self._fleet: Fleet | None = None
         self._retired: list[Fleet] = []
@@ -54,7 +60,14 @@ class RemoteTools:
         old = self._fleet
         if old is not None and all(old.tools.get(name) is tool for name, tool in self._tools.items()):
             return old
-        self._fleet = Fleet(dict(self._tools), self._lifespan, self._plugin_name, self._module.config, self._processes)
+        self._fleet = Fleet(
+            dict(self._tools),
+            self._lifespan,
+            self._plugin_name,
+            self._module.config,
+            self._processes,
+            self._max_shared_bytes,
+        )
         if old is not None:
             self._retired.append(old)
             self._retiring.start(self._retire(old))

@@ -141,7 +141,7 @@ class _ToolRunner:
         arguments = bind() if call.size < tool.large_call_bytes else await in_thread(bind)
         if (signature := tool.signature) is not None:
             for name in signature.from_files:
-                arguments[name] = await load_pending(arguments.get(name), name)
+                arguments[name] = await load_pending(arguments.get(name), name, files if is_remote(tool) else None)
             check_columns(signature.column_choices, arguments)
             context.parameters |= {name: arguments[name] for name in [*signature.from_files, *signature.column_choices]}
         for file in files if is_remote(tool) else ():

@@ -12,9 +12,11 @@ from .._base.log import logger
 from .._base.state import PluginState
 from .._base.threads import in_thread
 from .._doors.door import DoorMaker
+from .._lifecycle.blueprint import PluginBase
 from .._lifecycle.configuration import Configuration
 from .._lifecycle.host import PluginHost, Source
 from .._transport.settings import environment
+from .._values.saved.vault import Vault
 from .service import Service
 from .state_options import state_options
 
@@ -68,6 +70,10 @@ class Server:
             raise AtomemoError("No plugin is left running.")
         if self._failures:
             raise self._failures[0]
+
+    def vault_of(self, plugin: PluginBase) -> Vault:
+        """Return the vault of a plugin that is being served."""
+        return next(each.vault for each in self._services if each.session.plugin is plugin and each.vault is not None)
 
     def begin_drain(self) -> None:
         for service in self._services:

@@ -16,6 +16,9 @@ from .._lifecycle.blueprint import blueprint_of
 from .._lifecycle.session import Session
 from .._pipeline.pipeline import Pipeline, new_dispatcher
 from .._pipeline.remote_tools import RemoteTools
+from .._transport.settings import environment
+from .._values.saved.vault import Vault, running_with
+from .vaults import vault_for
 
 
 class Stats(TypedDict):
@@ -39,6 +42,7 @@ class Service:
         self.session = session
         self.door = door
         self.blueprint = blueprint_of(session.plugin)
+        self.vault: Vault | None = None
         self._loop = asyncio.get_running_loop()
         self._dispatcher: _core.Dispatcher | None = None
         self._pipeline: Pipeline | None = None
@@ -49,17 +53,28 @@ class Service:
         blueprint = self.blueprint
         module = self.session.module
         self._dispatcher = new_dispatcher(blueprint.limits)
-        self._pipeline = Pipeline(
-            self._dispatcher,
-            blueprint.catalog,
-            self.door.attach(self._dispatcher, module)._replace(plugin_state=self._state),
-            RemoteTools(self.session.plugin.name, blueprint.lifespan, module, blueprint.limits.processes),
-            blueprint.middleware,
-            sends_stacks=self.door.sends_stacks,
-        )
+        door_environment = self.door.attach(self._dispatcher, module)._replace(plugin_state=self._state)
+        has_own_store = door_environment.store.is_our_own
+        self.vault = vault_for(self.session.plugin, self._state, environment(), has_own_store=has_own_store)
+        with running_with(self.vault):  # Each call starts in a copy of this context.
+            self._pipeline = Pipeline(
+                self._dispatcher,
+                blueprint.catalog,
+                door_environment,
+                RemoteTools(
+                    self.session.plugin.name,
+                    blueprint.lifespan,
+                    module,
+                    blueprint.limits.processes,
+                    self.vault.kept.max_bytes,
+                ),
+                blueprint.middleware,
+                sends_stacks=self.door.sends_stacks,
+            )
         blueprint.catalog.watchers.append(self)
         blueprint.stats = self.stats
         self._warn_of_gaps()
+        self._warn_of_small_batches()
         await self._pipeline.start()
         await self.door.open(self._pipeline)
 
@@ -112,6 +127,17 @@ class Service:
         if isinstance(feature, Tool) and self._pipeline is not None:
             self._pipeline.set_tool(feature)
         self.door.changed(feature)
+
+    def _warn_of_small_batches(self) -> None:
+        for tool in self.blueprint.catalog.features("tool"):
+            batch = tool.placement.batch
+            limit = min(filter(None, [tool.placement.max_concurrency, self.blueprint.limits.max_concurrency]))
+            if batch is not None and limit < batch.max_size:
+                logger.warning(
+                    'Tool "%s" never fills a batch of %d, since max_concurrency=%d counts calls and not batches. '
+                    "Raise that. To run one batch at a time, give the tool executor=ThreadPoolExecutor(1).",
+                    *(tool.name, batch.max_size, limit),
+                )
 
     def _warn_of_gaps(self) -> None:
         catalog = self.blueprint.catalog

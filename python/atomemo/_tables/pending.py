@@ -2,6 +2,7 @@
 
 import io
 import sys
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -17,8 +18,20 @@ from .typed import Typer
 MAX_IMAGE_BYTES = 128 << 20
 
 
+class Pending(ABC):
+    file: File
+
+    @abstractmethod
+    async def load(self, path: str) -> Any:
+        """Return the argument. `path` names the parameter in an error."""
+
+    async def load_for_worker(self, path: str) -> Any:
+        """Return what arrives in a worker as the argument."""
+        return await self.load(path)
+
+
 @dataclass(frozen=True)
-class PendingTable:
+class PendingTable(Pending):
     file: File
     options: FromFile
     library: str | None
@@ -44,7 +57,7 @@ class PendingTable:
 
 
 @dataclass(frozen=True)
-class PendingImage:
+class PendingImage(Pending):
     file: File
 
     async def load(self, path: str) -> Any:
@@ -65,11 +78,17 @@ def _upright_image(content: bytes) -> Any:
     return image
 
 
-async def load_pending(value: Any, path: str) -> Any:
-    if isinstance(value, PendingTable | PendingImage):
-        return await value.load(path)
+async def load_pending(value: Any, path: str, files_for_worker: list[File] | None = None) -> Any:
+    """For a tool that runs in a worker, `files_for_worker` has the call's files. Each that is loaded here leaves it."""
+    if isinstance(value, Pending):
+        if files_for_worker is None:
+            return await value.load(path)
+        files_for_worker[:] = [file for file in files_for_worker if file is not value.file]
+        return await value.load_for_worker(path)
     if type(value) is dict:
-        return {key: await load_pending(item, f"{path}.{key}") for key, item in value.items()}
+        return {key: await load_pending(item, f"{path}.{key}", files_for_worker) for key, item in value.items()}
     if type(value) in (list, tuple):
-        return type(value)([await load_pending(item, f"{path}[{index}]") for index, item in enumerate(value)])
+        return type(value)(
+            [await load_pending(item, f"{path}[{index}]", files_for_worker) for index, item in enumerate(value)]
+        )
     return value

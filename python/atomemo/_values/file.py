@@ -3,8 +3,9 @@
 import binascii
 import contextlib
 import copy
+import math
 import os
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from typing import TYPE_CHECKING, Any, Self
 
 from .._base.errors import AtomemoError, ToolError
@@ -12,6 +13,7 @@ from .._base.stored import StrPath
 from .._base.threads import block_on
 from .file_names import extension_of, media_type_of, safe_name
 from .file_sources import AtUrl, InMemory, InStore, OnDisk, Source
+from .saved.unsigned import MEDIA_TYPE, Unsigned
 from .saved_paths import path_for_call
 from .store import Description, FileStore
 from .table_files import FORMATS, write_table
@@ -29,7 +31,7 @@ _PLAIN_BASE64 = str.maketrans("-_", "+/", _SPACES)
 class File:
     """A file that a tool takes or returns. A returned one is uploaded by itself.
 
-    Make one with `File.from_bytes`, `File.from_path` or `File.from_table`.
+    Make one with `File.from_bytes`, `File.from_path`, `File.from_table` or `File.from_object`.
 
     Args:
         filename: Its name. Any folder in it is dropped.
@@ -104,6 +106,26 @@ class File:
         write_table(table, source.path, extension, guard_formulas)
         file = cls(filename, None, os.path.getsize(source.path))
         file._source = source
+        return file
+
+    @classmethod
+    def from_object(cls, value: object, filename: str = "object.saved", lifetime: float = 30 * 24 * 3600) -> Self:
+        """A Python object as it is now, such as a fitted model, for a `Saved` parameter of a later call.
+
+        It is pickled here, and signed for the plugin and the caller's organisation when it is returned.
+
+        Args:
+            value: Anything that `pickle` takes. Whoever has the file can read it, so it should hold no secret.
+            filename: The name that the user sees.
+            lifetime: The seconds for which our own store keeps it. The Hub's store has its own rules.
+        """
+        from .saved import envelope, pickles
+
+        if not isinstance(lifetime, int | float) or not 0 < lifetime < math.inf:
+            raise ValueError("File.from_object: lifetime must be a number of seconds above 0")
+        contents = pickles.dump(value)
+        file = cls(filename, MEDIA_TYPE, envelope.size_of(contents))
+        file._source = Unsigned(contents, lifetime)
         return file
 
     async def read(self, *, max_bytes: int | None = None) -> bytes:
@@ -221,8 +243,9 @@ class Files:
         else:
             body = await file.read()
             size = len(body)
+        saved_for = file._source.lifetime if isinstance(file._source, Unsigned) else None
         stored = File(file.filename, file.mime_type, size, file.extension)
-        _place_in_store(stored, self._store, await self._store.upload(describe_file(stored), body, prefix))
+        _place_in_store(stored, self._store, await self._store.upload(describe_file(stored), body, prefix, saved_for))
         return stored
 
     def upload_sync(self, file: File, prefix: str | None = None) -> File:
@@ -242,6 +265,17 @@ def describe_file(file: File) -> Description:
 def content_at_hand(file: File) -> bytes | None:
     """`None` if it would have to be downloaded."""
     return file._source.content if isinstance(file._source, InMemory | OnDisk) else None
+
+
+def lasting_place_of(file: File) -> Hashable | None:
+    """Return what names a file's content without reading it, if anything does. A stored file is never rewritten."""
+    if isinstance(file._source, InStore):
+        return file._source.key
+    if isinstance(file._source, OnDisk):
+        with contextlib.suppress(OSError):
+            status = os.stat(file._source.path)
+            return file._source.path, status.st_ino, status.st_size, status.st_ctime_ns
+    return None
 
 
 def file_on_disk(source: OnDisk, filename: str, mime_type: str | None = None) -> File:

@@ -26,11 +26,15 @@ class Description(NamedTuple):
 class FileStore:
     """Each door has a subclass. This one is for a worker, which can reach no store."""
 
+    is_our_own = False
+    """Whether it is the folder or bucket of ATOMEMO_FILE_STORE."""
     trusted_hosts: Sequence[str] = ()
     """The hosts that a caller's URL may name although they are not public."""
 
-    async def upload(self, description: Description, body: bytes | str, prefix: str | None) -> str:
-        """Stores bytes, or the file at a path, and returns the key."""
+    async def upload(
+        self, description: Description, body: bytes | str, prefix: str | None, saved_for: float | None = None
+    ) -> str:
+        """Stores bytes, or the file at a path, and returns the key. `saved_for` is a saved object's lifetime."""
         raise _unreachable()
 
     async def hold(self, description: Description, key: str) -> None:

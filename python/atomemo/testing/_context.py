@@ -16,7 +16,9 @@ class _MemoryStore(FileStore):
     def __init__(self) -> None:
         self._contents: dict[str, bytes] = {}
 
-    async def upload(self, description: Description, body: bytes | str, prefix: str | None) -> str:
+    async def upload(
+        self, description: Description, body: bytes | str, prefix: str | None, saved_for: float | None = None
+    ) -> str:
         key = f"{prefix or 'files'}/{len(self._contents)}{description.extension}"
         self._contents[key] = body if isinstance(body, bytes) else Path(body).read_bytes()
         return key

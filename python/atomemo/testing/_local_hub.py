@@ -16,6 +16,7 @@ from .._local.service import URL_LIFETIME_SECONDS, HubService
 from .._serving.server import Server
 from .._transport.settings import environment, logs_frames
 from .._values.file import File
+from .._values.saved.vault import running_with
 
 Values = Mapping[str, Any]
 REDIRECT_URI = "http://127.0.0.1/oauth2/callback"
@@ -80,6 +81,7 @@ class LocalHub:
             serving = asyncio.create_task(server.serve(joined))
             opened.push_async_callback(_stop, serving)
             await first_of(asyncio.shield(serving), asyncio.shield(joined))
+            self._vault = server.vault_of(self._plugin)
             self._released = self._plugin.registry.serialize()["plugin"]
             self._opened = opened.pop_all()
         return self
@@ -122,9 +124,10 @@ class LocalHub:
             event: The kind of call, such as "invoke_tool".
             payload: The message, which is sent as it is.
         """
-        if self._is_strict and event == "invoke_tool":
-            payload = await self._service.checked(self.definition, payload)
-        return await self._service.request(self._topic, event, payload)
+        with running_with(self._vault.for_organization(self._organization_id)):
+            if self._is_strict and event == "invoke_tool":
+                payload = await self._service.checked(self.definition, payload)
+            return await self._service.request(self._topic, event, payload)
 
     async def invoke(self, tool: str, parameters: Values | None = None, credentials: Values | None = None) -> Any:
         """Calls a tool, and returns its result as JSON values.

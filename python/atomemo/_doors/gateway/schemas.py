@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Mapping
-from typing import Any
 
 from ..._features.output_schema import KIND_KEY, Schema
 from ..._features.schema_walk import rewritten
@@ -52,6 +51,8 @@ def _plain_input(schema: Schema, takes_paths: bool, row_definitions: dict[str, S
         ways = [{"type": "string"} if takes_paths else _ADDRESS, as_object]
         says = "A file: its path, " if takes_paths else "A file: "
         says += "an http(s) URL, a data: URI, or a file that a tool returned."
+        if "x-atomemo-saved" in schema:
+            says = "A saved object: the file that another of these tools returned, or its url."
         if "x-atomemo-table" in schema:
             ways.append(_rows_of(schema, row_definitions))
             says += " Or the table's rows."

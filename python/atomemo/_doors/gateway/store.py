@@ -26,6 +26,8 @@ _Reference = dict[str, Any]
 
 
 class GatewayStore(FileStore):
+    is_our_own = True
+
     def __init__(self, gateway: _core.Gateway, trusted_hosts: Sequence[str], *, takes_paths: bool) -> None:
         """Only a client that started this process may name a path."""
         self._gateway = gateway
@@ -34,8 +36,10 @@ class GatewayStore(FileStore):
         self._previews: dict[str, _Reference] = {}
         """By the key of the whole picture, from its upload until it is put into an answer."""
 
-    async def upload(self, description: Description, body: bytes | str, prefix: str | None) -> str:
-        key = await self._put(description, body)
+    async def upload(
+        self, description: Description, body: bytes | str, prefix: str | None, saved_for: float | None = None
+    ) -> str:
+        key = await self._put(description, body, saved_for)
         if is_large_picture(description.mime_type, body) and _is_for_an_agent():
             await self._add_preview(key, body)
         return key
@@ -49,12 +53,12 @@ class GatewayStore(FileStore):
         if len(self._previews) > MAX_UNCLAIMED_PREVIEWS:
             self._previews.pop(next(iter(self._previews)), None)
 
-    async def _put(self, description: Description, body: bytes | str) -> str:
+    async def _put(self, description: Description, body: bytes | str, saved_for: float | None = None) -> str:
         file: _core.FileToStore = {
             "filename": safe_name(description.filename),
             "mime_type": description.mime_type,
-            "kind": "file",
-            "lifetime_seconds": None,
+            "kind": "file" if saved_for is None else "saved",
+            "lifetime_seconds": saved_for,
         }
         try:
             return await in_thread(self._gateway.put_file, file, body, _running_call())

@@ -11,7 +11,7 @@ from ... import _core
 from ..._base.call_scope import notice
 from ..._base.tasks import Tasks
 from ..._base.threads import in_thread
-from ..._features.context import context_in, shows_progress
+from ..._features.context import Context, context_in, shows_progress
 from ..._features.tools import Tool
 from ..outcome import Outcome
 from ..telemetry import current_trace
@@ -33,9 +33,10 @@ class Fleet:
         plugin_name: str,
         config: object,
         processes: int | None,
+        max_shared_bytes: int,
     ) -> None:
         self.tools = tools
-        self._packer = Packer(tools, lifespan, plugin_name, config)
+        self._packer = Packer(tools, lifespan, plugin_name, config, max_shared_bytes)
         executors_by_place: dict[object, dict[str, object]] = {}
         for tool in tools.values():
             executor = tool.placement.executor
@@ -71,35 +72,46 @@ class Fleet:
         if not self.started.done():
             await asyncio.wait([self.started])
         self.started.result()
-        reply: Reply = (await self._cached_or_computed(tool, arguments, calls)).open()
+        reply = await self._cached_or_computed(tool, arguments, calls)
         for message in reply.notices:
             notice(message)
         return reply.outcomes
 
-    async def _cached_or_computed(self, tool: Tool, arguments: dict[str, Any], calls: Sequence[_core.Call]) -> Sealed:
+    async def _cached_or_computed(self, tool: Tool, arguments: dict[str, Any], calls: Sequence[_core.Call]) -> Reply:
         if (cache := self._caches.get(tool.name)) is None:
             return await self._compute(tool, arguments, calls)
         key = await in_thread(cache.key_of, arguments, calls[0].organization_id)
-        if (sealed := cache.get(key)) is None:
-            cache.put(key, sealed := await self._compute(tool, arguments, calls))
-        return sealed
+        if (reply := cache.get(key)) is None:
+            cache.put(key, reply := await self._compute(tool, arguments, calls))
+        return reply
 
-    async def _compute(self, tool: Tool, arguments: dict[str, Any], calls: Sequence[_core.Call]) -> Sealed:
+    async def _compute(self, tool: Tool, arguments: dict[str, Any], calls: Sequence[_core.Call]) -> Reply:
         is_small = not tool.reader.declares_files and sum(call.size for call in calls) < SMALL_CALL_BYTES
-        context = context_in(arguments)
+        parcel = self._packer.pack(arguments) if is_small else await in_thread(self._packer.pack, arguments)
+        reply = await self._send(tool, parcel.arguments, context_in(arguments), calls)
+        if reply.lacks_saved_object:
+            for saved in parcel.saved:
+                await saved.complete()
+            parcel = await in_thread(self._packer.pack, arguments)
+            reply = await self._send(tool, parcel.arguments, context_in(arguments), calls)
+        return reply
+
+    async def _send(self, tool: Tool, arguments: Sealed, context: Context | None, calls: Sequence[_core.Call]) -> Reply:
         reporting = context if context is not None and shows_progress(context) else None
         job = Job(
             token=self._packer.bundle.token,
             key=os.urandom(12).hex(),
             tool=tool.name,
-            arguments=self._packer.pack(arguments) if is_small else await in_thread(self._packer.pack, arguments),
+            arguments=arguments,
             call_count=len(calls),
             max_result_bytes=calls[0].max_result_bytes,
             trace_headers=current_trace(),
             progress_port=None if reporting is None else self._relay.port,
         )
         with contextlib.nullcontext() if reporting is None else self._relay.relaying(job.key, reporting.progress):
-            return await self._backend_of(tool).run(job)
+            sealed = await self._backend_of(tool).run(job)
+        reply: Reply = sealed.open()
+        return reply
 
     async def close(self, patience: float) -> None:
         await self._calls.wait(patience)

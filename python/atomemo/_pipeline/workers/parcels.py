@@ -10,7 +10,7 @@ import typing
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Mapping
 from types import ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 import cloudpickle
 
@@ -18,6 +18,7 @@ from ..._base.errors import DefinitionError, describe
 from ..._base.functions import innermost
 from ..._base.own_code import is_own, lasting_name, loaded_files
 from ..._features.hints import parameters_of
+from ..._features.saved_parameters import SavedForWorker
 from ..._features.tools import Tool
 from ..batches import Splitter
 from ..outcome import crash
@@ -40,10 +41,13 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         self._numbers = numbers
         self.copied: list[Any] = []
         """The classes and functions that have gone by value."""
+        self.saved: list[SavedForWorker] = []
 
     def reducer_override(self, value: Any) -> Any:
         if (number := self._numbers.get(id(value))) is not None:
             return definition, (self._token, number)
+        if type(value) is SavedForWorker:
+            self.saved.append(value)
         reduced = _reduce_cached(value) if type(value) is _CACHED_FUNCTION else super().reducer_override(value)
         if reduced is not NotImplemented:
             self.copied.append(value)
@@ -90,11 +94,22 @@ def _is_script(module: ModuleType) -> bool:
     return module.__name__ == "__main__" or module in loaded_files
 
 
+class Parcel(NamedTuple):
+    arguments: Sealed
+    saved: list[SavedForWorker]
+    """The saved objects among them."""
+
+
 class Packer:
     """The plugin's own modules go by value, since a worker may be unable to import them."""
 
     def __init__(
-        self, tools: Mapping[str, Tool], lifespan: Callable[..., Any] | None, plugin_name: str, config: Any
+        self,
+        tools: Mapping[str, Tool],
+        lifespan: Callable[..., Any] | None,
+        plugin_name: str,
+        config: Any,
+        max_shared_bytes: int,
     ) -> None:
         sources = {f'tool "{name}"': tool.source for name, tool in tools.items()}
         if lifespan is not None:
@@ -112,7 +127,9 @@ class Packer:
         }
         functions = {name: tool.function for name, tool in tools.items()}
         hinted = [cls for tool in tools.values() for cls in _hinted_classes(tool) if self._is_copied(cls)]
-        code = Code(plugin_name, config, lifespan, functions, splitters, read_settings(self._dumps), hinted)
+        code = Code(
+            plugin_name, config, lifespan, functions, splitters, max_shared_bytes, read_settings(self._dumps), hinted
+        )
         try:
             pickled = self._dump_code(code)
         except Exception as error:
@@ -152,11 +169,15 @@ class Packer:
         self._numbers = {id(each): number for number, each in enumerate(self._definitions)}
         return output.getvalue()
 
-    def pack(self, arguments: Mapping[str, Any]) -> Sealed:
+    def pack(self, arguments: Mapping[str, Any]) -> Parcel:
+        output = io.BytesIO()
+        pickler = _Pickler(output, self._token, self._numbers)
         try:
-            return Sealed(self._dumps(arguments))
+            with _sending_by_value(self._modules):
+                pickler.dump(arguments)
         except Exception as error:
             raise crash(f"The arguments cannot be sent to a worker: {describe(error)}") from None
+        return Parcel(Sealed(output.getvalue()), pickler.saved)
 
     def _can_dump(self, value: object) -> bool:
         with contextlib.suppress(Exception):

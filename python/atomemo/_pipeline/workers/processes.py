@@ -61,7 +61,9 @@ class _Process:
         context = get_context("loky")
         self._connection, workers_end = context.Pipe()
         arguments = (workers_end, os.getpid(), multiprocessing.get_start_method(allow_none=True))
-        self._process = context.Process(target=_serve, args=arguments, name="atomemo-worker")
+        self._process = context.Process(
+            target=_serve, args=arguments, name="atomemo-worker", env={worker.SECRET_KEY_VARIABLE: ""}
+        )
         self._process.start()
         workers_end.close()
         self._reaping = threading.Lock()

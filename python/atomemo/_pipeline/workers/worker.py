@@ -24,8 +24,10 @@ from ..._base.lifespan import Lifespan
 from ..._base.log import report
 from ..._base.progress import Progress
 from ..._features.context import context_in, move_to_worker
+from ..._features.saved_parameters import NotKept, kept_by_worker
 from ..._values.figures import use_headless_backend
 from ..._values.pyplot_state import keep_figures_apart
+from ..._values.saved.kept import KeptObjects
 from ..batches import Splitter
 from ..finish import Finish
 from ..outcome import Failure, Outcome, drop_tracebacks, failure_of
@@ -34,6 +36,9 @@ from .cancel_marks import is_marked_cancelled
 from .copied_code import CopiedCode
 from .progress_relay import Datagram, datagram_of, send_here
 from .settings import apply_settings
+
+SECRET_KEY_VARIABLE = "ATOMEMO_SECRET_KEY"
+"""A worker that the plugin starts would inherit it."""
 
 Send = Callable[[Datagram], None]
 
@@ -65,6 +70,7 @@ class Code:
     functions: dict[str, Callable[..., Any]]
     splitters: dict[str, Splitter]
     """For the batched tools."""
+    max_shared_bytes: int
     settings: dict[str, bytes]
     parameter_classes: list[type]
     """The author's own, which cross here once so that no call has to bring them."""
@@ -97,6 +103,8 @@ class Reply(NamedTuple):
     outcomes: list[Outcome]
     notices: list[str]
     """The plugin's process masks them."""
+    lacks_saved_object: bool = False
+    """The tool has not run, and the job is to be sent again with the whole of each saved object."""
 
 
 @dataclass
@@ -125,6 +133,7 @@ class _Installed:
         except BaseException:
             self._stop()
             raise
+        self.kept = KeptObjects(self.code.max_shared_bytes)
         self.fresh_context = fresh_contexts()
 
     def start(self, coroutine: Coroutine[Any, Any, Any]) -> "concurrent.futures.Future[Any]":
@@ -156,6 +165,7 @@ def install(bundle: Bundle) -> Failure | None:
             if bundle.token not in _installed:
                 if os.getppid() == bundle.plugin_process_id:
                     _core.end_with_process(bundle.plugin_process_id)
+                    os.environ.pop(SECRET_KEY_VARIABLE, None)
                 _installed[bundle.token] = _Installed(bundle)
                 atexit.register(uninstall, bundle.token)
         except BaseException as error:
@@ -180,6 +190,8 @@ def run(job: Job, bundle: Bundle | None = None, send: Send = send_here) -> Seale
             raise failure
         installed = _installed[job.token]
         return seal(installed.fresh_context().run(_run, job, installed, send, notices), notices)
+    except NotKept:
+        return Sealed(pickle.dumps(Reply([], [], lacks_saved_object=True)))
     except BaseException as error:
         failure = failure_of(error)
         drop_tracebacks(error)
@@ -214,6 +226,7 @@ def _run(job: Job, installed: _Installed, send: Send, notices: list[str]) -> lis
 
 
 def _call(job: Job, installed: _Installed, send: Send, running: _Running, finish: Finish) -> Any:
+    kept_by_worker.set(installed.kept)
     arguments = job.arguments.open()
 
     def send_progress(progress: Progress) -> None:

@@ -1,0 +1,1 @@
+"""Saved objects: signed pickles, which pass from one tool to another as files."""
