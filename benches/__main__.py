@@ -2,7 +2,7 @@
 
 import sys
 
-from . import executors, files, growth, serving, tables, throughput
+from . import executors, files, growth, saved, serving, tables, throughput
 
 PARTS = {
     "throughput": throughput.run,
@@ -11,6 +11,7 @@ PARTS = {
     "growth": growth.run,
     "files": files.run,
     "executors": executors.run,
+    "saved": saved.run,
 }
 
 if __name__ == "__main__":
