@@ -1,0 +1,130 @@
+"""A server in a process of its own, whose memory is watched. It needs Linux's /proc."""
+
+import asyncio
+import re
+from pathlib import Path
+
+import httpx
+import pytest
+
+from .processes import write_plugin
+
+MB = 1_000_000
+needs_proc = pytest.mark.skipif(not Path("/proc/self/status").exists(), reason="Memory is read from /proc.")
+
+TOOLS = """
+    import threading
+    from typing import Annotated
+
+    import polars as pl
+    from pydantic import BaseModel
+
+    may_end = threading.Event()
+
+    class Sale(BaseModel):
+        city: str
+        revenue: float
+
+    @plugin.tool
+    async def say_hello() -> str:
+        return "hello"
+
+    @plugin.tool
+    async def let_go() -> None:
+        may_end.set()
+
+    @plugin.tool
+    def hold_text(text: str, seconds: float = 60) -> int:
+        may_end.wait(seconds)
+        return len(text)
+
+    @plugin.tool
+    def hold_table(table: Annotated[pl.DataFrame, FromFile()], seconds: float = 60) -> int:
+        may_end.wait(seconds)
+        return len(table)
+
+    @plugin.tool
+    def hold_file(file: File, seconds: float = 60) -> int:
+        content = file.read_sync()
+        may_end.wait(seconds)
+        return len(content)
+
+    @plugin.tool
+    async def read_in_turn(files: list[File]) -> list[int]:
+        return [len(await file.read()) for file in files]
+
+    @plugin.tool
+    def make_text(size: int) -> str:
+        return "x" * size
+
+    @plugin.tool
+    async def make_text_on_loop(size: int) -> str:
+        return "x" * size
+
+    @plugin.tool
+    def make_sound(size: int) -> File:
+        return File.from_bytes(bytes(size), "sound.wav")
+
+    @plugin.tool
+    def add_numbers(numbers: list[int]) -> int:
+        return sum(numbers)
+
+    @plugin.tool
+    def count_sales(sales: list[Sale]) -> int:
+        return len(sales)
+
+    @plugin.tool
+    def count_rows(rows: pl.DataFrame) -> int:
+        return len(rows)
+"""
+
+
+class WatchedServer:
+    def __init__(self, process, url):
+        self.process, self.url = process, url
+        self.http = httpx.AsyncClient(base_url=url, trust_env=False, timeout=110, limits=httpx.Limits())
+        self.at_start = self.resident
+
+    @classmethod
+    async def start(cls, processes, arguments="", **env):
+        write_plugin(TOOLS, arguments=f'"test-plugin", {arguments}')
+        command = ("-m", "atomemo", "serve", "main.py", "--port", "0")
+        process = await processes.python(*command, ATOMEMO_ALLOW_HOSTS="127.0.0.1", **env)
+        return cls(process, await process.says(r"serving on (http://127.0.0.1:\d+)"))
+
+    def _memory(self, field):
+        status = Path(f"/proc/{self.process.process.pid}/status").read_text()
+        return int(re.search(rf"{field}:\s+(\d+) kB", status)[1]) * 1024
+
+    @property
+    def resident(self):
+        return self._memory("VmRSS")
+
+    @property
+    def peak(self):
+        return self._memory("VmHWM")
+
+    async def call(self, tool, /, **parameters):
+        return await self.http.post(f"/tools/{tool}", json=parameters)
+
+    async def load(self):
+        (stats,) = (await self.http.get("/readyz")).json()["plugins"].values()
+        return stats
+
+    async def until_arrived(self, count, calls=()):
+        """Waits until `count` calls are running, waiting or answered. One of `calls` may be refused unread."""
+        async with asyncio.timeout(100):
+            while True:
+                load = await self.load()
+                ended = sum(call.done() for call in calls) if calls else load["total"]
+                if load["in_flight"] + load["queued"] + ended >= count:
+                    return load
+                await asyncio.sleep(0.05)
+
+    async def settled(self, allowance):
+        """Returns what it holds beyond its start, as soon as that is within `allowance`, or after 20 seconds."""
+        for _ in range(200):
+            if self.resident - self.at_start <= allowance:
+                break
+            await asyncio.sleep(0.1)
+        return self.resident - self.at_start
