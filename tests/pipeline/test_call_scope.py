@@ -2,12 +2,14 @@
 
 import asyncio
 import contextlib
+import gc
 import logging
 import multiprocessing
 import os
 import re
 import threading
 import time
+import weakref
 from concurrent.futures import ProcessPoolExecutor
 from http.client import HTTPConnection
 from pathlib import Path
@@ -245,3 +247,27 @@ async def test_a_moment_without_threads_passes(plugin, monkeypatch, name):
     async with asyncio.timeout(20), LocalHub(plugin) as hub:
         assert [await hub.invoke(tool) for tool in ["on_loop", "on_thread"] * 2] == [1] * 4
     assert refused
+
+
+def test_a_stopped_server_frees_what_its_lifespan_loaded(plugin):
+    class Model:
+        pass
+
+    loaded = weakref.WeakSet()
+
+    @plugin.lifespan
+    def load_model():
+        model = Model()
+        loaded.add(model)
+        yield model
+
+    @plugin.tool
+    def on_thread(ctx: Context) -> int:
+        return 1
+
+    with plugin.start_server(port=0) as server:
+        assert httpx.post(f"{server.url}/tools/on_thread", trust_env=False).json()["data"] == 1
+        assert len(loaded) == 1
+    gc.collect()
+    assert not loaded
+    assert plugin.stats()["succeeded"] == 1

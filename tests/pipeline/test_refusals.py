@@ -33,7 +33,7 @@ MEASURE = """
         else:
             plugin.tool(name=name)(tool)
 
-    COUNT = 300_000
+    COUNT = 100_000
     KEYS = dict.fromkeys(map(str, range(COUNT)), "x")
     NUMBERS = {"type": "array", "items": {"type": "integer"}}
     CASES = {

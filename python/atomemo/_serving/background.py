@@ -81,6 +81,10 @@ class RunningPlugin:
                 logger.error("%s has stopped: %s", self._name, error)
             else:
                 self._joined.set_exception(error)
+        finally:
+            # The plugin and the core still refer to the server, and must not keep a lifespan's model in memory.
+            for session in self._server.host.sessions:
+                session.module.state = {}
 
 
 class RunningServer(RunningPlugin):
