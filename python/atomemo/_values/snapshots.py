@@ -101,7 +101,7 @@ def _copy_model(snapshot: Snapshot, model: Any) -> Copy:
 
 def _copy_dataclass(snapshot: Snapshot, record: Any) -> Copy:
     """None of the author's code runs, and a frozen one is copied too."""
-    cls = type(record)
+    cls: type = type(record)
     try:
         duplicate = object.__new__(cls)
     except TypeError:  # It extends a built-in class.
