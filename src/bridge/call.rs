@@ -110,6 +110,11 @@ impl Call {
     }
 
     #[getter]
+    fn link_tables_over(&self) -> Option<usize> {
+        self.request().link_tables_over
+    }
+
+    #[getter]
     fn is_expired(&self) -> bool {
         self.started.deadline <= Instant::now()
     }

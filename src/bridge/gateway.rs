@@ -19,13 +19,15 @@ use super::http::Body;
 use super::probes::probes_from;
 use super::state::State;
 use super::{LONGEST_WAIT, invalid, seconds};
-use crate::files::{CallFiles, Content, Kind, NewFile, Store};
+use crate::files::{CallFiles, Content, Kind, NewFile, Opened, Store};
 use crate::gateway;
 use crate::http_door::{self, HttpDoor};
+use crate::links;
 use crate::mailbox::Mailbox;
 use crate::mcp::stdio::Stdio;
 use crate::net::RuntimeThread;
 use crate::net::http::PIECE_BYTES;
+use crate::serializer::Memory;
 use crate::web::{Listener, Refusal};
 
 enum Transport {
@@ -100,6 +102,7 @@ impl Gateway {
         let FileToStore { filename, mime_type, kind, lifetime_seconds } = depythonize(file)?;
         let content = match body {
             Body::Memory(content) => Content::Memory(Bytes::from_owner(content)),
+            Body::Disk(path) if kind == Kind::Table => Content::Unchanging(path), // It is a temporary file of ours.
             Body::Disk(path) => Content::Disk(path),
         };
         let organization = call.and_then(|call| call.request().caller.organization.as_deref());
@@ -141,6 +144,19 @@ impl Gateway {
         }
     }
 
+    fn kind_of_file<'py>(&self, py: Python<'py>, address: &str) -> PyResult<Bound<'py, PyAny>> {
+        let file = self.0.get()?.gateway.find_even_if_expired(address).ok();
+        Ok(pythonize(py, &file.map(|file| file.id.kind))?)
+    }
+
+    fn arrow_in_file(&self, py: Python, address: &str) -> PyResult<Option<Memory>> {
+        let Running { thread, gateway, .. } = self.0.get()?;
+        let file = gateway.find_even_if_expired(address).map_err(|_| not_given_out())?;
+        let store = gateway.store.clone();
+        let get = async move { links::arrow_in(&store, &file).await.map_err(gone_if_missing) };
+        Ok(py.detach(|| thread.wait_for(LONGEST_WAIT, get))??.map(Memory::writable))
+    }
+
     fn get_file<'py>(
         &self,
         py: Python<'py>,
@@ -153,12 +169,11 @@ impl Gateway {
         let file = gateway.find_even_if_expired(address).map_err(|_| not_given_out())?;
         let gateway = gateway.clone();
         let get = async move {
-            let opened = gateway.store.get(&file).await.map_err(gone_if_missing)?;
-            if let Some(limit) = max_bytes.filter(|&limit| opened.size > limit) {
-                return Err(io::Error::other(format!("it is larger than the limit of {limit} bytes")));
-            }
-            let Some(path) = save_to else { return Ok(Some(opened.chunks)) };
-            opened.write_to(&mut tokio::fs::File::create(path).await?).await.map(|()| None)
+            let content = links::get(&gateway.store, &file).await.map_err(gone_if_missing)?;
+            let size = content.size.unwrap_or(0);
+            let chunks = content.at_most(max_bytes.unwrap_or(u64::MAX))?;
+            let Some(path) = save_to else { return io::Result::Ok(Some(chunks)) };
+            Opened { size, chunks }.write_to(&mut tokio::fs::File::create(path).await?).await.map(|()| None)
         };
         let mut rest = py.detach(|| thread.wait_for(LONGEST_WAIT, get))??;
         let mut piece = Vec::new();

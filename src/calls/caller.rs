@@ -38,6 +38,9 @@ pub struct Caller {
     pub credentials: BTreeMap<String, String>,
     /// Where it reached a server that does not know its own address.
     pub base_url: Option<String>,
+    /// Whether it has asked for a link in place of each table.
+    #[serde(default)]
+    pub wants_links: bool,
 }
 
 impl Caller {

@@ -65,6 +65,8 @@ pub struct Request {
     pub caller: Caller,
     /// What the door has to tell the caller. They go back with the tool's own.
     pub notices: Vec<String>,
+    /// How many bytes of JSON the result's tables may have together before they become links.
+    pub link_tables_over: Option<usize>,
     request_id: Range<usize>,
     tool_name: Option<Range<usize>>,
     parameters: Option<Range<usize>>,
@@ -106,7 +108,17 @@ impl Request {
         let parameters = Some(add(r#","parameters":"#, call.parameters));
         message.push('}');
         let kind = CallKind::InvokeTool;
-        Self { kind, message, caller, notices: Vec::new(), request_id, tool_name, parameters, credentials }
+        Self {
+            kind,
+            message,
+            caller,
+            notices: Vec::new(),
+            link_tables_over: None,
+            request_id,
+            tool_name,
+            parameters,
+            credentials,
+        }
     }
 
     /// Reads a message of the Hub.
@@ -127,6 +139,7 @@ impl Request {
             message: message.to_owned(),
             caller: Caller { organization: context.and_then(organization_in), ..Caller::at(DoorKind::Hub) },
             notices: Vec::new(),
+            link_tables_over: None,
             request_id: place_of(request_id),
             tool_name: tool_name.map(place_of),
             parameters: parameters.map(place_of),

@@ -16,7 +16,7 @@ pub use offer::{Field, Offer, OfferedTool, Uploads};
 pub use pending::{Pending, Update};
 
 use crate::budget::Budget;
-use crate::calls::{Caller, Dispatcher, Fault, Request, ToolCall};
+use crate::calls::{Caller, Dispatcher, DoorKind, Fault, Request, ToolCall};
 use crate::files::{Store, Stored};
 use crate::state::State;
 use crate::web::Refusal;
@@ -27,6 +27,7 @@ const MAX_INLINE_BYTES: usize = 256 << 10;
 #[derive(Clone, Copy, serde::Deserialize)]
 pub struct Limits {
     pub max_body_bytes: usize,
+    pub max_upload_bytes: u64,
     pub max_result_bytes: usize,
     /// What an agent is shown of one result.
     pub agent_result_bytes: usize,
@@ -118,6 +119,10 @@ impl Gateway {
         let Order { request_id, parameters, .. } = order;
         let call = ToolCall { request_id, tool_name: &order.tool.name, parameters, credentials };
         let mut request = Request::for_tool(&call, order.caller.clone());
+        request.link_tables_over = match order.caller.door {
+            DoorKind::Mcp => Some(self.limits.agent_result_bytes),
+            _ => order.caller.wants_links.then_some(0),
+        };
         if !order.caller.credentials.is_empty() {
             request.notices.extend(credentials::notices_of_unknown(&*self.offer()?, order.caller));
         }

@@ -3,10 +3,13 @@
 use std::io;
 
 use hyper::StatusCode;
+use hyper::header::CONTENT_LENGTH;
 
 use super::refusal::Refusal;
-use crate::files::Store;
-use crate::web::{self, Response, attachment, streamed};
+use crate::calls::Fault;
+use crate::files::{Store, Stored};
+use crate::links::{self, Format, Unwritable};
+use crate::web::{self, Response, attachment, query, streamed};
 
 pub async fn download(store: &Store, address: &str) -> Result<Response, Refusal> {
     let file = store.find(address).map_err(|refusal| {
@@ -16,11 +19,39 @@ pub async fn download(store: &Store, address: &str) -> Result<Response, Refusal>
         };
         Refusal::new(StatusCode::FORBIDDEN, "sdk:forbidden", problem)
     })?;
-    let opened = store.get(&file).await.map_err(|error| match error.kind() {
+    let format = query(address.split_once('?').map(|(_, signed)| signed), "format");
+    if links::is_link(&file) {
+        return table(store, &file, format.as_deref()).await;
+    }
+    let opened = store.get(&file).await.map_err(not_given)?;
+    Ok(attachment(streamed(opened.chunks), opened.size, &file.filename, &file.mime_type))
+}
+
+async fn table(store: &Store, link: &Stored, format: Option<&str>) -> Result<Response, Refusal> {
+    let unknown = || Refusal::bad_request(format!("format is one of {}.", Format::ALL.map(Format::name).join(", ")));
+    let format = format.map_or(Some(Format::Json), Format::named).ok_or_else(unknown)?;
+    let written = links::open(store, link, format).await.map_err(|error| match error {
+        Unwritable::Store(error) => not_given(error),
+        Unwritable::Busy => {
+            Fault::new("transient:overloaded", "Too many tables are being converted. Try again.").into()
+        }
+        Unwritable::Unfit(cause) => {
+            Fault::new("sdk:invalid_parameter", format!("The table cannot be {}: {cause}.", format.name())).into()
+        }
+    })?;
+    let filename = format!("table.{}", format.name());
+    let mut response = attachment(streamed(written.chunks), written.size.unwrap_or(0), &filename, format.mime_type());
+    if written.size.is_none() {
+        response.headers_mut().remove(CONTENT_LENGTH);
+    }
+    Ok(response)
+}
+
+fn not_given(error: io::Error) -> Refusal {
+    match error.kind() {
         io::ErrorKind::NotFound => {
             Refusal::not_found("The file is gone: it has made room for newer ones. Call the tool again.")
         }
         _ => Refusal::new(StatusCode::BAD_GATEWAY, "transient:download_failed", "The store did not give the file."),
-    })?;
-    Ok(attachment(streamed(opened.chunks), opened.size, &file.filename, &file.mime_type))
+    }
 }

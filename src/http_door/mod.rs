@@ -14,6 +14,7 @@ mod refusal;
 mod routes;
 mod table;
 mod tools;
+mod uploads;
 
 pub use multipart::parameters_of_form;
 pub use routes::{HttpDoor, Options};

@@ -18,9 +18,10 @@ use super::proxies::ProxyWatch;
 use super::refusal::Refusal;
 use super::table::{self, Access, Endpoint, Found};
 use super::tools::{QUERY_OPTIONS, ToolRequest};
+use super::uploads;
 use crate::calls::{Caller, DoorKind};
 use crate::gateway::Gateway;
-use crate::web::{Probes, Request, Response, counted, json};
+use crate::web::{Probes, Request, Response, counted, json, query};
 
 #[derive(serde::Deserialize)]
 pub struct Options {
@@ -92,7 +93,10 @@ impl HttpDoor {
                     gateway: self.gateway.clone(),
                     offer,
                     request_id: request_id.into(),
-                    caller: self.caller(DoorKind::Http, organization, headers)?,
+                    caller: Caller {
+                        wants_links: query(head.uri.query(), "tables").is_some_and(|way| way == "link"),
+                        ..self.caller(DoorKind::Http, organization, headers)?
+                    },
                     answers: self.answers.clone(),
                 };
                 request.answer(headers, self.bodies.read(headers, body).await?).await
@@ -111,6 +115,10 @@ impl HttpDoor {
                 let body = self.bodies.read(headers, body).await?;
                 Box::pin(self.streams.take(self.gateway.clone(), caller, head.uri.query(), body)).await
             }
+            Endpoint::UploadFile => {
+                let caller = self.caller(DoorKind::Http, organization, headers)?;
+                Box::pin(uploads::upload(&self.gateway, &caller, head, body, request_id)).await
+            }
             Endpoint::DownloadFile => Box::pin(files::download(&self.gateway.store, &head.uri.to_string())).await,
             Endpoint::OpenApi => Ok(json(StatusCode::OK, self.gateway.offer()?.openapi.clone())),
             Endpoint::Probe => self.probes.answer(route.path).await.ok_or_else(|| Refusal::not_found(table::listing())),
@@ -119,6 +127,6 @@ impl HttpDoor {
 
     fn caller(&self, door: DoorKind, organization: Option<String>, headers: &HeaderMap) -> Result<Caller, Refusal> {
         let base_url = self.is_nameless.then(|| base_url_in(headers)).flatten();
-        Ok(Caller { door, organization, credentials: credentials_in(headers)?, base_url })
+        Ok(Caller { door, organization, credentials: credentials_in(headers)?, base_url, wants_links: false })
     }
 }

@@ -15,7 +15,10 @@ use crate::calls::{Caller, Fault, Outcome};
 use crate::files::{Content, Kind, NewFile, Stored};
 use crate::gateway::{Gateway, Offer, by_size};
 use crate::json::{quoted, unquote};
+use crate::links::{self, Summary};
 
+const TABLES_ARE_LINKED: &str = "Only the first rows of a large table are shown. Its url has them all: \
+                                 give that url, and not these rows, to a tool that takes a table.";
 const MAX_LISTED_FILES: usize = 20;
 /// For all pictures and sounds of one result, which some clients refuse over 1 MB. The rest are links.
 const MAX_MEDIA_BYTES: u64 = 640 << 10;
@@ -74,6 +77,9 @@ fn notices_block(notices: &[String]) -> Option<String> {
 async fn of_result(audience: &Audience, whole: String, notices: Option<String>) -> Result<String, Fault> {
     let is_too_large = whole.len() > audience.gateway.limits.agent_result_bytes;
     let Shown { data, note, links } = if is_too_large { shortened(audience, whole).await? } else { Shown::all(whole) };
+    let tables: Vec<_> =
+        tables_in(&audience.gateway, &data).filter(|table| links.iter().all(|link| link.url != table.url)).collect();
+    let note = note.or_else(|| (!tables.is_empty()).then(|| TABLES_ARE_LINKED.into()));
     let tool = audience.offer.tool(&audience.tool_name)?;
     let is_wrapped = tool.is_wrapped || !data.starts_with('{');
     let mut structured = if is_wrapped { format!(r#"{{"result":{data}}}"#) } else { data.clone() };
@@ -85,7 +91,7 @@ async fn of_result(audience: &Audience, whole: String, notices: Option<String>) 
     }
     blocks.extend(notices);
     let mut room = Room { media: MAX_MEDIA_BYTES, text: MAX_EMBEDDED_BYTES, share: audience.gateway.budget().share() };
-    for file in files_in(&data).chain(links).take(MAX_LISTED_FILES) {
+    for file in files_in(&data).chain(tables).chain(links).take(MAX_LISTED_FILES) {
         blocks.extend(blocks_of(audience, &file, &mut room).await.iter().map(Value::to_string));
     }
     if let Some(problem) = tool.output_check.problem_in(&structured, is_wrapped) {
@@ -120,19 +126,19 @@ async fn shortened(audience: &Audience, whole: String) -> Result<Shown, Fault> {
         let mut kept: Vec<std::io::Result<(Stored, Bytes)>> = Vec::new();
         let mut keep = |part: &str, filename: &str| {
             let organization = organization.as_deref();
-            let new =
-                NewFile { filename, mime_type: "application/json", kind: Kind::File, organization, lifetime: None };
+            let kind = if filename == links::FILENAME { Kind::Table } else { Kind::File };
+            let new = NewFile { filename, mime_type: links::MIME_TYPE, kind, organization, lifetime: None };
             let file = gateway.store.reserve(&new);
             let address = file.as_ref().map(|file| gateway.address_of(file)).unwrap_or_default();
             kept.push(file.map(|file| (file, whole.slice_ref(part.as_bytes()))));
             address
         };
         let text = std::str::from_utf8(&whole).unwrap_or("null");
-        let mut shortener = Shortener::new(|table| keep(table, "table.json"));
+        let mut shortener = Shortener::new(|table| keep(table, links::FILENAME));
         let data = shortener.fit(text, &offer.tool(&name)?.result_schema, gateway.limits.agent_result_bytes);
         let note = match shortener.has_cut_more_than_tables {
             true => format!("This result of {size} bytes is cut short. The whole is at {}", keep(text, "result.json")),
-            false => "Only the first rows of a large table are shown. Its url has them all.".into(),
+            false => TABLES_ARE_LINKED.into(),
         };
         Ok::<_, Fault>((data, note, kept))
     };
@@ -153,6 +159,18 @@ async fn shortened(audience: &Audience, whole: String) -> Result<Shown, Fault> {
 fn files_in(data: &str) -> impl Iterator<Item = FileInResult> {
     let starts = memchr::memmem::find_iter(data.as_bytes(), br#"{"filename":"#);
     starts.filter_map(|at| FileInResult::deserialize(&mut serde_json::Deserializer::from_str(&data[at..])).ok())
+}
+
+/// The links that the tool's own tables have become. Their size as JSON is not known.
+fn tables_in(gateway: &Gateway, data: &str) -> impl Iterator<Item = FileInResult> {
+    let urls = Summary::all_in(data).filter_map(|summary| unquote(summary.url)).take(MAX_LISTED_FILES);
+    urls.filter(|url| gateway.find(url).is_ok()).map(|url| FileInResult {
+        filename: links::FILENAME.into(),
+        mime_type: links::MIME_TYPE.into(),
+        size: None,
+        url: url.into(),
+        preview: None,
+    })
 }
 
 /// The bytes that files may still add to a result.
@@ -186,7 +204,10 @@ async fn blocks_of(audience: &Audience, file: &FileInResult, room: &mut Room) ->
     if let Some((kind, content)) = media_kind.zip(content.as_ref()) {
         return vec![json!({"type": kind, "data": BASE64.encode(content), "mimeType": mime_type})];
     }
-    let link = json!({"type": "resource_link", "uri": url, "name": filename, "mimeType": mime_type, "size": size});
+    let mut link = json!({"type": "resource_link", "uri": url, "name": filename, "mimeType": mime_type});
+    if let Some(size) = size {
+        link["size"] = json!(size);
+    }
     let embedded = content
         .and_then(|content| String::from_utf8(content).ok())
         .map(|text| json!({"type": "resource", "resource": {"uri": url, "mimeType": mime_type, "text": text}}));

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD as BASE64;
+use futures_util::TryStreamExt;
 use serde_json::json;
 
 use super::content::COPIES_OF_A_FILE;
@@ -14,6 +15,7 @@ use crate::budget::Share;
 use crate::files::Stored;
 use crate::gateway::{Gateway, Offer, by_size};
 use crate::json::{quoted, unquote};
+use crate::links;
 use crate::web::Refusal;
 
 /// A message is held whole in memory, by the client too.
@@ -50,17 +52,22 @@ async fn content_of(
 ) -> Result<Vec<u8>, Error> {
     let failed = |error: io::Error| match error.kind() {
         io::ErrorKind::NotFound => not_found("The file is gone. Call the tool again.", uri, revision),
+        io::ErrorKind::FileTooLarge => {
+            let remedy = "Open its link yourself, or pass the link to a tool.";
+            let problem = format!("A resource may have {MAX_RESOURCE_BYTES} bytes, and this one has more. {remedy}");
+            Error::new(Error::INVALID_PARAMS, problem)
+        }
         _ => Error::new(Error::INTERNAL, "The store did not give the file. Try again."),
     };
-    let opened = gateway.store.get(file).await.map_err(failed)?;
-    if opened.size > MAX_RESOURCE_BYTES {
-        let remedy = "Open its link yourself, or pass the link to a tool.";
-        let problem = format!("A resource may have {MAX_RESOURCE_BYTES} bytes, and this one has more. {remedy}");
-        return Err(Error::new(Error::INVALID_PARAMS, problem));
-    }
+    let stored = links::get(&gateway.store, file).await.map_err(failed)?;
+    let mut chunks = stored.at_most(MAX_RESOURCE_BYTES).map_err(failed)?;
     let overloaded = |_| Error::new(Error::INTERNAL, "The server is short of memory. Try again.");
-    share.receive(opened.size as usize * COPIES_OF_A_FILE).map_err(overloaded)?;
-    opened.read().await.map_err(failed)
+    let mut content = Vec::new();
+    while let Some(chunk) = chunks.try_next().await.map_err(failed)? {
+        share.receive(chunk.len() * COPIES_OF_A_FILE).map_err(overloaded)?;
+        content.extend_from_slice(&chunk);
+    }
+    Ok(content)
 }
 
 fn members(uri: &str, file: &Stored, content: Vec<u8>) -> String {

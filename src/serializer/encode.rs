@@ -356,7 +356,8 @@ impl<'a, 'py> Encoder<'a, 'py> {
 
 fn too_large(max_bytes: usize) -> Written {
     refuse(format!(
-        "takes the JSON past {max_bytes} bytes, over the outbound limit; return a File, as from File.from_table"
+        "takes the JSON past {max_bytes} bytes, over the outbound limit; return a File, as from File.from_table. \
+         A caller over HTTP can add ?tables=link to get each table as a link"
     ))
 }
 

@@ -22,7 +22,7 @@ impl Memory {
     }
 
     /// The buffer must lie in writable memory, and hold plain values that no other array depends on.
-    pub(super) fn writable(buffer: Buffer) -> Self {
+    pub fn writable(buffer: Buffer) -> Self {
         Self { buffer, is_writable: true }
     }
 }

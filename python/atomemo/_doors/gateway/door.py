@@ -77,6 +77,7 @@ class GatewayDoor(Door):
         transporter = self._blueprint.transporter
         limits: _core.GatewayLimits = {
             "max_body_bytes": transporter.max_inbound_bytes,
+            "max_upload_bytes": number(self._found, "ATOMEMO_MAX_UPLOAD_BYTES"),
             "max_result_bytes": max(transporter.max_outbound_bytes, LEAST_RESULT_LIMIT),
             "agent_result_bytes": number(self._found, "ATOMEMO_MCP_RESULT_BYTES"),
         }

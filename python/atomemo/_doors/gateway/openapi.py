@@ -62,10 +62,29 @@ def _paths(tools: Sequence[Tool], shared_schemas: dict[str, Schema]) -> Schema:
         operations: dict[str, Schema] = {}
         if route["endpoint"] == "call_tool":
             operations = {route["path"].format(name=tool.name): _operation(tool, shared_schemas) for tool in tools}
+        elif route["endpoint"] == "upload_file":
+            operations = {route["path"]: _upload()}
         for path, operation in operations.items():
             security: Schema = {"security": []} if route["access"] == "open" else {}
             paths.setdefault(path, {})[route["method"].lower()] = operation | security
     return paths
+
+
+def _upload() -> Schema:
+    file = _record({"filename": _TEXT, "mime_type": _TEXT, "size": {"type": "integer"}, "url": _TEXT})
+    failure = _as_json({"$ref": "#/components/schemas/Failure"})
+    statuses = ("400", "401", "403", "408", "413", "429", "500")
+    return {
+        "operationId": "files.upload",
+        "summary": "Store a file",
+        "description": "The body is the file. Any parameter that takes a file or a table takes the answer.",
+        "parameters": [{"name": "filename", "in": "query", "schema": _TEXT}],
+        "requestBody": {"content": {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}},
+        "responses": {
+            "200": {"description": "The stored file.", "content": _as_json(file)},
+            **{status: {"description": "The file is not stored.", "content": failure} for status in statuses},
+        },
+    }
 
 
 def _operation(tool: Tool, shared_schemas: dict[str, Schema]) -> Schema:
