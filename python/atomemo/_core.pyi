@@ -8,6 +8,7 @@ from typing import Any, Literal, NotRequired, Self, TypedDict, final, type_check
 __all__ = [
     "Call",
     "Column",
+    "ColumnTyper",
     "Dispatcher",
     "EncodeError",
     "Encoded",
@@ -34,6 +35,7 @@ __all__ = [
     "Unreadable",
     "Upload",
     "after_fork",
+    "cells_between",
     "check_values",
     "decode",
     "encode",
@@ -45,7 +47,6 @@ __all__ = [
     "mend_properties",
     "raise_properties",
     "read_table",
-    "type_column",
     "version",
 ]
 
@@ -289,12 +290,24 @@ def read_table(content: bytes, options: Mapping[str, Any]) -> Reading:
 class TypedColumn(TypedDict, total=False):
     """It has `column`, or else the first faults by row, and the count of all."""
 
-    column: Column
+    column: Column | list[int | None]
     faults: list[tuple[int, str]]
     fault_count: int
+    settled_by: str | None
+    """The option of `FromFile` that would settle some of the faults."""
 
-def type_column(cells: Column | Encoded | int, field: Mapping[str, Any]) -> TypedColumn:
-    """`cells` may be a JSON array, or the height of a table that lacks them. `field` is in `src/tables/typed`."""
+@final
+class ColumnTyper:
+    """Gives a column the type and the constraints of a field, which `src/tables/typed/field.rs` describes."""
+
+    def __new__(cls, field: Mapping[str, Any], height: int) -> Self: ...
+    def add(self, cells: Column | Encoded | int) -> None:
+        """`cells` may be a JSON array, or the height of a table that lacks them."""
+
+    def finish(self) -> TypedColumn: ...
+
+def cells_between(column: Column, start: int, stop: int) -> list[Any]:
+    """As JSON has them, but for bytes and infinities."""
 
 def loosely(name: str) -> str:
     """Without its case, spaces, `_` and `-`."""
@@ -304,7 +317,7 @@ class TableWriter:
     """The plan is in `src/tables/write.rs`."""
 
     def __new__(cls, plan: Mapping[str, Any]) -> Self: ...
-    def write(self, json: bytes) -> None: ...
+    def write(self, json: bytes, meanings: list[str]) -> None: ...
     def finish(self) -> None: ...
 
 # The registry. A broken rule raises `ValueError`.

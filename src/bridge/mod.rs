@@ -12,6 +12,7 @@ mod process;
 mod registry;
 mod state;
 mod tables;
+mod typed_tables;
 mod values;
 
 use std::time::Duration;
@@ -52,7 +53,8 @@ mod core_module {
         process::end_with_process,
         registry::{Registry, check_values, form_names, form_values, lower, mend_properties, raise_properties},
         state::State,
-        tables::{TableWriter, Unreadable, loosely, read_table, type_column},
+        tables::{TableWriter, Unreadable, loosely, read_table},
+        typed_tables::{ColumnTyper, cells_between},
         values::{decode, encode, snapshot},
     };
     #[pymodule_export]

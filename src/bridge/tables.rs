@@ -1,12 +1,11 @@
-//! Reading, typing and writing tables, as Python calls them.
+//! Reading and writing tables, as Python calls them.
 
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyDict};
 
 use super::invalid;
-use crate::serializer::{Column, Encoded, rows_of, to_json};
-use crate::tables::typed::{self, Source};
+use crate::serializer::rows_of;
 use crate::tables::write::Writer;
 use crate::tables::{self, Options, Reading};
 
@@ -54,36 +53,6 @@ pub fn read_table<'py>(
     Ok(result)
 }
 
-#[derive(FromPyObject)]
-pub enum Cells<'py> {
-    Column(Bound<'py, Column>),
-    Json(Bound<'py, Encoded>),
-    Absent(usize),
-}
-
-#[pyfunction]
-pub fn type_column<'py>(cells: Cells<'py>, field: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyDict>> {
-    let py = field.py();
-    let field = serde_json::from_slice(&to_json(field, "field")?).map_err(invalid)?;
-    let source = match cells {
-        Cells::Absent(height) => Source::Absent(height),
-        Cells::Json(encoded) => Source::Json(encoded.get().json.as_bytes(py).to_vec()),
-        Cells::Column(column) => match column.get().only_chunk().ok().filter(|array| typed::is_read_directly(array)) {
-            Some(array) => Source::Array(array.clone()),
-            None => Source::Json(column.get().to_json()),
-        },
-    };
-    let result = PyDict::new(py);
-    match py.detach(|| typed::type_column(&source, &field)).map_err(invalid)? {
-        Ok(array) => result.set_item("column", Column::new(array))?,
-        Err(faults) => {
-            result.set_item("faults", faults.listed)?;
-            result.set_item("fault_count", faults.count)?;
-        }
-    }
-    Ok(result)
-}
-
 #[pyfunction]
 pub fn loosely(name: &str) -> String {
     tables::loosely(name)
@@ -99,8 +68,9 @@ impl TableWriter {
         Writer::new(pythonize::depythonize(plan)?).map(Self).map_err(invalid)
     }
 
-    fn write(&mut self, py: Python, json: &[u8]) -> PyResult<()> {
-        py.detach(|| self.0.write(json)).map_err(invalid)
+    fn write(&mut self, py: Python, json: &[u8], meanings: &Bound<PyAny>) -> PyResult<()> {
+        let meanings: Vec<_> = pythonize::depythonize(meanings)?;
+        py.detach(|| self.0.write(json, &meanings)).map_err(invalid)
     }
 
     fn finish(&mut self, py: Python) -> PyResult<()> {

@@ -102,6 +102,10 @@ impl Column {
         }
     }
 
+    pub fn chunks(&self) -> &[ArrayRef] {
+        &self.chunks
+    }
+
     pub fn only_chunk(&self) -> PyResult<&ArrayRef> {
         if let [chunk] = &self.chunks[..] { Ok(chunk) } else { Err(invalid("the column has several chunks")) }
     }

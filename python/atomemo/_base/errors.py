@@ -102,6 +102,13 @@ def invalid_parameters(problems: Iterable[tuple[str, str]]) -> ToolError:
     return ToolError(f"Invalid parameters:{lines}", "sdk:invalid_parameter")
 
 
+NOT_IN_JSON = (
+    *("date_type", "datetime_type", "time_type", "time_delta_type", "bytes_type", "is_instance_of"),
+    *("tuple_type", "set_type", "frozen_set_type", "dataclass_exact_type"),
+)
+"""pydantic's errors for what a strict model asks for, and JSON can only describe."""
+
+
 def problems_in(error: Any, root: str = "") -> list[Problem]:
     """The paths and messages of a pydantic `ValidationError`, without the values, which may be secrets."""
     problems = []

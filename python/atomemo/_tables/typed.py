@@ -1,19 +1,22 @@
 """`Rows`: a table whose columns have the types of a model's fields."""
 
+import contextlib
 from collections.abc import Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from .. import _core
-from .._base.errors import BadParts, DefinitionError, Problem, did_you_mean, problems_in
+from .._base.errors import BadParts, DefinitionError, Problem, did_you_mean
 from .._values.arrays import Cells
-from .._values.results import convert, plain
+from .._values.results import convert
 from .._values.rows import as_rows, build_table, table_library
+from .cell_faults import UnfitTable, finished
 
 if TYPE_CHECKING:
     from .fields import RowField, RowModel
 
-MAX_LISTED_CELLS = 20
+# The reader would drop a code's zeros, round a decimal, and move a time with an offset to UTC.
+_READ_AS_TEXT = ("text", "decimal", "date", "datetime")
 
 
 class Rows:
@@ -66,17 +69,21 @@ class Typer:
     @cached_property
     def text_columns(self) -> list[str]:
         """The columns whose cells a file's reader must leave as they are written."""
-        kept = [each for each in self.fields if each.spec is None or each.spec["kind"] in ("text", "decimal")]
+        kept = [each for each in self.fields if each.spec is None or each.spec["kind"] in _READ_AS_TEXT]
         return [_core.loosely(spelling) for each in kept if each.hint is not Any for spelling in each.spellings]
 
     def apply(self, rows: _core.Rows, spelling: Mapping[str, object] | None = None) -> _core.Rows:
         """Raises `BadParts`. `spelling` has what is known of how the rows' file writes numbers and dates."""
         others: dict[str, Cells] = dict(zip(map(str, rows.names), rows.columns, strict=True))
-        columns = self._take_columns(others, rows.height)
-        if not self._model.has_early_validators:
-            columns = self._typed(columns, rows.height, spelling or {}, is_final=self._model.validator is None)
-        if self._model.validator is not None:
-            columns = self._typed(self._validated(columns, rows.height), rows.height, _UNCONSTRAINED, is_final=True)
+        given = self._take_columns(others, rows.height)
+        # A file's cells are text, or have the types that its format allows, so no field is strict about them.
+        settings = {} if spelling is None else {**spelling, "is_strict": False}
+        if self._model.validator is None:
+            columns = _typed(self.fields, given, rows.height, settings)
+            untyped = [field for field in self.fields if field.spec is None]
+            columns |= {each.name: given.get(each.name, [each.default] * rows.height) for each in untyped}
+        else:
+            columns = self._validated(given, rows.height, settings)
         columns = {field.name: columns[field.name] for field in self.fields} | others
         return _core.Rows(list(columns), list(columns.values()), rows.height)
 
@@ -87,7 +94,7 @@ class Typer:
             for field in self.fields:
                 if field.name not in taken and (found := _matches(field, columns, is_exact)):
                     if len(found) > 1 and not is_exact:
-                        raise BadParts(
+                        raise UnfitTable(
                             [Problem("", f'has both "{found[0]}" and "{found[1]}" for {field.name}; drop one')]
                         )
                     taken[field.name] = columns.pop(found[0])
@@ -97,57 +104,41 @@ class Typer:
             nearest = did_you_mean(name, [field.name for field in self.fields])
             problems.append(Problem("", f'has the column "{name}", which is not allowed.{nearest}'))
         if problems:
-            raise BadParts(problems[:MAX_LISTED_CELLS], len(problems))
+            raise UnfitTable(problems)
         return taken
 
-    def _typed(
-        self, columns: Mapping[str, Cells], height: int, settings: Mapping[str, object], *, is_final: bool
-    ) -> dict[str, Cells]:
-        typed = dict(columns)
-        faults = []
-        count = 0
-        for field in self.fields:
-            cells = columns.get(field.name)
-            if cells is None and not is_final:
-                continue
-            if field.spec is None:
-                typed[field.name] = [field.default] * height if cells is None else cells
-                continue
-            source = height if cells is None else _core.encode(cells, convert) if isinstance(cells, list) else cells
-            result = _core.type_column(source, {**field.spec, **settings})
-            if "column" in result:
-                typed[field.name] = result["column"]
-            else:
-                faults += [(row, field.name, problem) for row, problem in result["faults"]]
-                count += result["fault_count"]
-        if faults:
-            first = sorted(faults, key=lambda fault: fault[0])[:MAX_LISTED_CELLS]
-            raise BadParts([Problem(f"[{row}].{name}", problem) for row, name, problem in first], count)
-        return typed
+    def _validated(self, given: Mapping[str, Cells], height: int, settings: Mapping[str, object]) -> dict[str, Cells]:
+        """The core converts what it can, so that pydantic need not know how people write numbers and dates."""
+        from .row_by_row import validated
 
-    def _validated(self, columns: Mapping[str, Cells], height: int) -> dict[str, Cells]:
-        """The slower way: an object for each row, for the model's own validators."""
-        from pydantic import ValidationError
-
-        assert self._model.validator is not None
-        given = [field for field in self.fields if field.name in columns]
-        records = plain(_core.Rows([field.key for field in given], [columns[field.name] for field in given], height))
-        for field in self.fields:
-            is_nullable = field.spec is not None and field.spec["is_nullable"]
-            if is_nullable and field.default is None and not field.needs_pydantic:
-                for record in records:
-                    record.setdefault(field.key, None)
+        is_lax = settings.get("is_strict") is False
+        convertible = [field for field in self.fields if field.name in given and not field.has_early_validator]
         try:
-            instances = self._model.validator.validate_python(records, strict=False)
-        except ValidationError as error:
-            raise BadParts(problems_in(error)[:MAX_LISTED_CELLS], error.error_count()) from None
-        return {field.name: plain([getattr(each, field.name) for each in instances]) for field in self.fields}
+            typed = _typed(convertible, given, height, settings)
+        except UnfitTable as unfit:
+            if not self._model.prepares_cells:
+                raise
+            with contextlib.suppress(BadParts):
+                return validated(self._model, given, {}, height, is_lax=is_lax)
+            raise unfit from None
+        return validated(self._model, given, typed, height, is_lax=is_lax)
 
 
-# A validator's own result need not keep the rules for its input.
-_UNCONSTRAINED = dict.fromkeys(
-    ["ge", "gt", "le", "lt", "multiple_of", "min_length", "max_length", "pattern", "choices"]
-)
+def _typed(
+    fields: "list[RowField]", given: Mapping[str, Cells], height: int, settings: Mapping[str, object]
+) -> dict[str, Cells]:
+    """The columns of those `fields` that the core has a type for."""
+    typers = {}
+    for field in fields:
+        if field.spec is None:
+            continue
+        spec = {**field.spec, **settings}
+        if field.needs_pydantic:  # It has yet to see the cells, and to fill their gaps.
+            spec |= {"decimal_places": None, "is_nullable": spec["is_nullable"] or not field.is_required}
+        cells = given.get(field.name, height)
+        typers[field.name] = _core.ColumnTyper(spec, height)
+        typers[field.name].add(_core.encode(cells, convert) if isinstance(cells, list) else cells)
+    return finished(typers)
 
 
 def _matches(field: "RowField", columns: Mapping[str, Cells], is_exact: bool) -> list[str]:

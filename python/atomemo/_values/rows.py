@@ -7,6 +7,7 @@ from typing import Any
 
 from .. import _core
 from .arrays import Cells
+from .declared_cells import DeclaredCells, revealed
 from .pandas_columns import to_pandas_column
 
 Columns = Mapping[str, Cells]
@@ -81,6 +82,8 @@ def _polars_table(pl: Any, height: int, columns: Columns) -> Any:
             if (series := _polars_series(pl, cells)) is not None:
                 return series.alias(name)
             cells = cells.objects()
+        if isinstance(cells, DeclaredCells) and (declared := cells.type_if_blank()):
+            return pl.Series(name, list(cells), dtype=declared.in_polars(pl))
         native = _if_lossless(cells, lambda: pl.Series(name, cells, strict=True), lambda series: series.to_list())
         if native is None and any(isinstance(cell, list | dict) for cell in cells):
             native = _if_lossless(cells, lambda: _nested_series(pl, name, cells), lambda series: series.to_list())
@@ -110,6 +113,10 @@ def _arrow_table(pa: Any, height: int, columns: Columns) -> Any:
         if not isinstance(cells, list):
             is_our_text = cells.is_from_core and cells.dtype == "str"
             return pa.array(cells).cast(pa.string()) if is_our_text else pa.array(cells)
+        if isinstance(cells, DeclaredCells) and (declared := cells.type_if_blank()):
+            return pa.array(cells, declared.in_arrow(pa))
+        if isinstance(cells, DeclaredCells) and cells.has_secrets:
+            cells = revealed(cells)
         native = _if_lossless(cells, lambda: pa.array(cells), lambda array: array.to_pylist())
         if native is not None:
             return native

@@ -6,27 +6,26 @@ from collections.abc import Iterator
 from typing import Any
 
 from .. import _core
-from .._base.extras import require
 from . import frames
 from .arrays import Cells
 from .converters import convert_data
-from .rows import as_rows, build_table, is_class
+from .parquet_files import write_parquet
+from .rows import as_rows
 
 CELLS_IN_A_BATCH = 200_000
 FORMATS = (".csv", ".xlsx", ".parquet", ".jsonl")
 
 
-def write_table(table: Any, path: str, extension: str, guards_formulas: bool) -> None:
+def write_table(table: Any, path: str, extension: str, guards_formulas: bool, has_bom: bool = False) -> None:
     if extension == ".parquet":
-        return _write_parquet(table, path)
+        return write_parquet(table, path)
     writer = None
     for rows in _batches(table):
         encoded = _core.encode(rows, convert_data, "table")
         if writer is None:
-            plan = {"path": path, "format": extension[1:], "guards_formulas": guards_formulas}
-            columns = {"names": list(map(str, rows.names)), "meanings": list(map(_meaning_of, rows.columns))}
-            writer = _core.TableWriter(plan | columns)
-        writer.write(encoded.json)
+            plan = {"path": path, "format": extension[1:], "guards_formulas": guards_formulas, "has_bom": has_bom}
+            writer = _core.TableWriter(plan | {"names": list(map(str, rows.names))})
+        writer.write(encoded.json, list(map(_meaning_of, rows.columns)))
     assert writer is not None
     writer.finish()
 
@@ -56,24 +55,18 @@ def _batches(table: Any) -> Iterator[_core.Rows]:
 
 
 def _meaning_of(cells: Cells) -> str:
+    """What the column's text stands for, by its dtype in the core or by the classes of its objects."""
+    meanings: list[tuple[str, Any, str]] = [
+        ("date", datetime.date, "moment"),
+        ("timedelta", datetime.timedelta, "duration"),
+        ("time", datetime.time, "time"),
+        ("decimal", getattr(sys.modules.get("decimal"), "Decimal", ()), "decimal"),
+    ]
+    if isinstance(cells, _core.Column) and cells.dtype == "category":
+        return _meaning_of(cells.codes_and_categories()[1])
     if isinstance(cells, _core.Column):
-        return "moment" if cells.dtype.startswith("date") else "decimal" if cells.dtype == "decimal" else "text"
-    first = next((cell for cell in cells if cell is not None), None)
-    if isinstance(first, datetime.date):
-        return "moment"
-    return "decimal" if is_class(type(first), "decimal", "Decimal") else "text"
-
-
-def _write_parquet(table: Any, path: str) -> None:
-    if hasattr(table, "collect_schema"):
-        return table.lazy().sink_parquet(path)  # type: ignore[no-any-return]
-    parquet = require("pyarrow.parquet", "arrow", "Writing a Parquet file")
-    pa = sys.modules["pyarrow"]
-    if hasattr(table, "iloc"):
-        table = pa.Table.from_pandas(frames.with_labels_as_columns(sys.modules["pandas"], table), preserve_index=False)
-    elif not hasattr(table, "__arrow_c_stream__"):
-        table = build_table("pyarrow", as_rows(table, convert_data))
-    batches = pa.RecordBatchReader.from_stream(table)
-    with parquet.ParquetWriter(path, batches.schema) as writer:
-        for batch in batches:
-            writer.write_batch(batch)
+        return next((meaning for dtype, _, meaning in meanings if cells.dtype.startswith(dtype)), "text")
+    classes = set(map(type, cells)) - {type(getattr(sys.modules.get("pandas"), "NaT", None))}
+    if any(issubclass(cls, str) for cls in classes):  # Text that only looks like a date or a number stays text.
+        classes = {type(next(cell for cell in cells if cell is not None))}
+    return next((meaning for _, base, meaning in meanings if any(issubclass(cls, base) for cls in classes)), "text")

@@ -1,7 +1,5 @@
 //! The cells of a column that is to be typed.
 
-use std::borrow::Cow;
-
 use arrow_array::cast::AsArray;
 use arrow_array::types::{Float64Type, Int64Type};
 use arrow_array::{Array, ArrayRef};
@@ -17,14 +15,15 @@ pub enum Source {
     Absent(usize),
 }
 
+#[derive(Clone, Copy)]
 pub enum Value<'a> {
     Null,
     Flag(bool),
     Integer(i64),
     Float(f64),
     /// A JSON number, with every digit that it was written with.
-    Digits(Cow<'a, str>),
-    Text(Cow<'a, str>),
+    Digits(&'a str),
+    Text(&'a str),
     Nested,
 }
 
@@ -37,57 +36,61 @@ impl Value<'_> {
         match json {
             serde_json::Value::Null => Value::Null,
             serde_json::Value::Bool(flag) => Value::Flag(*flag),
-            serde_json::Value::Number(number) => Value::Digits(number.as_str().into()),
-            serde_json::Value::String(text) => Value::Text(text.into()),
+            serde_json::Value::Number(number) => Value::Digits(number.as_str()),
+            serde_json::Value::String(text) => Value::Text(text),
             _ => Value::Nested,
         }
     }
 }
 
 impl Source {
-    pub(super) fn values(&self) -> Result<Vec<Value<'_>>, String> {
-        fn each<'a, T>(cells: impl Iterator<Item = Option<T>>, as_value: impl Fn(T) -> Value<'a>) -> Vec<Value<'a>> {
-            cells.map(|cell| cell.map_or(Value::Null, &as_value)).collect()
-        }
-        Ok(match self {
-            Self::Absent(height) => (0..*height).map(|_| Value::Null).collect(),
-            Self::Json(json) => values_in(json).map_err(|error| error.to_string())?,
+    /// Gives `visit` each cell in turn, so that a column is never held a second time as values.
+    pub(super) fn each(&self, mut visit: impl FnMut(Value)) -> Result<(), String> {
+        match self {
+            Self::Absent(height) => (0..*height).for_each(|_| visit(Value::Null)),
+            Self::Json(json) => each_in(json, visit).map_err(|error| error.to_string())?,
             Self::Array(array) => match array.data_type() {
-                DataType::Boolean => each(array.as_boolean().iter(), Value::Flag),
-                DataType::Int64 => each(array.as_primitive::<Int64Type>().iter(), Value::Integer),
+                DataType::Boolean => {
+                    array.as_boolean().iter().for_each(|flag| visit(flag.map_or(Value::Null, Value::Flag)));
+                }
+                DataType::Int64 => {
+                    let integers = array.as_primitive::<Int64Type>().iter();
+                    integers.for_each(|integer| visit(integer.map_or(Value::Null, Value::Integer)));
+                }
                 DataType::Float64 => {
                     let floats = array.as_primitive::<Float64Type>().iter();
-                    each(floats.map(|float| float.filter(|float| !float.is_nan())), Value::Float)
+                    let floats = floats.map(|float| float.filter(|float| !float.is_nan()));
+                    floats.for_each(|float| visit(float.map_or(Value::Null, Value::Float)));
                 }
                 _ => {
                     // Another library's column may claim to be UTF-8, and not be.
                     array.to_data().validate_full().map_err(|error| error.to_string())?;
-                    each(array.as_string::<i64>().iter(), |text| Value::Text(text.into()))
+                    array.as_string::<i64>().iter().for_each(|text| visit(text.map_or(Value::Null, Value::Text)));
                 }
             },
-        })
+        }
+        Ok(())
     }
 }
 
-fn values_in(json: &[u8]) -> Result<Vec<Value<'_>>, JiterError> {
+fn each_in(json: &[u8], mut visit: impl FnMut(Value)) -> Result<(), JiterError> {
     let mut reader = Jiter::new(json);
-    let mut values = Vec::new();
     let mut item = reader.next_array()?;
     while let Some(peek) = item {
         let start = reader.current_index();
-        values.push(match peek {
-            Peek::String => Value::Text(reader.known_str()?.to_owned().into()),
+        visit(match peek {
+            Peek::String => Value::Text(reader.known_str()?),
             _ => {
                 reader.known_skip(peek)?;
                 match peek {
                     Peek::Null => Value::Null,
                     Peek::True | Peek::False => Value::Flag(peek == Peek::True),
                     Peek::Array | Peek::Object => Value::Nested,
-                    _ => Value::Digits(String::from_utf8_lossy(&json[start..reader.current_index()])),
+                    _ => Value::Digits(str::from_utf8(&json[start..reader.current_index()]).unwrap_or_default()),
                 }
             }
         });
         item = reader.array_step()?;
     }
-    Ok(values)
+    Ok(())
 }
