@@ -283,7 +283,7 @@ class Reading(TypedDict, total=False):
     columnar: bytes
     undecoded: bytes
 
-def read_table(content: bytes, options: Mapping[str, Any]) -> Reading:
+def read_table(content: bytes, options: Mapping[str, Any], count_bytes: Callable[[int], None]) -> Reading:
     """The options are those of `src/tables/options.rs`. It does not hold the GIL."""
 
 @type_check_only
@@ -356,6 +356,7 @@ class DispatcherLimits(TypedDict):
     max_concurrency: int
     max_queued: int
     max_queued_bytes: int
+    max_bytes_in_flight: int
 
 @type_check_only
 class RouteOptions(TypedDict):
@@ -371,14 +372,15 @@ class RouteOptions(TypedDict):
 class Counts(TypedDict):
     running: int
     queued: int
+    bytes_in_flight: int
     succeeded: int
     failed: int
 
 @type_check_only
 class Notice(TypedDict):
-    """ "cancel" has `call_id`. "failed" has the other keys, for an error that the core answered by itself."""
+    """ "cancel" has `call_id`, and "oversized" a `message`. "failed" has three keys, for an error that the core answered by itself."""
 
-    kind: Literal["cancel", "failed", "drained"]
+    kind: Literal["cancel", "failed", "oversized", "drained"]
     call_id: int
     request_id: str
     code: str
@@ -463,6 +465,13 @@ class Call:
     def show_progress(self, progress: Mapping[str, object]) -> None:
         """Hands it to the call's door."""
 
+    def put_back(self) -> bool:
+        """Asked just before the work begins. If true, the call waits for memory, and will come again as a new object."""
+
+    def count_bytes(self, size: int) -> str | None:
+        """Counts them against the budget until the call ends, or returns why it cannot."""
+
+    def give_back_bytes(self, size: int) -> None: ...
     def hold(self) -> None:
         """Keeps the call's slot past its answer, until `release`."""
 
@@ -563,7 +572,13 @@ class Gateway:
     def has_given_out(self, address: str, call: Call | None) -> bool:
         """Raises `ValueError` for an address of this server that has expired or is forged."""
 
-    def get_file(self, address: str, save_to: str | None, max_bytes: int | None) -> bytes: ...
+    def get_file(
+        self, address: str, save_to: str | None, max_bytes: int | None, take_piece: Callable[[bytes], None]
+    ) -> bytes:
+        """`take_piece` is given the start of a large file, and the result is the rest."""
+
+    @staticmethod
+    def percent_decoded(text: str) -> bytes: ...
     def close(self, patience: float) -> None: ...
 
 @final
@@ -660,7 +675,15 @@ class Transfer:
     """One HTTP exchange. `run` blocks without the GIL; `cancel` and `moved` are for other threads."""
 
     def __new__(cls) -> Self: ...
-    def run(self, options: TransferOptions, body: bytes | str | None, save_to: str | None) -> HttpResponse: ...
+    def run(
+        self,
+        options: TransferOptions,
+        body: bytes | str | None,
+        save_to: str | None,
+        take_piece: Callable[[bytes], None],
+    ) -> HttpResponse:
+        """`take_piece` is given the start of a large response, and the response's `body` is the rest."""
+
     def cancel(self) -> None: ...
     @property
     def moved(self) -> int: ...
