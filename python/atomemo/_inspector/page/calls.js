@@ -1,6 +1,7 @@
 // Running calls, and their history.
 import * as api from "/api.js";
 import { byId, copyButton, el } from "/dom.js";
+import { offerPartsOf } from "/earlier.js";
 import { duration, outcomeView } from "/results.js";
 import { asCurl, asTest } from "/snippet.js";
 
@@ -62,6 +63,7 @@ export async function run(call) {
   view.remove();
   runButtonOf(tool)?.setAttribute("aria-disabled", "false");
   record(call, outcome, time);
+  offerPartsOf(outcome.data, tool, time);
   return outcome;
 }
 

@@ -1,6 +1,7 @@
 // Controls for single values. Each is {element, get}; `get` gives undefined for what is left empty.
 import * as api from "/api.js";
 import { el, jsonOrText, newId, parseJson, pretty, text } from "/dom.js";
+import { earlierChooser } from "/earlier.js";
 
 export const changed = (element) => element.dispatchEvent(new Event("input", { bubbles: true }));
 
@@ -84,19 +85,28 @@ export function json(property, value, example = '{"key": "value"}') {
   return { element, get };
 }
 
-// `use` takes a file and resolves to what the note should say. A file that is dropped on the element counts too.
-function fileTaker(label, use, note, ...before) {
+// `useFile` takes a file, and `useEarlier` an earlier result of one of the `kinds`. Each resolves to what the note
+// should say. A file that is dropped on the element counts too.
+function fileTaker({ label, useFile, useEarlier, kinds, note, before }) {
   const chooser = el("input", { type: "file", "aria-label": label });
-  const take = (file) => {
-    note.textContent = file ? "Reading…" : "";
-    const failed = (error) => `${file.name} ${error.message}`;
-    chooser.pending = use(file).catch(failed).then((message) => {
+  const read = (use, source) => {
+    note.textContent = source ? "Reading…" : "";
+    const failed = (error) => `${source.name} ${error.message}`;
+    chooser.pending = use(source).catch(failed).then((message) => {
       note.textContent = message;
       changed(chooser);
     });
   };
+  const earlier = earlierChooser(kinds, (offer) => {
+    chooser.value = "";
+    read(useEarlier, offer);
+  });
+  const take = (file) => {
+    earlier.value = "";
+    read(useFile, file);
+  };
   chooser.onchange = () => take(chooser.files[0]);
-  const element = el("div.stack", {}, before, el("div.row", {}, chooser, note));
+  const element = el("div.stack", {}, before, el("div.row", {}, chooser, note), earlier);
   element.addEventListener("dragover", (event) => event.preventDefault());
   element.addEventListener("drop", (event) => {
     if (!event.dataTransfer.files.length) return;
@@ -116,14 +126,20 @@ export function table(property, value) {
   let held = Array.isArray(value) && value.length > MAX_EDITED_ROWS ? value : undefined;
   const rows = json(property, held ? undefined : value, '[{"name": "a", "count": 1}]');
   const note = el("span.muted", {}, held ? `${held.length} rows` : "Or paste or drop a CSV.");
-  const load = async (file) => {
-    if (!file) return "";
-    const { rows: loaded, found } = await api.rowsOf(file);
+  const fill = (loaded) => {
     held = loaded.length > MAX_EDITED_ROWS ? loaded : undefined;
     rows.element.value = held ? "" : `[\n${loaded.map((row) => JSON.stringify(row)).join(",\n")}\n]`;
-    return `${loaded.length} rows, read as ${found}`;
+    return `${loaded.length} rows`;
   };
-  const { element, take } = fileTaker("Load rows", load, note, rows.element);
+  const useFile = async (file) => {
+    if (!file) return "";
+    const { rows: loaded, found } = await api.rowsOf(file);
+    return `${fill(loaded)}, read as ${found}`;
+  };
+  const useEarlier = async ({ kind, value: earlier, name }) =>
+    kind === "rows" ? `${fill(earlier)} of ${name}` : useFile(await api.download(earlier.res_key));
+  const kinds = ["rows", "table file"];
+  const { element, take } = fileTaker({ label: "Load rows", useFile, useEarlier, kinds, note, before: rows.element });
   rows.element.addEventListener("input", () => {
     if (held) note.textContent = "";
     held = undefined;
@@ -137,12 +153,20 @@ export function table(property, value) {
   return { element, get: () => held ?? rows.get() };
 }
 
-export function file(_, value) {
+const KINDS_FOR = { saved: ["saved"], table: ["rows", "table file"] };
+
+export function file(property, value) {
   const note = el("span.muted", {}, value?.filename && `Using ${value.filename}`);
-  const store = async (chosen) => {
+  const useFile = async (chosen) => {
     value = undefined;
     value = chosen && (await api.upload(chosen));
     return value ? `${value.size.toLocaleString()} bytes` : "";
   };
-  return { element: fileTaker(undefined, store, note).element, get: () => value };
+  const useEarlier = async ({ kind, value: earlier, name }) => {
+    value = undefined;
+    value = kind === "rows" ? await api.upload(new File([JSON.stringify(earlier)], `${name}.json`)) : earlier;
+    return `Using ${value.filename}`;
+  };
+  const kinds = KINDS_FOR[property.holds] ?? ["file", "table file", "saved"];
+  return { element: fileTaker({ useFile, useEarlier, kinds, note }).element, get: () => value };
 }

@@ -9,7 +9,7 @@ const IMAGE_TYPES = ["image/png", "image/jpeg", "image/gif", "image/webp"];
 const FRAMED_TYPES = ["text/html", "image/svg+xml"];
 
 export const isFile = (value) => isObject(value) && value.__type__ === "file_ref" && typeof value.res_key === "string";
-const isTable = (value) => Array.isArray(value) && value.length > 0 && value.every((row) => isObject(row) && !isFile(row));
+export const isTable = (value) => Array.isArray(value) && value.length > 0 && value.every((row) => isObject(row) && !isFile(row));
 const isNested = (value) => (isObject(value) || Array.isArray(value)) && Object.keys(value).length > 0;
 
 export const duration = (ms) => (ms === undefined ? "" : ms < 1000 ? `${ms.toFixed(1)} ms` : `${(ms / 1000).toFixed(2)} s`);

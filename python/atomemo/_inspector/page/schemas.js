@@ -29,6 +29,7 @@ function annotated(property, given, root) {
   return {
     ...property,
     format: schema.format,
+    holds: schema["x-atomemo-saved"] ? "saved" : schema["x-atomemo-table"] ? "table" : undefined,
     example: isJson ? exampleOf(schema, root, 0) : undefined,
     properties: property.properties && annotatedAll(property.properties, schema, root),
     items: property.items && annotated(property.items, schema.items, root),

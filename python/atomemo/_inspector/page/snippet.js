@@ -1,6 +1,7 @@
 // A call from the history as a pytest test, or as a command for `atomemo serve`. No secret goes into either.
 import * as api from "/api.js";
 import { isObject, jsonOrText, mapValues } from "/dom.js";
+import { isSaved } from "/earlier.js";
 import { isFile } from "/results.js";
 
 const MAX_EXPECTED_CHARACTERS = 2000;
@@ -41,7 +42,10 @@ function python(value, fileAs) {
 }
 
 // A browser does not tell a file's path, so a small one goes into the test whole.
-async function codeForFile({ res_key: key, filename, size }) {
+// A test hub has keys of its own, so a saved object must be made anew there.
+async function codeForFile(file) {
+  const { res_key: key, filename, size } = file;
+  if (isSaved(file)) return `File.from_object(..., ${python(filename)})`;
   if (size > MAX_EMBEDDED_BYTES) return `File.from_path(${python(filename)})`;
   const bytes = new Uint8Array(await (await api.download(key)).arrayBuffer());
   const escaped = (byte) => (byte === 10 ? "\\n" : byte < 32 || byte > 126 || byte === 34 || byte === 92 ? `\\x${byte.toString(16).padStart(2, "0")}` : String.fromCharCode(byte));
