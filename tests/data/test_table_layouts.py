@@ -68,6 +68,10 @@ def read(caplog):
         ("name,qty\napple,3\npear,12\nGrand total,15\nAverage,7.5\n", "Rows 4 to 5 were left out as a total"),
         ("name,qty\napple,3\npear,12\nSource: the shop\n", "Row 4 was left out as notes below the table"),
         ("name,qty\napple,3\npear,12\nSum,15\n\nAll of it was counted twice.\nBo\n", "Rows 6 to 7 were left out"),
+        ("name,qty\napple,3\npear,12\nSubtotal,15\nVAT,3\nTotal,18\n", "Rows 4 to 6 were left out as a total"),
+        ("name,qty\napple,3\npear,12\nTotal,15\nMade by: Bo,Seen by: Cy\n", "Row 5 was left out as notes"),
+        ("name,qty\napple,3\npear,12\n\nIt is given as it is, with no warranty, ever\n", "Row 5 was left out as notes"),
+        ("Table 1\n(boxes)\n\nname,qty\napple,3\npear,12\n\n1 Rough\n2 Late\nSource: us\n", "Rows 8 to 10 were left"),
     ],
 )
 def test_what_is_left_out_is_named(read, saved, text, notice):
@@ -129,11 +133,33 @@ def test_rows_are_numbered_rightly_far_down_a_large_file(read):
 
 
 @in_both_formats
-@pytest.mark.parametrize("text", ["1,2\n3,4\n9,5\n", "AB-1001,open\nAB-1002,shut\nAC-2040,open\n", "2026-04-01,7.5\n"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "1,2\n3,4\n9,5\n",
+        "AB-1001,open\nAB-1002,shut\nAC-2040,open\n",
+        "2026-04-01,7.5\n",
+        "Al,NA\nBo,4\nCy,9\n",
+        "price,3\nfee,8\n",
+    ],
+)
 def test_a_file_with_no_header_has_numbered_columns(read, saved, text):
     rows, notices = read(saved(text))
     assert (len(rows), list(rows[0])) == (text.count("\n"), ["column_1", "column_2"])
     assert "No header was found" in notices
+
+
+@in_both_formats
+def test_a_title_with_a_word_at_the_right_is_no_header(read, saved):
+    assert read(saved("Stock,,Draft\nname,city,qty\napple,Oslo,3\n"))[0] == [
+        {"name": "apple", "city": "Oslo", "qty": 3}
+    ]
+
+
+@in_both_formats
+def test_a_last_row_with_a_label_in_place_of_its_date_is_kept_with_a_notice(read, saved):
+    rows, notices = read(saved("day,text,left\n2026-04-01,a,30\n2026-04-02,b,20\nClosing balance,,20\n"))
+    assert len(rows) == 3 and notices.startswith('Row 4 ("Closing balance, 20") was kept')
 
 
 def test_a_header_that_nothing_sets_apart_is_called_a_guess(read):

@@ -152,9 +152,15 @@ impl<'a> Head<'a> {
 }
 
 impl Trial {
-    /// Without comments, unless there is nothing else.
+    /// Without comments, unless there is nothing else, and without lines of one cell that an empty line sets apart at the end.
     fn rows(&self) -> Vec<&Row> {
-        let rows: Vec<_> = self.sample.rows.iter().filter(|row| !row.is_comment()).collect();
+        let mut rows: Vec<_> = self.sample.rows.iter().filter(|row| !row.is_comment()).collect();
+        if let Some(last_wide) = rows.iter().rposition(|row| row.cells.len() > 1).filter(|last| *last > 0)
+            && rows[last_wide - 1].cells.len() > 1
+            && let Some(notes) = rows[last_wide + 1..].iter().position(|row| row.follows_blank)
+        {
+            rows.truncate(last_wide + 1 + notes);
+        }
         if rows.is_empty() { self.sample.rows.iter().collect() } else { rows }
     }
 

@@ -4,9 +4,9 @@
 //! says so. Notes are weighed as the header is, and all rows of a footer must be notes, totals or summaries.
 
 use super::account::{Account, Reason};
-use super::evidence::Verdict;
 use super::note::Note;
-use super::row::{Kind, Row, Shape};
+use super::row::{Kind, Row};
+use super::shape::Shape;
 use super::total::{Sums, is_labelled_as_summary, is_labelled_as_total};
 use super::weights;
 
@@ -51,7 +51,7 @@ pub fn find(tail: &Tail, shape: &Shape, add_up: impl Fn(usize, &mut Sums)) -> Fo
         footer.doubt = Some((*total, "it is labelled as a total, but does not hold the sums of the rows above it"));
     } else if may_hold_sums(tail, last) && sums_above(last).speak_for_themselves() {
         footer.doubt = Some((last, "it holds the sums of the rows above it, but is not labelled as a total"));
-    } else if judge(rows, last, last, shape).is_close() {
+    } else if is_nearly_a_note(&note_at(&rows[..notes_start], last, last, shape)) {
         footer.doubt = Some((last, "it may be a note, but too little speaks for that"));
     }
     footer
@@ -63,11 +63,16 @@ fn are_notes(rows: &[Row], start: usize, shape: &Shape) -> bool {
     let is_odd = |row: &Row| row.follows_blank || row.count() < shape.least_filled || !shape.is_kept_by(row);
     is_odd(&rows[start])
         && has_words(&rows[start])
-        && (start..rows.len()).all(|place| judge(rows, start, place, shape).is_yes())
+        && (start..rows.len()).all(|place| weights::is_note(&note_at(rows, start, place, shape)).is_yes())
 }
 
-fn judge(rows: &[Row], start: usize, place: usize, shape: &Shape) -> Verdict {
-    weights::is_note(&Note { row: &rows[place], footer: &rows[start..place], records: &rows[..start], shape })
+/// The row at `place`, in a footer that is supposed to begin at `start`.
+fn note_at<'a>(rows: &'a [Row], start: usize, place: usize, shape: &'a Shape) -> Note<'a> {
+    Note { row: &rows[place], footer: &rows[start..place], records: &rows[..start], below: &rows[place + 1..], shape }
+}
+
+fn is_nearly_a_note(note: &Note) -> bool {
+    weights::is_note(note).is_close() || note.is_labelled_oddly()
 }
 
 /// Adding up a large table takes another pass over it, which the last rows nearly always rule out.

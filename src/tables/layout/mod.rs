@@ -9,6 +9,7 @@ mod header;
 mod names;
 mod note;
 mod row;
+mod shape;
 mod sheet;
 mod total;
 mod weights;
@@ -18,7 +19,8 @@ use std::ops::RangeInclusive;
 
 pub use account::{Account, Reason};
 pub use names::distinct_names;
-pub use row::{Kind, Row, Sample, Seen, Shape};
+pub use row::{Kind, Row, Sample, Seen};
+use shape::Shape;
 pub use sheet::holds_only_notes;
 pub use total::Sums;
 pub use words::is_header_word;

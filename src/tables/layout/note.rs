@@ -1,6 +1,8 @@
 //! Clues about one of a table's last rows: is it a note, or a record with gaps?
 
-use super::row::{Kind, Row, Shape};
+use super::row::{Kind, Row};
+use super::shape::Shape;
+use super::total::is_labelled_as_total;
 use super::words::{is_sentence, opens_a_note};
 
 pub struct Note<'a> {
@@ -9,6 +11,7 @@ pub struct Note<'a> {
     pub footer: &'a [Row],
     /// The last rows above that footer.
     pub records: &'a [Row],
+    pub below: &'a [Row],
     pub shape: &'a Shape,
 }
 
@@ -30,8 +33,25 @@ impl Note<'_> {
         self.footer.iter().chain([self.row]).any(|row| row.follows_blank)
     }
 
-    pub fn follows_the_footers_start(&self) -> bool {
-        !self.footer.is_empty()
+    /// It follows a note, or is the heading of some.
+    pub fn stands_among_notes(&self) -> bool {
+        let is_plain_note = |row: &Row| row.texts().next().is_some_and(|text| opens_a_note(text) || is_sentence(text));
+        !self.footer.is_empty() || self.below.iter().any(is_plain_note)
+    }
+
+    pub fn follows_a_total(&self) -> bool {
+        self.records.last().is_some_and(is_labelled_as_total)
+    }
+
+    /// The commas of a sentence have cut it into more cells than a record has.
+    pub fn spills_over(&self) -> bool {
+        let is_wider = self.records.iter().all(|record| self.row.extent() > record.extent());
+        is_wider && self.row.count() > 1 && self.row.is_all_words()
+    }
+
+    /// As in `Closing balance | | 20`: it has a value, but a label in place of a date or a number.
+    pub fn is_labelled_oddly(&self) -> bool {
+        self.has_words_in_a_typed_column() && (self.fills_fewer_cells() || self.is_set_apart())
     }
 
     pub fn has_words_in_a_typed_column(&self) -> bool {
@@ -55,6 +75,7 @@ impl Note<'_> {
     }
 
     pub fn is_like_sparse_records(&self) -> bool {
-        self.fills_fewer_cells() && self.records.iter().any(|record| record.count() <= self.row.count())
+        let is_as_sparse = |record: &Row| record.count() <= self.row.count() && !is_labelled_as_total(record);
+        self.fills_fewer_cells() && self.records.iter().any(is_as_sparse)
     }
 }

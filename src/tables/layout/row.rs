@@ -171,36 +171,6 @@ impl Sample {
     }
 }
 
-/// What a table's first records are like.
-pub struct Shape {
-    pub kinds: Vec<Kind>,
-    /// How many cells three records in four fill at least.
-    pub least_filled: usize,
-}
-
-impl Shape {
-    pub fn of(records: &[Row]) -> Self {
-        // In a short table, the last rows may be its footer.
-        let block = first_block(records);
-        let most = block.iter().map(Row::count).max().unwrap_or(0);
-        let full = block.iter().rposition(|row| row.count() * 2 > most).map_or(0, |last| last + 1);
-        let is_last = full == records.len() && full > 1;
-        let block = &block[..full - usize::from(is_last)];
-        let mut counts: Vec<_> = block.iter().map(Row::count).collect();
-        counts.sort_unstable();
-        Self { kinds: kinds_of_columns(block), least_filled: counts.get(counts.len() / 4).copied().unwrap_or(0) }
-    }
-
-    pub fn kind(&self, column: usize) -> Kind {
-        self.kinds.get(column).copied().unwrap_or(Kind::Empty)
-    }
-
-    /// Whether the row has only fitting values in the typed columns.
-    pub fn is_kept_by(&self, row: &Row) -> bool {
-        row.filled().all(|(column, cell)| !self.kind(column).is_typed() || cell.fits(self.kind(column)))
-    }
-}
-
 /// The first few rows, down to an empty one.
 pub fn first_block(rows: &[Row]) -> &[Row] {
     let unbroken = rows.iter().skip(1).take(BLOCK_ROWS).take_while(|row| !row.follows_blank).count();

@@ -59,8 +59,9 @@ pub fn is_header(row: &Candidate) -> Verdict {
             (2, row.has_a_usual_name()),
             (1, row.has_a_case_of_its_own()),
             (-8, row.is_like_typed_columns()),
-            (8, row.is_like_typed_columns() && (row.has_years_over_other_values() || row.has_a_scale())),
+            (9, row.is_like_typed_columns() && (row.has_years_over_other_values() || row.has_a_scale())),
             (-2, row.is_like_text_columns()),
+            (-2, row.has_a_gap_over_values()),
             (-4, row.is_alone_and_holds_values() && !row.has_usual_names()),
         ],
     )
@@ -107,9 +108,10 @@ pub fn is_note(row: &Note) -> Verdict {
         &[
             (1, row.fills_fewer_cells()),
             (1, row.fills_one_cell()),
-            (1, row.lacks_separators()),
+            (1, row.lacks_separators() || row.spills_over()),
             (1, row.is_set_apart()),
-            (1, row.follows_the_footers_start()),
+            (1, row.stands_among_notes()),
+            (1, row.follows_a_total()),
             (1, row.has_words_in_a_typed_column()),
             (1, row.is_a_sentence()),
             (2, row.opens_like_a_note()),

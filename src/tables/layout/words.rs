@@ -6,10 +6,11 @@ const NAMES: &str = "account|address|age|amount|author|balance|category|city|cod
     subject|text|time|title|total|type|unit|url|value|values|word|year|\
     betrag|datum|menge|nummer|preis|bedrag|naam|montant|nom|prix|cantidad|fecha|nombre|precio|nome|valor|\
     дата|наименование|сумма|цена|价格|单价|名称|名前|地区|备注|姓名|序号|数量|日付|日期|时间|类型|编号|金额|金額";
-const TOTALS: &str = "total|totals|sum|sums|overall|gesamt|gesamtsumme|gesamtergebnis|insgesamt|summe|totaal|\
+const TOTALS: &str = "total|totals|subtotal|zwischensumme|小计|小計|sum|sums|overall|gesamt|gesamtsumme|gesamtergebnis|insgesamt|summe|totaal|\
     eindtotaal|totale|totales|totaux|somme|suma|soma|summa|totalt|razem|celkem|összesen|toplam|yhteensä|итого|итог|\
     всего|合计|总计|共计|汇总|合計|總計|総計|計|합계|총계";
-const SUMMARIES: &str = "average|avg|mean|median|count|min|max|minimum|maximum|durchschnitt|moyenne|平均|平均值";
+const SUMMARIES: &str = "average|avg|mean|median|count|min|max|minimum|maximum|durchschnitt|moyenne|平均|平均值|\
+    vat|tax|mwst|tva|iva|discount|shipping";
 const NOTE_OPENINGS: &str = "*|†|©|※|#|(1)|[1]|note |notes |source |sources |copyright|disclaimer|confidential|\
     exported|generated|printed|downloaded|created on|created by|prepared by|last updated|end of|page |quelle|\
     注|备注|说明|数据来源|资料来源|制表|导出|出典";

@@ -83,6 +83,12 @@ impl<'a> Candidate<'a> {
         self.echoes.len() > self.contrasts
     }
 
+    /// It has `NA` or the like over a typed column, and no name over any.
+    pub fn has_a_gap_over_values(&self) -> bool {
+        let is_over_typed = |column: usize| self.kinds.get(column).is_some_and(|kind| kind.is_typed());
+        self.contrasts == 0 && self.row.filled().any(|(column, cell)| cell.kind == Kind::Gap && is_over_typed(column))
+    }
+
     /// Half of its cells come again below, or are codes of their column's pattern, such as `AB-1234`.
     pub fn is_like_text_columns(&self) -> bool {
         let is_like = |(column, cell): &(usize, &Seen)| {
@@ -119,7 +125,7 @@ impl<'a> Candidate<'a> {
         let steps: Vec<_> = numbers.windows(2).map(|pair| pair[1] - pair[0]).collect();
         let is_ordered = steps.iter().all(|step| *step > 0.0) || steps.iter().all(|step| *step < 0.0);
         let has_blank_corner = self.row.text(0).is_empty() && self.cells_below(0).all(|cell| cell.kind != Kind::Empty);
-        let has_named_corner = self.has_a_usual_name();
+        let has_named_corner = self.has_a_usual_name() && numbers.len() >= 2;
         let has_word = self.row.filled().any(|(_, cell)| cell.kind == Kind::Word);
         let is_even = steps.len() >= 2 && steps.iter().all(|step| *step == steps[0]);
         let counts_columns = self.row.texts().zip(0..).all(|(text, place)| text == place.to_string());

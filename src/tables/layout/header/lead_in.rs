@@ -14,7 +14,7 @@ impl<'a> LeadIn<'a> {
     pub fn of(all: &'a [Row], candidate: &'a Row) -> Option<Self> {
         let above = Self { all, candidate };
         let is_set_apart = above.ends_further_left()
-            || (candidate.follows_blank && above.has_labels_and_values())
+            || ((candidate.follows_blank || candidate.count() > all[0].count()) && above.has_labels_and_values())
             || (candidate.is_all_words() && above.has_pairs_in_a_line());
         (candidate.count() >= 2 && is_set_apart).then_some(above)
     }
