@@ -184,11 +184,11 @@ fn write_cells(table: &RecordBatch, format: sheets::Format, path: &Path) -> Resu
     let fields = table.schema_ref().fields();
     let names = fields.iter().map(|field| field.name().clone()).collect();
     let meanings: Vec<_> = fields.iter().map(|field| meaning_of(field.data_type())).collect();
-    let mut writer = Writer::new(Plan { path: path.into(), format, names, meanings, guards_formulas: true })?;
+    let mut writer = Writer::new(Plan { path: path.into(), format, names, guards_formulas: true, has_bom: true })?;
     let rows = JsonRows::of(table).ok_or("it has a column of an unknown type")?;
     let step = rows_in_a_batch(table);
     for start in (0..table.num_rows()).step_by(step) {
-        writer.write(&rows.list(start..table.num_rows().min(start + step)))?;
+        writer.write(&rows.list(start..table.num_rows().min(start + step)), &meanings)?;
     }
     writer.finish()
 }
@@ -196,6 +196,8 @@ fn write_cells(table: &RecordBatch, format: sheets::Format, path: &Path) -> Resu
 fn meaning_of(kind: &DataType) -> Meaning {
     match kind {
         DataType::Date32 | DataType::Date64 | DataType::Timestamp(..) => Meaning::Moment,
+        DataType::Time32(_) | DataType::Time64(_) => Meaning::Time,
+        DataType::Duration(_) => Meaning::Duration,
         DataType::Dictionary(_, values) => meaning_of(values),
         _ if kind.is_decimal() => Meaning::Decimal,
         _ => Meaning::Text,
