@@ -15,13 +15,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, SecretStr, create_model
-from support.calls import call, failure, received
+from support.calls import call, failure, picked, plugin_with, received
 
-from atomemo import File, FromFile, Rows, _core
+from atomemo import ColumnOf, File, FromFile, Rows, _core
 from atomemo._base.errors import BadParts
 from atomemo._tables.typed import Typer
 from atomemo._values.results import plain
 from atomemo._values.rows import as_rows, build_table
+from atomemo.testing import LocalHub
 
 LIBRARIES = [pd.DataFrame, pl.DataFrame, pa.Table]
 BOTH_WAYS = pytest.mark.parametrize("is_slow", [False, True], ids=["by column", "by row"])
@@ -291,3 +292,27 @@ def test_a_validator_holds_the_objects_of_few_rows_at_a_time():
         return _core.Rows(["cell"], [_core.Column.from_arrow(table)], height)
 
     assert peak(80_000) < 1.5 * peak(20_000)
+
+
+class Product(BaseModel):
+    code: str = Field(alias="Product Code")
+
+
+async def test_a_column_is_chosen_by_its_alias():
+    async def pick(rows: Annotated[pd.DataFrame, Rows(Product)], name: Annotated[str, ColumnOf("rows")]):
+        return rows[name].tolist()
+
+    rows = {"rows": [{"Product Code": "007", "note": 1}]}
+    async with LocalHub(plugin_with(pick), strict=True) as hub:
+        assert await hub.invoke("the_tool", rows | {"name": picked("product code")}) == ["007"]
+        offered = await hub.locator_list("the_tool", "columns_of_rows", rows)
+    assert [each["value"] for each in offered["results"]] == ["code", "note"]
+
+
+@pytest.mark.parametrize("hint", [*LIBRARIES, pl.LazyFrame, Annotated[pl.DataFrame, Rows(Product)]])
+async def test_any_column_of_an_empty_table_is_taken(hint):
+    async def pick(rows: hint, names: Annotated[list[str], ColumnOf("rows")]):
+        table = rows.collect() if isinstance(rows, pl.LazyFrame) else rows
+        return {name: len(table[name]) for name in names}
+
+    assert await call(pick, rows=[], names=[picked("a"), picked("b")]) == {"a": 0, "b": 0}

@@ -164,17 +164,20 @@ def _add_picker(
 
 def _add_column_picker(name: str, marker: ColumnOf, signature: Signature, methods: Pickers) -> dict[str, Any]:
     schemas = signature.schema["properties"]
-    tables = {}
+    tables = []
     for parameter, key in signature.keys.items():
         for member in [schemas[key], *schemas[key].get("anyOf", ())]:
             if member.get("x-atomemo-type") == "table" or "x-atomemo-table" in member:
-                tables[parameter] = list(member.get("x-atomemo-columns", ()))
+                tables.append(parameter)
     if marker.table not in tables:
         nearest = did_you_mean(marker.table, tables)
         raise DefinitionError(f'parameter {name}: ColumnOf names "{marker.table}", which is no table here.{nearest}')
     method = f"columns_of_{marker.table}"
     listing = partial(
-        list_columns, signature.keys[marker.table], tables[marker.table], signature.from_files.get(marker.table)
+        list_columns,
+        signature.keys[marker.table],
+        signature.column_choices[name],
+        signature.from_files.get(marker.table),
     )
     methods[LOCATOR][method] = DeclaredPicker(LOCATOR, listing)
     by_name = {"type": "id", "display_name": {"en_US": "By name"}}

@@ -16,6 +16,7 @@ from .._tables.options import FromFile
 from .._values.results import convert_as_input, plain
 from .._values.rows import is_class
 from .asked_readings import with_asked_fields
+from .column_choices import ChosenFrom
 from .context import Context
 from .defaults import Defaults
 from .display import is_shown
@@ -102,7 +103,7 @@ class Signature:
         self.from_files: dict[str, FromFile | None] = {}
         """The parameters that are read from a file before the function runs."""
         self.takes_saved = False
-        self.column_choices: dict[str, str] = {}
+        self.column_choices: dict[str, ChosenFrom] = {}
         """Each parameter that names columns, with the parameter whose columns they are."""
         self.keys: dict[str, str] = {}
         """Each form parameter's key in the schema, which differs from its name if it has an alias."""
@@ -129,6 +130,10 @@ class Signature:
             raise DefinitionError("a batched tool needs a parameter annotated list[...], which receives the batch")
         self.defaults = Defaults(self._defaults)
         self.schema = self._assemble(schemas)
+        hints = {parameter.name: parameter.hint for parameter in parameters}
+        for name, picker in self.pickers.items():
+            if isinstance(picker, ColumnOf):
+                self.column_choices[name] = ChosenFrom.of(picker.table, hints.get(picker.table))
 
     @property
     def typed_by_core(self) -> list[str]:
@@ -214,8 +219,6 @@ class Signature:
         is_scalar = isinstance(parts.core, type) and parts.core in _SCALARS
         if picker is not None:
             self.pickers[name] = picker
-            if isinstance(picker, ColumnOf):
-                self.column_choices[name] = picker.table
             core = parts.core
             if _is_list(core) and not isinstance(picker, Mapper):
                 self.several.add(name)
