@@ -16,7 +16,7 @@ from pydantic_core import PydanticSerializationError, SchemaError, SchemaValidat
 from typing_extensions import TypedDict
 
 from .. import _core
-from .._base.errors import DefinitionError, Problem, problems_in
+from .._base.errors import NOT_IN_JSON, DefinitionError, Problem, problems_in
 from .._base.hints import annotated, is_union, parts_of, union_of
 from .._tables.options import FromFile
 from .._tables.typed import Rows
@@ -27,11 +27,6 @@ from .first_problems import MAX_PROBLEMS, failing_fast, further_problems
 from .hints import NO_DEFAULT, Parameter
 from .saved_marker import Saved
 
-# What a strict model asks for, and JSON can only describe.
-_NOT_IN_JSON = (
-    *("date_type", "datetime_type", "time_type", "time_delta_type", "bytes_type", "is_instance_of"),
-    *("tuple_type", "set_type", "frozen_set_type", "dataclass_exact_type"),
-)
 MAX_SMALL_BYTES = 2 << 10
 """An input of this size cannot have so many problems that listing them all would cost much."""
 
@@ -149,7 +144,7 @@ class Adapter:
 
 def _is_only_not_in_json(error: ValidationError) -> bool:
     details = error.errors(include_url=False, include_input=False, include_context=False)
-    return all(detail["type"] in _NOT_IN_JSON for detail in details)
+    return all(detail["type"] in NOT_IN_JSON for detail in details)
 
 
 def _validator(schema: Any) -> Callable[..., Any]:
