@@ -30,6 +30,8 @@ pub mod links;
 
 pub mod gateway;
 
+pub mod jobs;
+
 pub mod mcp;
 
 pub mod http_door;

@@ -234,6 +234,10 @@ impl Call {
         }
     }
 
+    fn mark_turned_away(&self) {
+        self.started.ticket.mark_turned_away();
+    }
+
     fn hold(&self) {
         self.holds.fetch_add(1, Relaxed);
     }

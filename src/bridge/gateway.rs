@@ -22,6 +22,7 @@ use super::{LONGEST_WAIT, invalid, seconds};
 use crate::files::{CallFiles, Content, Kind, NewFile, Opened, Store};
 use crate::gateway;
 use crate::http_door::{self, HttpDoor};
+use crate::jobs::Jobs;
 use crate::links;
 use crate::mailbox::Mailbox;
 use crate::mcp::stdio::Stdio;
@@ -38,6 +39,7 @@ enum Transport {
 struct Running {
     thread: RuntimeThread,
     gateway: Arc<gateway::Gateway>,
+    jobs: Arc<Jobs>,
     transport: Arc<OnceLock<Transport>>,
 }
 
@@ -60,21 +62,24 @@ pub struct Gateway(ProcessLocal<Running>);
 #[pymethods]
 impl Gateway {
     #[new]
-    fn new(limits: &Bound<PyAny>, state: &State, store: &Bound<PyAny>) -> PyResult<Self> {
+    fn new(limits: &Bound<PyAny>, state: &State, store: &Bound<PyAny>, jobs: &Bound<PyAny>) -> PyResult<Self> {
         let thread = RuntimeThread::start("atomemo-server")?;
         let state = state.inner.get()?.clone();
         let opening = Store::open(depythonize(store)?, state.clone());
         let store = store.py().detach(|| thread.wait_for(LONGEST_WAIT, opening))??;
         let gateway = gateway::Gateway::new(depythonize(limits)?, state, store);
+        let jobs = Jobs::new(gateway.clone(), depythonize(jobs)?).map_err(invalid)?;
+        let (runtime, served) = (thread.handle.clone(), jobs.clone());
+        gateway.once_started(Box::new(move || drop(runtime.spawn(served.serve()))));
         let tidied = gateway.clone();
         thread.handle.spawn(async move { tidied.store.keep_tidy().await });
-        Ok(Self(ProcessLocal::new(Running { thread, gateway, transport: Arc::default() })))
+        Ok(Self(ProcessLocal::new(Running { thread, gateway, jobs, transport: Arc::default() })))
     }
 
     fn listen(&self, options: &Bound<PyAny>, report_health: Py<PyAny>) -> PyResult<String> {
-        let Running { thread, gateway, transport } = self.0.get()?;
+        let Running { thread, gateway, jobs, transport } = self.0.get()?;
         let options: http_door::Options = depythonize(options)?;
-        let door = HttpDoor::new(gateway.clone(), probes_from(report_health), &options);
+        let door = HttpDoor::new(gateway.clone(), jobs.clone(), probes_from(report_health), &options);
         let listener = Listener::start(&thread.handle, options.address, move |request| door.clone().answer(request))?;
         let url = format!("http://{}", listener.address);
         gateway.base_url.get_or_init(|| options.public_url.unwrap_or_else(|| url.clone()));
@@ -83,7 +88,7 @@ impl Gateway {
     }
 
     fn serve_streams(&self, input: i64, output: i64) -> PyResult<i64> {
-        let Running { thread, gateway, transport } = self.0.get()?;
+        let Running { thread, gateway, transport, .. } = self.0.get()?;
         let (mailbox, wake_descriptor) = Mailbox::new()?;
         let streams = (duplicate(input)?, duplicate(output)?);
         let stdio = Stdio::start(&thread.handle, gateway.clone(), streams, move || mailbox.send(()))?;
@@ -131,6 +136,9 @@ impl Gateway {
         let gateway = &self.0.get()?.gateway;
         match gateway.find(address) {
             Ok(_) => Ok(true),
+            Err(Refusal::Expired) if call.is_some_and(|call| gateway.was_valid_for_job(address, call.request())) => {
+                Ok(true)
+            }
             Err(Refusal::Expired) => {
                 Err(invalid("is an address that has expired. Call the tool that made the file again."))
             }
@@ -193,11 +201,13 @@ impl Gateway {
     }
 
     fn close(&self, py: Python, patience: f64) -> PyResult<()> {
-        let Running { thread, transport, gateway, .. } = self.0.get()?;
+        let Running { thread, transport, gateway, jobs } = self.0.get()?;
+        let jobs = jobs.clone();
         gateway.closing.cancel();
         let transport = transport.clone();
         let patience = seconds(patience)?;
         let closing = async move {
+            jobs.close(patience * 3 / 4).await;
             match transport.get() {
                 Some(Transport::Http(listener)) => listener.close().await,
                 Some(Transport::Stdio(stdio)) => stdio.close().await,

@@ -20,11 +20,13 @@ use serde::Deserialize;
 
 use super::door::Ticket;
 use super::outcome::Fault;
-use super::request::{CallKind, Request};
+use super::request::{CallKind, Deadline, Request};
 use crate::budget::{Budget, NoRoom, Share};
 
 /// One tool of several leaves this share of the slots to the others.
 const RESERVED_SHARE: usize = 16;
+/// Stands for the deadline of a call whose timeout has not begun.
+const FAR_AWAY: Duration = Duration::from_secs(365 * 24 * 3600);
 /// A result is in memory as a value and as JSON.
 const COPIES_OF_AN_ANSWER: usize = 2;
 
@@ -34,6 +36,14 @@ pub struct Limits {
     pub max_queued: usize,
     pub max_queued_bytes: usize,
     pub max_bytes_in_flight: usize,
+}
+
+/// What the calls of one tool may take.
+#[derive(Clone, Copy)]
+pub struct Capacity {
+    pub slots: usize,
+    pub timeout: Duration,
+    pub limits: Limits,
 }
 
 /// How the calls of one tool, or all calls of another kind, are admitted.
@@ -163,7 +173,11 @@ impl Admission {
         let lane = self.lane_of(&ticket.request)?;
         let size = ticket.request.message.len();
         let share = self.share_for(&ticket)?;
-        let deadline = now + self.lanes[lane].timeout;
+        let deadline = match ticket.request.job.map(|job| job.deadline) {
+            None => now + self.lanes[lane].timeout,
+            Some(Deadline::FromStart) => now + FAR_AWAY,
+            Some(Deadline::At(deadline)) => deadline,
+        };
         let mut entry = Entry { ticket, lane, deadline, is_answered: false, share, answer_bytes: 0 };
         let starts_now = self.has_slot(lane) && take_memory(&mut entry, &self.lanes[lane]);
         if !starts_now && !self.make_room(lane, size) {
@@ -244,10 +258,36 @@ impl Admission {
     }
 
     fn has_slot(&self, lane: usize) -> bool {
-        let lane = &self.lanes[lane];
+        !self.is_paused && self.running < self.limits.max_concurrency && self.lanes[lane].running < self.slots_of(lane)
+    }
+
+    fn slots_of(&self, lane: usize) -> usize {
         let slots = self.limits.max_concurrency;
         let reserved = if self.tool_lanes.len() > 1 { slots / RESERVED_SHARE } else { 0 };
-        !self.is_paused && self.running < slots && lane.running < lane.max_concurrency.min(slots - reserved)
+        self.lanes[lane].max_concurrency.min(slots - reserved)
+    }
+
+    /// Returns nothing for an unknown tool, or once no call is admitted.
+    pub fn capacity_for(&self, tool_name: &str) -> Option<Capacity> {
+        let lane = *self.tool_lanes.get(tool_name).filter(|_| !self.is_draining)?;
+        Some(Capacity { slots: self.slots_of(lane), timeout: self.lanes[lane].timeout, limits: self.limits })
+    }
+
+    /// Sets the deadline of a call that is starting, if its timeout counts from its start.
+    pub fn start_clock(&mut self, call: &mut Started, now: impl FnOnce() -> Instant) {
+        if call.ticket.request.job.is_some_and(|job| job.deadline == Deadline::FromStart)
+            && let Some(entry) = self.entries.get_mut(&call.id)
+            && self.deadlines.remove(&(entry.deadline, call.id))
+        {
+            entry.deadline = now() + self.lanes[call.lane].timeout;
+            call.deadline = entry.deadline;
+            self.deadlines.insert((entry.deadline, call.id));
+        }
+    }
+
+    /// Whether the call waits or has a slot. A thread keeps its slot past its answer.
+    pub fn has(&self, id: u64) -> bool {
+        self.entries.contains_key(&id)
     }
 
     fn start(&mut self, id: u64) {

@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 use parking_lot::Mutex;
 use serde::Serialize;
 
-use super::admission::{Action, Admission, Limits, Route, Started};
+use super::admission::{Action, Admission, Capacity, Limits, Route, Started};
 use super::door::{Door, Ticket};
 use super::outcome::{Fault, Outcome};
 use super::threads::ThreadQueue;
@@ -187,6 +187,16 @@ impl Dispatcher {
         self.state.lock().admission.id_of(request_id)
     }
 
+    /// Returns nothing for an unknown tool, or once the drain has begun.
+    pub fn capacity_for(&self, tool_name: &str) -> Option<Capacity> {
+        self.state.lock().admission.capacity_for(tool_name)
+    }
+
+    /// Whether the call's work has ended, which can be long after its answer.
+    pub fn has_ended(&self, id: u64) -> bool {
+        !self.state.lock().admission.has(id)
+    }
+
     pub fn is_answered(&self, id: u64) -> bool {
         self.state.lock().admission.is_answered(id)
     }
@@ -255,7 +265,10 @@ impl Dispatcher {
         let mut state = self.state.lock();
         let result = change(&mut state);
         let mut has_thread_calls = false;
-        while let Some(action) = state.admission.poll_action() {
+        while let Some(mut action) = state.admission.poll_action() {
+            if let Action::Start(call) = &mut action {
+                state.admission.start_clock(call, Instant::now);
+            }
             has_thread_calls |= matches!(&action, Action::Start(call) if call.is_for_thread);
             self.carry_out(&mut state, action);
         }

@@ -33,7 +33,7 @@ pub trait Door: Send + Sync {
 }
 
 /// The numbers are finite.
-#[derive(serde::Deserialize)]
+#[derive(Clone, serde::Deserialize, serde::Serialize)]
 pub struct Progress {
     pub done: f64,
     pub total: Option<f64>,
@@ -46,17 +46,33 @@ pub struct Ticket {
     pub door: Arc<dyn Door>,
     pub(super) decoded_bytes: usize,
     has_started: AtomicBool,
+    is_turned_away: AtomicBool,
 }
 
 impl Ticket {
     pub fn new(request: Request, door: Arc<dyn Door>) -> Arc<Self> {
         let decoded_bytes = decoded_bytes(&request.message);
-        Arc::new(Self { request, door, decoded_bytes, has_started: AtomicBool::new(false) })
+        Arc::new(Self {
+            request,
+            door,
+            decoded_bytes,
+            has_started: AtomicBool::new(false),
+            is_turned_away: AtomicBool::new(false),
+        })
     }
 
     /// A call that was refused before it started can safely be made again.
     pub fn has_started(&self) -> bool {
         self.has_started.load(Relaxed)
+    }
+
+    /// Whether its tool may have begun. That is not so if it was turned away while its inputs were being fetched.
+    pub fn has_run(&self) -> bool {
+        self.has_started() && !self.is_turned_away.load(Relaxed)
+    }
+
+    pub fn mark_turned_away(&self) {
+        self.is_turned_away.store(true, Relaxed);
     }
 
     pub(super) fn set_started(&self, has_started: bool) {

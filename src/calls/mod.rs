@@ -11,10 +11,10 @@ mod request;
 mod tests;
 mod threads;
 
-pub use admission::{Limits, Route, Started};
+pub use admission::{Capacity, Limits, Route, Started};
 pub use caller::{Caller, DoorKind};
 pub use direct::DirectDoor;
 pub use dispatcher::{Counts, Dispatcher, News, Notice, Wake};
 pub use door::{Door, Progress, Ticket};
 pub use outcome::{Answer, Fault, Outcome, shortened};
-pub use request::{CallKind, Request, ToolCall, Unreadable};
+pub use request::{CallKind, Deadline, JobTerms, Request, ToolCall, Unreadable};

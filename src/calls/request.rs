@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 use std::ops::Range;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use super::caller::{Caller, DoorKind};
 use crate::json::{check_strict, pick_members, quoted, unquote};
@@ -58,6 +58,21 @@ impl CallKind {
     }
 }
 
+/// When a job's time is up. A plain call's timeout counts from when it reaches the dispatcher.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Deadline {
+    FromStart,
+    At(Instant),
+}
+
+/// What differs for a call that has waited as a job.
+#[derive(Clone, Copy)]
+pub struct JobTerms {
+    /// In milliseconds since 1970.
+    pub arrived_at: u64,
+    pub deadline: Deadline,
+}
+
 /// The members that every call needs are found once, and kept as places in the message.
 pub struct Request {
     pub kind: CallKind,
@@ -65,6 +80,7 @@ pub struct Request {
     pub caller: Caller,
     /// What the door has to tell the caller. They go back with the tool's own.
     pub notices: Vec<String>,
+    pub job: Option<JobTerms>,
     /// How many bytes of JSON the result's tables may have together before they become links.
     pub link_tables_over: Option<usize>,
     request_id: Range<usize>,
@@ -113,6 +129,7 @@ impl Request {
             message,
             caller,
             notices: Vec::new(),
+            job: None,
             link_tables_over: None,
             request_id,
             tool_name,
@@ -139,6 +156,7 @@ impl Request {
             message: message.to_owned(),
             caller: Caller { organization: context.and_then(organization_in), ..Caller::at(DoorKind::Hub) },
             notices: Vec::new(),
+            job: None,
             link_tables_over: None,
             request_id: place_of(request_id),
             tool_name: tool_name.map(place_of),

@@ -9,6 +9,7 @@ mod pending;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 
+use bytes::Bytes;
 use parking_lot::{Mutex, RwLock};
 use tokio_util::sync::CancellationToken;
 
@@ -16,7 +17,7 @@ pub use offer::{Field, Offer, OfferedTool, Uploads};
 pub use pending::{Pending, Update};
 
 use crate::budget::Budget;
-use crate::calls::{Caller, Dispatcher, DoorKind, Fault, Request, ToolCall};
+use crate::calls::{Answer, Caller, Dispatcher, DoorKind, Fault, JobTerms, Request, ToolCall};
 use crate::files::{Store, Stored};
 use crate::state::State;
 use crate::web::Refusal;
@@ -113,12 +114,25 @@ impl Gateway {
         format!("{:016x}", self.next_id.fetch_add(1, Relaxed))
     }
 
+    pub fn dispatcher(&self) -> Result<&Arc<Dispatcher>, Fault> {
+        self.dispatcher.get().ok_or_else(not_started)
+    }
+
     pub fn call(&self, order: &Order) -> Result<Pending, Fault> {
-        let dispatcher = self.dispatcher.get().ok_or_else(not_started)?;
+        self.start(order, None)
+    }
+
+    pub fn call_for_job(&self, order: &Order, terms: JobTerms) -> Result<Pending, Fault> {
+        self.start(order, Some(terms))
+    }
+
+    fn start(&self, order: &Order, job: Option<JobTerms>) -> Result<Pending, Fault> {
+        let dispatcher = self.dispatcher()?;
         let credentials = &credentials::for_tool(order.tool, order.caller);
         let Order { request_id, parameters, .. } = order;
         let call = ToolCall { request_id, tool_name: &order.tool.name, parameters, credentials };
         let mut request = Request::for_tool(&call, order.caller.clone());
+        request.job = job;
         request.link_tables_over = match order.caller.door {
             DoorKind::Mcp => Some(self.limits.agent_result_bytes),
             _ => order.caller.wants_links.then_some(0),
@@ -152,11 +166,30 @@ impl Gateway {
         }
     }
 
+    /// Whether an address that has expired was still valid when this call became a job.
+    pub fn was_valid_for_job(&self, address: &str, request: &Request) -> bool {
+        let file = self.find_even_if_expired(address).ok();
+        file.zip(request.job).is_some_and(|(file, job)| file.id.expires > job.arrived_at)
+    }
+
     /// Whether an address leads to this server's files, valid or not.
     pub fn is_own_address(&self, address: &str, caller: Option<&Caller>) -> bool {
         let reached = caller.and_then(|caller| caller.base_url.as_ref());
         let mut bases = self.base_url.get().into_iter().chain(reached);
         bases.any(|base| address.strip_prefix(base).is_some_and(|path| path.starts_with("/files/")))
+    }
+
+    /// The address under which this caller reaches the server. Over stdio it is empty.
+    pub fn base_url_for<'a>(&'a self, caller: &'a Caller) -> &'a str {
+        caller.base_url.as_ref().or(self.base_url.get()).map_or("", String::as_str)
+    }
+
+    /// The whole answer, as this caller gets it over HTTP.
+    pub fn body_for(&self, caller: &Caller, answer: Answer) -> Bytes {
+        match caller.base_url {
+            None => answer.into_json().into(),
+            Some(_) => self.addressed_to(caller, String::from_utf8(answer.into_json()).unwrap_or_default()).into(),
+        }
     }
 
     /// An answer, with its files' addresses as this caller can reach them.

@@ -1,12 +1,16 @@
 //! A call that a task waits for. To drop it is to cancel it.
 
 use std::sync::{Arc, Weak};
+use std::time::Duration;
 
 use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
 
 use crate::budget::Share;
 use crate::calls::{Dispatcher, Door, DoorKind, Fault, Outcome, Progress, Request, Ticket, Wake};
 use crate::files::CallFiles;
+
+const FIRST_PAUSE: Duration = Duration::from_millis(1);
+const LONGEST_PAUSE: Duration = Duration::from_millis(100);
 
 pub enum Update {
     Progress(Progress),
@@ -15,8 +19,9 @@ pub enum Update {
 
 pub struct Pending {
     dispatcher: Arc<Dispatcher>,
-    /// Until the outcome has come.
-    unanswered_id: Option<u64>,
+    /// Nothing if it was refused at once.
+    id: Option<u64>,
+    is_answered: bool,
     updates: UnboundedReceiver<Update>,
     ticket: Arc<Ticket>,
     /// Counts the answer until the door has taken it.
@@ -70,15 +75,15 @@ impl Pending {
         let share = Arc::new(dispatcher.budget.share());
         let way_back = WayBack { updates: sender, max_result_bytes, wants_progress, share: Arc::downgrade(&share) };
         let ticket = Ticket::new(request, Arc::new(way_back));
-        let unanswered_id = dispatcher.submit(ticket.clone(), Wake::Loop);
-        Self { dispatcher: dispatcher.clone(), unanswered_id, updates, ticket, _share: share, _files: files }
+        let id = dispatcher.submit(ticket.clone(), Wake::Loop);
+        Self { dispatcher: dispatcher.clone(), id, is_answered: false, updates, ticket, _share: share, _files: files }
     }
 
     pub async fn next(&mut self) -> Update {
         let lost = || Update::Done(Err(Fault::unanswered()));
         let update = self.updates.recv().await.unwrap_or_else(lost);
         if matches!(update, Update::Done(_)) {
-            self.unanswered_id = None;
+            self.is_answered = true;
         }
         update
     }
@@ -91,15 +96,34 @@ impl Pending {
         }
     }
 
-    pub fn has_started(&self) -> bool {
-        self.ticket.has_started()
+    /// A call whose tool has not run can safely be made again.
+    pub fn has_run(&self) -> bool {
+        self.ticket.has_run()
+    }
+
+    /// Cancels the call unless it has its answer. The future resolves when its work has ended too.
+    pub fn stop(&mut self) -> impl Future<Output = ()> + use<> {
+        self.cancel();
+        let (dispatcher, id) = (self.dispatcher.clone(), self.id);
+        async move {
+            let mut pause = FIRST_PAUSE;
+            while id.is_some_and(|id| !dispatcher.has_ended(id)) {
+                tokio::time::sleep(pause).await;
+                pause = LONGEST_PAUSE.min(pause * 2);
+            }
+        }
+    }
+
+    fn cancel(&mut self) {
+        if let Some(id) = self.id.filter(|_| !self.is_answered) {
+            self.dispatcher.cancel(id);
+        }
+        self.is_answered = true;
     }
 }
 
 impl Drop for Pending {
     fn drop(&mut self) {
-        if let Some(id) = self.unanswered_id {
-            self.dispatcher.cancel(id);
-        }
+        self.cancel();
     }
 }

@@ -11,7 +11,8 @@ use super::body::{Bodies, discard};
 use super::caller::{base_url_in, credentials_in};
 use super::files;
 use super::guard::{Guard, Token};
-use super::idempotency::Answers;
+use super::job_headers::JobHeaders;
+use super::jobs::JobRequest;
 use super::mcp::Sessions;
 use super::mcp_stream::Streams;
 use super::proxies::ProxyWatch;
@@ -21,6 +22,7 @@ use super::tools::{QUERY_OPTIONS, ToolRequest};
 use super::uploads;
 use crate::calls::{Caller, DoorKind};
 use crate::gateway::Gateway;
+use crate::jobs::Jobs;
 use crate::web::{Probes, Request, Response, counted, json, query};
 
 #[derive(serde::Deserialize)]
@@ -36,7 +38,7 @@ pub struct HttpDoor {
     guard: Guard,
     proxies: ProxyWatch,
     bodies: Bodies,
-    answers: Answers,
+    jobs: Arc<Jobs>,
     sessions: Sessions,
     streams: Streams,
     /// Whether it listens on every address and has not been told which one callers use.
@@ -44,13 +46,13 @@ pub struct HttpDoor {
 }
 
 impl HttpDoor {
-    pub fn new(gateway: Arc<Gateway>, probes: Arc<Probes>, options: &Options) -> Arc<Self> {
+    pub fn new(gateway: Arc<Gateway>, jobs: Arc<Jobs>, probes: Arc<Probes>, options: &Options) -> Arc<Self> {
         Arc::new(Self {
             probes,
             guard: Guard::new(&options.tokens, options.public_url.as_deref()),
             proxies: ProxyWatch::new(!options.tokens.is_empty(), options.public_url.is_some()),
             bodies: Bodies::new(gateway.clone()),
-            answers: Answers::default(),
+            jobs,
             sessions: Sessions::default(),
             streams: Streams::default(),
             is_nameless: options.address.ip().is_unspecified() && options.public_url.is_none(),
@@ -97,9 +99,22 @@ impl HttpDoor {
                         wants_links: query(head.uri.query(), "tables").is_some_and(|way| way == "link"),
                         ..self.caller(DoorKind::Http, organization, headers)?
                     },
-                    answers: self.answers.clone(),
                 };
-                request.answer(headers, self.bodies.read(headers, body).await?).await
+                let job_headers = JobHeaders::of(head)?;
+                let body = self.bodies.read(headers, body).await?;
+                match job_headers {
+                    None => request.answer(headers, body).await,
+                    Some(job_headers) => Box::pin(request.answer_as_job(&self.jobs, job_headers, headers, body)).await,
+                }
+            }
+            Endpoint::ListJobs | Endpoint::GetJob | Endpoint::DeleteJob => {
+                let caller = &self.caller(DoorKind::Http, organization, headers)?;
+                let request = JobRequest { gateway: &self.gateway, jobs: &self.jobs, caller };
+                match route.endpoint {
+                    Endpoint::ListJobs => Box::pin(request.list(head)).await,
+                    Endpoint::GetJob => Box::pin(request.get(head, &rest)).await,
+                    _ => Box::pin(request.delete(&rest)).await,
+                }
             }
             Endpoint::Mcp => {
                 let caller = self.caller(DoorKind::Mcp, organization, headers)?;

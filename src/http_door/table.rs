@@ -7,6 +7,9 @@ use serde::Serialize;
 #[serde(rename_all = "snake_case")]
 pub enum Endpoint {
     CallTool,
+    ListJobs,
+    GetJob,
+    DeleteJob,
     Mcp,
     EndMcpSession,
     OpenMcpStream,
@@ -37,6 +40,9 @@ pub struct Route {
 
 pub const ROUTES: &[Route] = &[
     Route { method: "POST", path: "/tools/{name}", access: Access::Guarded, endpoint: Endpoint::CallTool },
+    Route { method: "GET", path: "/jobs", access: Access::Guarded, endpoint: Endpoint::ListJobs },
+    Route { method: "GET", path: "/jobs/{id}", access: Access::Guarded, endpoint: Endpoint::GetJob },
+    Route { method: "DELETE", path: "/jobs/{id}", access: Access::Guarded, endpoint: Endpoint::DeleteJob },
     Route { method: "POST", path: "/mcp", access: Access::Guarded, endpoint: Endpoint::Mcp },
     Route { method: "DELETE", path: "/mcp", access: Access::Guarded, endpoint: Endpoint::EndMcpSession },
     Route { method: "GET", path: "/sse", access: Access::Guarded, endpoint: Endpoint::OpenMcpStream },

@@ -102,7 +102,7 @@ impl Exchange {
     }
 
     /// The addresses that were checked, if the host needs that. Only they are used, whatever DNS says next.
-    async fn public_addresses(&self, url: &Url) -> Result<Option<Vec<SocketAddr>>, HttpError> {
+    pub async fn public_addresses(&self, url: &Url) -> Result<Option<Vec<SocketAddr>>, HttpError> {
         let Some(trusted) = &self.trusted_hosts else { return Ok(None) };
         if trusted.iter().any(|entry| hosts::covers(entry, url, false)) {
             return Ok(None);

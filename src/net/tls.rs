@@ -34,7 +34,7 @@ pub fn provider() -> Arc<CryptoProvider> {
     Arc::new(rustls::crypto::ring::default_provider())
 }
 
-fn verifier() -> Result<Arc<Verifier>, String> {
+pub fn verifier() -> Result<Arc<Verifier>, String> {
     let sources = ["SSL_CERT_FILE", "SSL_CERT_DIR"].map(std::env::var_os);
     if let Some(Some((known, verifier))) = VERIFIER.try_lock().as_deref()
         && *known == sources
@@ -42,14 +42,11 @@ fn verifier() -> Result<Arc<Verifier>, String> {
         return Ok(verifier.clone());
     }
     let found = rustls_native_certs::load_native_certs();
-    let mut roots = RootCertStore::empty();
-    roots.add_parsable_certificates(found.certs.iter().cloned());
-    if roots.is_empty() {
+    if found.certs.is_empty() {
         let why = found.errors.first().map(|error| format!(" ({error})")).unwrap_or_default();
         return Err(format!("no trusted certificates were found{why}: install ca-certificates or set SSL_CERT_FILE"));
     }
-    let standard = WebPkiServerVerifier::builder_with_provider(Arc::new(roots), provider()).build();
-    let verifier = Arc::new(Verifier { standard: standard.map_err(|error| error.to_string())?, trusted: found.certs });
+    let verifier = verifier_of(found.certs)?;
     // Never waits: after a fork the holder of this lock may not exist.
     if let Some(mut cache) = VERIFIER.try_lock() {
         *cache = Some((sources, verifier.clone()));
@@ -57,10 +54,18 @@ fn verifier() -> Result<Arc<Verifier>, String> {
     Ok(verifier)
 }
 
+/// Makes a verifier that trusts these certificates alone.
+pub fn verifier_of(trusted: Vec<CertificateDer<'static>>) -> Result<Arc<Verifier>, String> {
+    let mut roots = RootCertStore::empty();
+    roots.add_parsable_certificates(trusted.iter().cloned());
+    let standard = WebPkiServerVerifier::builder_with_provider(Arc::new(roots), provider()).build();
+    Ok(Arc::new(Verifier { standard: standard.map_err(|error| error.to_string())?, trusted }))
+}
+
 /// As OpenSSL does, it also accepts a server whose own certificate is one of the trusted ones. `openssl req -x509`
 /// marks such a certificate as an authority, which the standard verifier refuses for a server.
 #[derive(Debug)]
-struct Verifier {
+pub struct Verifier {
     standard: Arc<WebPkiServerVerifier>,
     trusted: Vec<CertificateDer<'static>>,
 }

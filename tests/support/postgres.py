@@ -39,7 +39,9 @@ def is_open_to_all(folder):
 class Postgres:
     """Its certificate is for `localhost` alone, and is signed by the one in the file `authority`."""
 
-    def __init__(self):
+    def __init__(self, *, is_durable=False):
+        """Only a benchmark needs it to flush its files."""
+        self._is_durable = is_durable
         self._installation = find_installation()
         self._folder = Path(tempfile.mkdtemp(prefix="atomemo-postgres-"))
         self._data = self._folder / "data"
@@ -86,6 +88,7 @@ class Postgres:
             "listen_addresses": "127.0.0.1",
             "port": self.port,
             "unix_socket_directories": "",
+            "fsync": "on" if self._is_durable else "off",
             "ssl": "on",
             "ssl_cert_file": self._folder / "server.pem",
             "ssl_key_file": self._folder / "server.pem",
@@ -122,18 +125,25 @@ class Postgres:
         finally:
             self.start()
 
-    def url(self, database="postgres", host="127.0.0.1"):
-        return f"postgresql://jobs:{PASSWORD}@{host}:{self.port}/{database}"
+    def url(self, schema="public", host="127.0.0.1"):
+        return f"postgresql://jobs:{PASSWORD}@{host}:{self.port}/postgres?options=-csearch_path%3D{schema}"
 
-    def new_database(self):
-        """Returns the name of an empty database."""
+    def new_schema(self):
+        """Returns the name of an empty schema, which is far quicker to make than a database."""
         name = f"test_{next(self._numbers)}"
-        self.run(f"CREATE DATABASE {name}")
+        self.run(f"CREATE SCHEMA {name}")
         return name
 
-    def run(self, sql, database="postgres"):
+    def run(self, sql, schema="public"):
         """Returns the rows, as `psql` prints them."""
-        command = [self._installation / "bin/psql", self.url(database), "-XAtq", "-vON_ERROR_STOP=1"]
+        command = [self._installation / "bin/psql", self.url(schema), "-XAtq", "-vON_ERROR_STOP=1"]
         done = subprocess.run(command, input=sql, capture_output=True, text=True, check=False)
         assert done.returncode == 0, done.stderr
         return done.stdout.strip()
+
+    def dump(self):
+        """Returns SQL that makes the tables again, in any schema and on any version of PostgreSQL."""
+        command = [self._installation / "bin/pg_dump", self.url(), "--inserts", "--no-owner"]
+        dumped = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+        lines = dumped.replace(" public.", " ").splitlines(keepends=True)
+        return "".join(line for line in lines if not line.startswith(("--", "\\", "SET ", "SELECT ", "\n")))

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from .. import _core
 from .._base.call_scope import Audience, CallScope
+from .._base.errors import ToolError
 from .._base.threads import in_thread, submit
 from .._features.column_choices import check_columns
 from .._features.context import Context, Environment, context_in, for_batch
@@ -115,7 +116,12 @@ class _ToolRunner:
 
     async def run(self, call: _core.Call) -> Any:
         context = Context(call, self._environment, {}, self._tool.selectors)
-        arguments = await self._bind(call, context)
+        try:
+            arguments = await self._bind(call, context)
+        except ToolError as error:
+            if str(error.code).startswith("transient:"):  # A repeat under the same key may have better luck.
+                call.mark_turned_away()
+            raise
         result = await (
             self._run_wrapped(call, context, arguments) if self._middleware else self._run_placed(call, arguments)
         )

@@ -23,6 +23,7 @@ from ..._values.hub import Hub
 from ..door import Door, DoorMaker, HealthReport
 from .agent_tools import warnings_about
 from .credentials import configured_credentials
+from .job_settings import job_options
 from .offer import offer_of
 from .openapi import openapi
 from .settings import Address, Streams, checked_public_url, number
@@ -82,8 +83,11 @@ class GatewayDoor(Door):
             "agent_result_bytes": number(self._found, "ATOMEMO_MCP_RESULT_BYTES"),
         }
         store = self._store_options(self._found)
+        jobs = job_options(self._found, self._plugin.name, is_for_stdio=isinstance(self._place, Streams))
         try:
-            self._gateway = _core.Gateway(limits, self._state.core, store)
+            self._gateway = _core.Gateway(limits, self._state.core, store, jobs)
+        except ValueError as error:
+            raise ConfigError(str(error)) from None
         except OSError as error:
             remedy = "ATOMEMO_FILE_STORE is a folder, or s3://bucket/prefix with the AWS_ variables set."
             raise ConfigError(mask(f"Cannot keep files in {store['location']}: {error}. {remedy}")) from None

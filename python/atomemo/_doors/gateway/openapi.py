@@ -9,6 +9,7 @@ from ..._features.output_schema import Schema
 from ..._features.properties import has_type
 from ..._features.schema_walk import rewritten
 from ..._features.tools import Tool
+from .openapi_jobs import ACCEPTED, JOB_OPERATIONS, JOB_PARAMETERS, JOB_SCHEMAS
 from .schemas import input_schema, result_schema
 
 _FAILURES = {
@@ -17,12 +18,13 @@ _FAILURES = {
     "403": "The Host or the Origin is not allowed.",
     "404": "There is no such tool.",
     "408": "The body came too slowly.",
-    "409": "The Idempotency-Key has been used for another body.",
+    "409": "The Idempotency-Key has been used for another body, or the job has been cancelled.",
     "413": "The body is over the limit.",
     "422": "The parameters are wrong, or the tool has refused the call.",
     "429": "The server is overloaded, and the tool has not run. Try again after Retry-After.",
     "500": "The tool has failed.",
-    "503": "The server is starting or shutting down.",
+    "502": "A file among the parameters could not be downloaded.",
+    "503": "The server is starting or shutting down, or the job database is not available.",
     "504": "The tool has timed out.",
 }
 _TEXT: Schema = {"type": "string"}
@@ -36,7 +38,7 @@ _IDEMPOTENCY_KEY = {
 
 def openapi(definition: Mapping[str, Any], tools: Sequence[Tool], public_url: str | None, has_token: bool) -> Schema:
     error = _record({"code": _TEXT, "name": _TEXT, "message": _TEXT})
-    schemas = {"Failure": _record({"request_id": _TEXT, "error": error})}
+    schemas = {"Failure": _record({"request_id": _TEXT, "error": error}), **JOB_SCHEMAS}
     document: Schema = {
         "openapi": "3.1.0",
         "info": {
@@ -64,6 +66,8 @@ def _paths(tools: Sequence[Tool], shared_schemas: dict[str, Schema]) -> Schema:
             operations = {route["path"].format(name=tool.name): _operation(tool, shared_schemas) for tool in tools}
         elif route["endpoint"] == "upload_file":
             operations = {route["path"]: _upload()}
+        elif route["endpoint"] in JOB_OPERATIONS:
+            operations = {route["path"]: JOB_OPERATIONS[route["endpoint"]]}
         for path, operation in operations.items():
             security: Schema = {"security": []} if route["access"] == "open" else {}
             paths.setdefault(path, {})[route["method"].lower()] = operation | security
@@ -101,10 +105,11 @@ def _operation(tool: Tool, shared_schemas: dict[str, Schema]) -> Schema:
         "operationId": tool.name,
         "summary": tool.definition["display_name"]["en_US"],
         "description": tool.definition["description"]["en_US"],
-        "parameters": [_IDEMPOTENCY_KEY],
+        "parameters": [_IDEMPOTENCY_KEY, *JOB_PARAMETERS],
         "requestBody": {"required": "required" in parameters, "content": bodies},
         "responses": {
             "200": {"description": "The tool's result.", "content": _as_json(answer)},
+            "202": ACCEPTED,
             **{status: {"description": meaning, "content": failure} for status, meaning in _FAILURES.items()},
         },
     }
