@@ -111,6 +111,10 @@ async def test_any_of_the_models_numbers_shows_the_mark(amount, share):
     assert table.to_pylist() == [{"amount": 1250, "share": 0.5}]
 
 
+async def test_a_columns_own_mark_comes_before_the_files():
+    assert await column_in_file(Decimal, "cell\tshare\n1.250\t0,5\n1.5\t0,5\n") == [Decimal("1.25"), Decimal("1.5")]
+
+
 class Size(enum.IntEnum):
     SMALL = 1
     HUGE = 2**53 + 1

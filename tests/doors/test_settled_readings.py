@@ -2,15 +2,17 @@
 
 import base64
 import io
+from datetime import date
 from typing import Annotated
 
 import openpyxl
 import pandas as pd
 import pytest
 from mcp import Client
+from pydantic import create_model
 from support.calls import failure, form_of, picked, plugin_with
 
-from atomemo import ColumnOf, DefinitionError, File, Form, FromFile, Plugin, TableError, read_table
+from atomemo import ColumnOf, DefinitionError, File, Form, FromFile, Plugin, Rows, TableError, read_table
 from atomemo.testing import LocalHub
 
 
@@ -122,6 +124,23 @@ def test_a_refusal_over_http_names_the_way_that_the_file_came(serve):
     assert "Q2" in message
     too_large = as_form(http, b"a\n" * 60_000, {})["error"]["message"]
     assert "Split it. Otherwise, ask the plugin's author to set max_bytes=" in too_large
+
+
+def test_a_cell_with_two_readings_is_refused_with_the_way_to_settle_it(serve):
+    Typed = Annotated[Table, Rows(create_model("Row", day=(date, ...), n=(float, ...)))]
+
+    def echo_table(sales: Typed) -> Typed:
+        return sales
+
+    plugin = Plugin("test-plugin")
+    plugin.tool(echo_table)
+    http = serve(plugin)
+    content = b"day\tn\n03/04/2026\t1,250\n"
+    message = as_form(http, content, {})["error"]["message"]
+    assert ("sales.dayfirst=" in message, "sales.decimal=" in message) == (True, True)
+    assert as_form(http, content, {"dayfirst": True, "decimal": ","})["data"] == [{"day": "2026-04-03", "n": 1.25}]
+    in_rows = http.call("echo_table", sales=[{"day": "03/04/2026", "n": 1}]).json()["error"]["message"]
+    assert "write it as 2026-04-03" in in_rows
 
 
 async def test_an_agent_is_told_how_and_its_schema_allows_it(serve):

@@ -1,6 +1,6 @@
 """Typing columns in the core, and the refusal that lists their bad cells."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from .. import _core
 from .._base.errors import BadParts, Problem
@@ -17,6 +17,12 @@ class UnfitTable(BadParts):
     def __init__(self, problems: list[Problem], count: int = 0, remedies: Sequence[Remedy] = ()) -> None:
         super().__init__(problems[:MAX_LISTED_CELLS], count or len(problems))
         self.remedies = remedies
+        self.advice_at: Callable[[str], str] | None = None
+        """Words the remedies for whoever sent the file, given the parameter's path."""
+
+    def problems_at(self, root: str) -> list[Problem]:
+        advice = [Problem(root, self.advice_at(root))] if self.advice_at and self.remedies else []
+        return super().problems_at(root) + advice
 
 
 def finished(typers: Mapping[str, _core.ColumnTyper]) -> dict[str, Cells]:

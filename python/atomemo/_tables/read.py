@@ -49,7 +49,7 @@ def read_table(
         notice(f"{filename}: {sentence}" if filename else sentence)
     if typer is None:
         return build_table(library, reading["rows"])
-    spelling = {"dayfirst": settings["dayfirst"], "decimal": options.decimal or reading["decimal"]}
+    spelling = {"dayfirst": settings["dayfirst"], "decimal": options.decimal, "shown_decimal": reading["decimal"]}
     spelling["is_among_semicolons"] = "separator ';'" in reading["found"]
     try:
         return build_table(library, typer.apply(reading["rows"], spelling))

@@ -4,9 +4,11 @@ import codecs
 import dataclasses
 import enum
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 from .._values.file import File
+from .cell_faults import UnfitTable
 from .options import FromFile, Remedy, UnreadableTable
 
 # Python calls these text encodings too, and some take quadratic time.
@@ -170,6 +172,14 @@ def way_of(value: object, is_from_hub: bool) -> Way:
 
 def read_as_settled(read: Callable[[FromFile], Any], file: File, options: FromFile) -> Any:
     """Calls `read` with the author's options, and the sender's over them."""
+    try:
+        return _read_with_choices(read, file, options)
+    except UnfitTable as unfit:
+        unfit.advice_at = partial(advice, unfit.remedies, file, options)
+        raise
+
+
+def _read_with_choices(read: Callable[[FromFile], Any], file: File, options: FromFile) -> Any:
     choices = file.choices if isinstance(file, SentTable) else {}
     settled = dataclasses.replace(options, **choices)
     try:
