@@ -472,6 +472,9 @@ class Call:
         """Counts them against the budget until the call ends, or returns why it cannot."""
 
     def give_back_bytes(self, size: int) -> None: ...
+    def mark_turned_away(self) -> None:
+        """Notes that the call is about to fail for a passing cause, before its tool has run."""
+
     def hold(self) -> None:
         """Keeps the call's slot past its answer, until `release`."""
 
@@ -550,10 +553,21 @@ class ListenOptions(TypedDict):
     public_url: str | None
 
 @final
+class JobOptions(TypedDict):
+    plugin: str
+    is_for_stdio: bool
+    database_url: str | None
+    lease_seconds: int
+    webhook_secrets: dict[str, str]
+    """By organisation, which is empty for none."""
+    callback_hosts: list[str]
+
 class Gateway:
     """Making one, moving a file and closing all block, without the GIL. They raise `OSError`."""
 
-    def __new__(cls, limits: GatewayLimits, state: State, store: StoreOptions) -> Gateway: ...
+    def __new__(cls, limits: GatewayLimits, state: State, store: StoreOptions, jobs: JobOptions) -> Gateway:
+        """Raises `ValueError` for a wrong setting of jobs."""
+
     def listen(self, options: ListenOptions, report_health: Callable[[], tuple[bool, str]]) -> str:
         """Returns its URL. Calls are refused until `publish`."""
 
