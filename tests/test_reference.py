@@ -13,12 +13,13 @@ from support import ROOT
 from support.processes import python, write
 
 import atomemo
+import atomemo.client
 import atomemo.dask
 import atomemo.host
 import atomemo.testing
 from atomemo._cli.main import commands
 
-MODULES = (atomemo, atomemo.host, atomemo.testing, atomemo.dask)
+MODULES = (atomemo, atomemo.host, atomemo.testing, atomemo.dask, atomemo.client)
 EXPORTS = {name: getattr(module, name) for module in MODULES for name in module.__all__}
 REFERENCE = (ROOT / "docs/api.md").read_text("utf-8")
 IN_CODE = " ".join(re.findall(r"`([^`\n]+)`", REFERENCE))

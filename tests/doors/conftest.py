@@ -3,8 +3,10 @@ import contextlib
 import threading
 from types import SimpleNamespace
 
+import boto3
 import httpx
 import pytest
+from support.object_store import object_store
 from support.served import build
 
 
@@ -41,3 +43,13 @@ def gate():
     state.tool = wait_here
     yield state
     state.let_go.set()
+
+
+@pytest.fixture
+def bucket(monkeypatch, tmp_path_factory):
+    monkeypatch.setenv("AWS_DEFAULT_REGION", "us-east-1")
+    monkeypatch.setenv("AWS_ACCESS_KEY_ID", "test-key")
+    monkeypatch.setenv("AWS_SECRET_ACCESS_KEY", "test-secret")
+    with object_store(tmp_path_factory.mktemp("objects")) as address:
+        monkeypatch.setenv("AWS_ENDPOINT_URL", address)
+        yield boto3.resource("s3").create_bucket(Bucket="results")

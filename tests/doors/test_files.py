@@ -1,11 +1,9 @@
 import os
 from urllib.parse import urlsplit
 
-import boto3
 import httpx
 import pytest
 from support.first_links import FAR_AWAY, first_link
-from support.object_store import object_store
 from support.processes import write
 
 from atomemo import ConfigError
@@ -74,16 +72,6 @@ def test_files_are_bounded_in_bytes_and_age(serve, monkeypatch):
     assert any(http.get(url).status_code == 403 for _ in range(100_000))
     assert "has expired" in http.call("read_files", files=[url]).text
     assert other.exists()
-
-
-@pytest.fixture
-def bucket(monkeypatch, tmp_path_factory):
-    monkeypatch.setenv("AWS_DEFAULT_REGION", "us-east-1")
-    monkeypatch.setenv("AWS_ACCESS_KEY_ID", "test-key")
-    monkeypatch.setenv("AWS_SECRET_ACCESS_KEY", "test-secret")
-    with object_store(tmp_path_factory.mktemp("objects")) as address:
-        monkeypatch.setenv("AWS_ENDPOINT_URL", address)
-        yield boto3.resource("s3").create_bucket(Bucket="results")
 
 
 def test_replicas_share_a_bucket(serve, bucket, monkeypatch):

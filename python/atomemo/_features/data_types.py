@@ -16,6 +16,7 @@ from .._tables.typed import Rows, Typer
 from .._values.arrays import array_dtype, to_array
 from .._values.file import File
 from .._values.rows import as_rows, build_table, is_class, table_library, to_series, to_table
+from .._values.table_link import TableInAFile
 from .saved_marker import Saved, classes_of
 
 _TABLE = {"type": "array", "x-atomemo-type": "table"}
@@ -44,9 +45,9 @@ def conversion_for(hint: Any) -> Conversion | None:
     if is_array:
         return Conversion(partial(to_array, dtype=dtype), {"x-atomemo-type": "json"})
     if (library := table_library(hint)) is not None:
-        return Conversion(partial(to_table, library), _TABLE)
+        return Conversion(partial(_table, library), _TABLE)
     if is_class(hint, "polars", "LazyFrame"):
-        return Conversion(lambda value: to_table("polars", value).lazy(), _TABLE)
+        return Conversion(lambda value: _table("polars", value).lazy(), _TABLE)
     if is_class(hint, "pandas", "Series"):
         return Conversion(partial(to_series, "pandas"), {"anyOf": [{"type": "array"}, {"type": "object"}]})
     if is_class(hint, "polars", "Series"):
@@ -93,6 +94,8 @@ def marked_table(hint: Any, from_file: FromFile | None, rows: Rows | None) -> Co
 
     def from_rows(value: object) -> Any:
         assert typer is not None
+        if isinstance(value, TableInAFile):
+            return finish(value.read(library, typer))
         return finish(build_table(library, typer.apply(as_rows(value))))
 
     def from_a_file(value: object) -> PendingTable:
@@ -107,6 +110,10 @@ def marked_table(hint: Any, from_file: FromFile | None, rows: Rows | None) -> Co
     if from_file is None:
         return Conversion(from_rows, _TABLE | columns)
     return Conversion(from_a_file, _FILE | {"x-atomemo-table": True} | columns)
+
+
+def _table(library: str, value: object) -> Any:
+    return value.read(library) if isinstance(value, TableInAFile) else to_table(library, value)
 
 
 def _columns_of(typer: Typer) -> dict[str, str]:

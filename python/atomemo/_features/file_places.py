@@ -1,14 +1,21 @@
 """Turning the `file_ref` values of a call into `File`s."""
 
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
+from .. import _core
 from .._base.errors import Problem
+from .._tables.pending import GivenTable
 from .._tables.settling import SentTable, choices_in, way_of
 from .._values.file import File, file_from
+from .._values.results import plain
 from .._values.store import FileStore
 
 Schema = Mapping[str, Any]
+
+_ADDRESS = re.compile(r"\s*(https?:|data:|file:|[/~]|[a-z]:\\)", re.IGNORECASE)
+_KEYS_OF_A_FILE = ("url", "__type__", "remote_url", "remoteUrl", "res_key", "resKey")
 
 
 class FileFinder(NamedTuple):
@@ -19,6 +26,8 @@ class FileFinder(NamedTuple):
     problems: list[Problem]
     found: list[File]
     is_from_hub: bool
+    tables: list[GivenTable] | None = None
+    """Gets the files that are given where rows are taken. Without it, such a place takes only rows."""
 
     def revive(self, value: Any, schemas: list[Schema], path: str, *, everywhere: bool) -> Any:
         """`schemas` are those that may apply to `value`. `everywhere` also looks where none does."""
@@ -28,6 +37,9 @@ class FileFinder(NamedTuple):
         may_be_rows = any("x-atomemo-table" in option for option in options)
         given = value
         try:
+            if self.tables is not None and not is_declared and not may_be_text and _is_file_for_rows(value, options):
+                self.tables.append(table := self._given_table(value, path.lstrip(".")))
+                return table
             if is_declared and value is not None and not may_be_text:
                 value = self.store.reference_from(value, may_be_rows=may_be_rows)
             if type(value) is dict and value.get("__type__") == "file_ref":
@@ -47,10 +59,21 @@ class FileFinder(NamedTuple):
                 value[key] = self.revive(member, _of_member(options, key), f"{path}.{key}", everywhere=everywhere)
         elif type(value) is list:
             of_items = _of_items(options)
+            if not everywhere and all(map(_is_scalar, of_items)):
+                return value
             for index, item in enumerate(value):
                 if of_items or type(item) in (dict, list):
                     value[index] = self.revive(item, of_items, f"{path}[{index}]", everywhere=everywhere)
         return value
+
+    def _given_table(self, value: Any, path: str) -> GivenTable:
+        given = plain(value)[0] if isinstance(value, _core.Rows) else value
+        file = self.store.reference_from(given, may_be_rows=False, takes_paths=False)
+        if type(file) is dict and file.get("__type__") == "file_ref":
+            file = file_from(file, self.store, is_declared=True)
+        if not isinstance(file, File):
+            raise ValueError("expected a list of row objects, a link or a file")
+        return GivenTable(SentTable.of(file, way_of(given, self.is_from_hub), choices_in(given)), path)
 
     def _options(self, schema: object, depth: int) -> Iterator[Schema]:
         """The schema, with its references followed and its unions spread."""
@@ -65,6 +88,25 @@ class FileFinder(NamedTuple):
         for keyword in ("anyOf", "oneOf", "allOf"):
             for member in schema.get(keyword) or ():
                 yield from self._options(member, depth + 1)
+
+
+def _is_file_for_rows(value: object, options: list[Schema]) -> bool:
+    if not any(option.get("x-atomemo-type") == "table" for option in options):
+        return False
+    if isinstance(value, _core.Rows):  # A form's upload, and a workflow's, come as a list of one file.
+        is_tagged = value.height == 1 and "__type__" in value.names
+        return is_tagged and plain(value)[0]["__type__"] == "file_ref"
+    if isinstance(value, str):
+        return _ADDRESS.match(value) is not None
+    if type(value) is not dict:
+        return False
+    if any(option.get("type") == "object" for option in options):  # It is a table only if it says so.
+        return value.keys() >= {"url", "row_count"}
+    return not value.keys().isdisjoint(_KEYS_OF_A_FILE)
+
+
+def _is_scalar(schema: Schema) -> bool:
+    return schema.get("type") in ("string", "number", "integer", "boolean") and "x-atomemo-type" not in schema
 
 
 def _of_member(options: list[Schema], key: str) -> list[Schema]:

@@ -5,6 +5,7 @@ from typing import Any
 
 from .. import _core
 from .._base.errors import DefinitionError, Problem, invalid_parameters
+from .._tables.pending import GivenTable
 from .._values.file import File
 from .._values.store import FileStore
 from .asked_readings import asked_fields_of, settle_by_fields
@@ -31,6 +32,7 @@ class Reader:
             raise DefinitionError(str(error)) from None
         self.has_secrets = any(map(has_secret, properties))
         self.declares_files = b'"file_ref"' in _core.encode(schema).json
+        self._keys_with_tables = _keys_with_tables(schema) if scalars is not None else []
         self._asked = asked_fields_of(schema)
         self._pickers = {key: item for key, item in self.properties.items() if has_type(item, PICKER_TYPES)}
 
@@ -42,8 +44,12 @@ class Reader:
         files: list[File],
         member: str = "parameters",
         is_partial: bool = False,
+        tables: list[GivenTable] | None = None,
     ) -> dict[str, Any]:
-        """The values that could be read. What is wrong is added to `problems`, and each file to `files`."""
+        """The values that could be read. What is wrong is added to `problems`, and each file to `files`.
+
+        A file or a link that stands for rows is added to `tables`. The Hub's form has only rows there.
+        """
         try:
             values = call.read(self.form, member, is_partial)
         except _core.InvalidParameters as error:
@@ -52,28 +58,24 @@ class Reader:
             values = error.values
             problems += map(Problem._make, error.problems)
         has_references = call.mentions("file_ref")
-        if has_references and not call.is_from_hub:
-            problems += self._files_given_for_rows(call.member(member))
-        if has_references or self.declares_files:
-            schemas = [self.schema] if self.declares_files else []
-            finder = FileFinder(self.schema, store, problems, files, call.is_from_hub)
+        if not self._keys_with_tables or call.is_from_hub:
+            tables = None
+        follows_schema = self.declares_files or (
+            tables is not None and (has_references or self._may_have_files_for_rows(values))
+        )
+        if has_references or follows_schema:
+            schemas = [self.schema] if follows_schema else []
+            finder = FileFinder(self.schema, store, problems, files, call.is_from_hub, tables)
             finder.revive(values, schemas, "", everywhere=has_references)
             settle_by_fields(self._asked, values, problems)
         if self._pickers:
             unpick_members(self._pickers, values, "", problems)
         return values
 
-    def _files_given_for_rows(self, parameters: object) -> Iterator[Problem]:
-        """An upload's description would otherwise pass for a table of one row."""
-        schemas = self.schema.get("properties") or {}
-        for key, item in self.properties.items():
-            value = parameters.get(item["name"], parameters.get(key)) if isinstance(parameters, dict) else None
-            first = value[0] if isinstance(value, list) and value else value  # A form's parts come as a list.
-            is_file = isinstance(first, dict) and first.get("__type__") == "file_ref"
-            if is_file and _takes_only_rows(schemas.get(key) or {}):
-                yield Problem(
-                    key, "takes rows as JSON, not a file. For uploads, the tool must mark it with FromFile()."
-                )
+    def _may_have_files_for_rows(self, values: dict[str, Any]) -> bool:
+        """Most calls have rows, and are spared the walk."""
+        given = (values.get(key) for key in self._keys_with_tables)
+        return any(each is not None and type(each) is not _core.Rows for each in given)
 
     @property
     def untyped_tables(self) -> list[str]:
@@ -105,6 +107,9 @@ def _has_untyped_table(schema: object) -> bool:
     return b'"x-atomemo-type":"table"' in text and b"x-atomemo-columns" not in text
 
 
-def _takes_only_rows(schema: Mapping[str, Any]) -> bool:
-    kinds = {option.get("x-atomemo-type") for option in schema.get("anyOf", [schema])}
-    return "table" in kinds and "file_ref" not in kinds
+def _keys_with_tables(schema: Mapping[str, Any]) -> list[str]:
+    """The parameters that may have a table somewhere in them."""
+    mark = b'"x-atomemo-type":"table"'
+    is_in_a_model = mark in _core.encode(schema.get("$defs")).json
+    texts = {key: _core.encode(each).json for key, each in (schema.get("properties") or {}).items()}
+    return [key for key, text in texts.items() if mark in text or (is_in_a_model and b'"$ref"' in text)]

@@ -8,6 +8,7 @@ from .._base.errors import BadParts, ToolError, describe
 from .._values import models
 from .._values.results import convert
 from .._values.rows import as_rows
+from .._values.table_link import CheckedTable
 from .output_schema import Schema, TableSchema
 
 
@@ -50,7 +51,8 @@ def _fields_of(value: Any) -> Mapping[Any, Any] | None:
 
 def _checked(schema: TableSchema, table: object, path: str) -> object:
     try:
-        return schema.typer.apply(as_rows(table, convert))
+        rows = schema.typer.apply(as_rows(table, convert))
+        return CheckedTable(rows, table, {field.name for field in schema.typer.fields})
     except BadParts as error:
         lines = "".join(f"\n{place}: {problem}" for place, problem in error.problems_at(path))
     except ValueError as error:

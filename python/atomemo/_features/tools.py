@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from .. import _core
 from .._base.errors import DefinitionError, Problem, invalid_parameters
 from .._base.functions import is_async, name_of, origin_of
+from .._tables.pending import GivenTable, TablesToFetch
 from .._values.file import File
 from .._values.llm import LLMConfig
 from .._values.store import FileStore
@@ -102,10 +103,19 @@ class Tool(Feature):
     def bind(self, call: _core.Call, context: Context, store: FileStore, files: list[File]) -> dict[str, Any]:
         """Returns the arguments of `function`. It sets `context.parameters`, and adds each file to `files`.
 
-        Raises `sdk:invalid_parameter`, with every problem, if the call does not fit the form.
+        Raises `sdk:invalid_parameter`, with every problem, if the call does not fit the form, and
+        `TablesToFetch` if it has links or files where rows are taken.
         """
         problems: list[Problem] = []
-        values = self.reader.read(call, store, problems, files)
+        tables: list[GivenTable] = []
+        values = self.reader.read(call, store, problems, files, tables=tables)
+        if tables:
+            raise TablesToFetch(tables, partial(self._bind_values, call, context, values, problems))
+        return self._bind_values(call, context, values, problems)
+
+    def _bind_values(
+        self, call: _core.Call, context: Context, values: dict[str, Any], problems: list[Problem]
+    ) -> dict[str, Any]:
         if self.selectors and not call.is_from_hub:
             self._select_by_name(call, values)
         signature = self.signature

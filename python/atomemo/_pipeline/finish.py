@@ -4,12 +4,12 @@ It runs where the tool ran, as soon as the tool has returned. The result is enco
 check is still to see it. The event loop does only the quick part, and leaves the rest to a thread with a copy.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 from .. import _core
 from .._base.threads import submit
-from .._values.results import convert, convert_if_light
+from .._values.linking import converter_for
 from .._values.snapshots import Snapshot
 from .holding import wait_holding
 from .outcome import failure_of
@@ -23,6 +23,8 @@ class Finish(NamedTuple):
     """Whether the result stays Python values. Otherwise it becomes `Encoded`."""
     split: Callable[[Any], list[Any]] | None = None
     """For a batch, which is finished as a list. In that, a call that fails alone has its exception."""
+    link_tables_over: Sequence[int | None] = (None,)
+    """For each call, as `converter_for` takes it."""
 
     def on_thread(self, result: Any) -> Any:
         return self._all(self._parts(result))
@@ -43,23 +45,23 @@ class Finish(NamedTuple):
 
     def _all(self, parts: Any, only_if_light: bool = False) -> Any:
         if self.split is None:
-            return self._one(parts, only_if_light)
-        return [self._one_of_batch(part, only_if_light) for part in parts]
+            return self._one(parts, self.link_tables_over[0], only_if_light)
+        return [self._one_of_batch(*each, only_if_light) for each in zip(parts, self.link_tables_over, strict=True)]
 
-    def _one_of_batch(self, result: Any, only_if_light: bool) -> Any:
+    def _one_of_batch(self, result: Any, link_tables_over: int | None, only_if_light: bool) -> Any:
         if isinstance(result, BaseException):
             return result if self.keeps_values else failure_of(result)
         try:
-            return self._one(result, only_if_light)
+            return self._one(result, link_tables_over, only_if_light)
         except _core.TooHeavy:
             raise
         except Exception as error:
             return failure_of(error)
 
-    def _one(self, result: Any, only_if_light: bool) -> Any:
+    def _one(self, result: Any, link_tables_over: int | None, only_if_light: bool) -> Any:
         if self.keeps_values:
             return Snapshot(self.max_bytes, reads_lazy_values=True).of(result)
-        converter = convert_if_light if only_if_light else convert
+        converter = converter_for(link_tables_over, only_if_light)
         return _core.encode(result, converter, max_bytes=self.max_bytes, only_if_light=only_if_light)
 
 

@@ -22,8 +22,9 @@ from .._features.catalog import Catalog
 from .._features.context import Environment
 from .._features.tools import Tool
 from .._values.file import reference_to
+from .._values.linking import converter_for
 from .._values.pyplot_state import keep_figures_apart
-from .._values.results import convert, convert_if_light, with_files_stored
+from .._values.results import convert, with_files_stored
 from .callbacks import CALLBACK_EVENTS, run_callback
 from .failures import Failures
 from .finish import off_the_loop
@@ -189,9 +190,10 @@ class Pipeline:
                 return None
             result = await route.run(call)
             try:
-                with_files = call.resolve(result, convert_if_light, True)
+                with_files = call.resolve(result, converter_for(call.link_tables_over, True), True)
             except _core.TooHeavy:
-                with_files = await off_the_loop(partial(call.resolve, convert=convert), result, call.max_result_bytes)
+                resolve = partial(call.resolve, convert=converter_for(call.link_tables_over))
+                with_files = await off_the_loop(resolve, result, call.max_result_bytes)
             if with_files is not None:
                 store_file = partial(reference_to, store=self._environment.store)
                 call.resolve(await with_files_stored(with_files, store_file), convert)
@@ -255,7 +257,7 @@ class Pipeline:
             result = route.run_on_thread(call)
             if type(result) is not dict and inspect.isawaitable(result):  # A plain decorator around an `async def`.
                 return self._continue_on_loop(call, scope, result)
-            with_files = call.resolve(result, convert)
+            with_files = call.resolve(result, converter_for(call.link_tables_over))
             if with_files is not None:
                 self._continue_on_loop(call, scope, _ready(with_files))
         except BaseException as error:

@@ -15,7 +15,7 @@ from .._features.column_choices import check_columns
 from .._features.context import Context, Environment, context_in, for_batch
 from .._features.result_check import with_tables_checked
 from .._features.tools import Tool
-from .._tables.pending import load_pending
+from .._tables.pending import TablesToFetch, load_pending
 from .._values.file import File, make_portable
 from .._values.results import convert_revealing, decoded
 from .batches import Batcher, Splitter
@@ -86,7 +86,11 @@ def route_for(tool: Tool, surroundings: Surroundings) -> Route:
         if call.size >= large_call_bytes:
             return runner.run(call)
         context = Context(call, environment, {}, selectors)
-        return function(**bind(call, context, store, []))
+        try:
+            arguments = bind(call, context, store, [])
+        except TablesToFetch:
+            return runner.run(call)
+        return function(**arguments)
 
     call_tool = call_plain_function if is_plain else call_function
     return Route(tool.name, call_tool) if tool.is_async else Route(tool.name, runner.run, call_tool)
@@ -128,7 +132,7 @@ class _ToolRunner:
         return await wait_holding(submit(self._checked, result)) if self._tool.checks_result else result
 
     def _checked(self, result: Any) -> Any:
-        result = decoded(result) if isinstance(result, _core.Encoded) else result
+        result = decoded(result, keeps_links=True) if isinstance(result, _core.Encoded) else result
         return with_tables_checked(self._tool.output_schema, result)
 
     async def _run_wrapped(self, call: _core.Call, context: Context, arguments: dict[str, Any]) -> Any:
@@ -144,7 +148,10 @@ class _ToolRunner:
         tool = self._tool
         files: list[File] = []
         bind = partial(tool.bind, call, context, self._environment.store, files)
-        arguments = bind() if call.size < tool.large_call_bytes else await in_thread(bind)
+        try:
+            arguments = bind() if call.size < tool.large_call_bytes else await in_thread(bind)
+        except TablesToFetch as unfinished:
+            arguments = await unfinished.arguments()
         if (signature := tool.signature) is not None:
             for name in signature.from_files:
                 arguments[name] = await load_pending(arguments.get(name), name, files if is_remote(tool) else None)
@@ -175,7 +182,11 @@ class _ToolRunner:
             if isinstance(outcome, Failure):
                 raise outcome
             return outcome
-        finish = Finish(call.max_result_bytes, keeps_values=bool(self._middleware) or self._tool.checks_result)
+        finish = Finish(
+            call.max_result_bytes,
+            keeps_values=bool(self._middleware) or self._tool.checks_result,
+            link_tables_over=[call.link_tables_over],
+        )
         return await run_in_process(partial(self._function, **arguments), finish, self._pool)
 
     async def _run_batch(self, arguments: dict[str, Any], calls: Sequence[_core.Call]) -> list[Any]:
@@ -185,7 +196,12 @@ class _ToolRunner:
         if is_remote(self._tool):
             return await self._run_remotely(self._tool, arguments, calls)
         split = partial(self._splitter.split, batch_size=len(calls))
-        finish = Finish(calls[0].max_result_bytes, keeps_values=bool(self._middleware), split=split)
+        finish = Finish(
+            calls[0].max_result_bytes,
+            keeps_values=bool(self._middleware),
+            split=split,
+            link_tables_over=[call.link_tables_over for call in calls],
+        )
         results: list[Any] = await run_in_process(partial(self._function, **arguments), finish, self._pool)
         return results
 

@@ -10,9 +10,10 @@ from typing import Any
 from .._base.errors import BadParts, describe, invalid_parameters
 from .._base.threads import in_thread
 from .._values.file import File
-from .options import FromFile, UnreadableTable, too_large
-from .read import read_table
-from .settling import advice, read_as_settled
+from .._values.table_link import TableInAFile
+from .fetched import Fetched, fetch
+from .options import FromFile, UnreadableTable
+from .settling import advice
 from .typed import Typer
 
 MAX_IMAGE_BYTES = 128 << 20
@@ -40,20 +41,57 @@ class PendingTable(Pending):
 
     async def load(self, path: str) -> Any:
         try:
-            if (self.file.size or 0) > self.options.max_bytes:
-                raise too_large(f"has {self.file.size} bytes", self.options)
-            return await in_thread(self._read, await self.file.read(max_bytes=self.options.max_bytes))
+            return await in_thread(self._read, await fetch(self.file, self.options))
         except UnreadableTable as error:
-            remedies = advice(error.remedies, self.file, self.options, path)
-            raise invalid_parameters([(path, f"{self.file.filename} {error.problem} {remedies}".strip())]) from None
+            raise invalid_parameters([(path, _refusal(error, self.file, self.options, path))]) from None
         except BadParts as error:
             raise invalid_parameters(error.problems_at(path)) from None
 
-    def _read(self, content: bytes) -> Any:
-        def read(options: FromFile) -> Any:
-            return read_table(content, options, self.library, self.file.filename, self.typer)
+    def _read(self, fetched: Fetched) -> Any:
+        return self.finish(fetched.read(self.library, self.typer))
 
-        return self.finish(read_as_settled(read, self.file, self.options))
+
+class GivenTable(TableInAFile):
+    """A file or a link that was given where rows are taken.
+
+    It is fetched before validation and read during it, so it may stand in a model too.
+    """
+
+    def __init__(self, file: File, path: str) -> None:
+        self._file = file
+        self._path = path
+        self._options = FromFile()
+        self._fetched: Fetched | None = None
+
+    async def fetch(self) -> None:
+        try:
+            self._fetched = await fetch(self._file, self._options)
+        except UnreadableTable as error:
+            raise invalid_parameters([(self._path, _refusal(error, self._file, self._options, self._path))]) from None
+
+    def read(self, library: str | None, typer: Typer | None = None) -> Any:
+        assert self._fetched is not None
+        try:
+            return self._fetched.read(library, typer)
+        except UnreadableTable as error:
+            raise ValueError(_refusal(error, self._file, self._options, self._path)) from None
+
+
+class TablesToFetch(Exception):
+    """Binding is synchronous, so it stops with this where it has `GivenTable`s. `resume` then does the rest."""
+
+    def __init__(self, tables: list[GivenTable], resume: Callable[[], dict[str, Any]]) -> None:
+        self._tables = tables
+        self._resume = resume
+
+    async def arguments(self) -> dict[str, Any]:
+        for table in self._tables:
+            await table.fetch()
+        return await in_thread(self._resume)
+
+
+def _refusal(error: UnreadableTable, file: File, options: FromFile, path: str) -> str:
+    return f"{file.filename} {error.problem} {advice(error.remedies, file, options, path)}".strip()
 
 
 @dataclass(frozen=True)

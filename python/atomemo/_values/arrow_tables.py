@@ -7,6 +7,7 @@ from .. import _core
 from .frames import with_labels_as_columns
 from .pandas_columns import from_pandas_column
 from .results import convert, family_of
+from .table_link import CheckedTable
 
 MAX_LAZY_BYTES = 1 << 30
 """The most that is read of a table that is computed as it is read, and may have no end."""
@@ -27,6 +28,8 @@ def typed_rows(table: Any) -> _core.Rows:
     if isinstance(table, _core.Rows):
         return table
     pd: Any = sys.modules.get("pandas")
+    if pd is not None and isinstance(table, CheckedTable) and isinstance(table.source, pd.DataFrame):
+        return _with_own_types(table)
     if pd is not None and isinstance(table, pd.DataFrame):
         frame = with_labels_as_columns(pd, table)
         columns = [from_pandas_column(pd, column) for _, column in frame.items()]
@@ -39,6 +42,15 @@ def typed_rows(table: Any) -> _core.Rows:
             raise OverflowError
     rows = convert(table)
     return rows if isinstance(rows, _core.Rows) else _whole_stream(table)
+
+
+def _with_own_types(table: CheckedTable) -> _core.Rows:
+    """The check has left pandas' other columns as JSON would have them, with no categories."""
+    source = typed_rows(table.source)
+    own = dict(zip(map(str, source.names), source.columns, strict=True))
+    checked = zip(table.rows.names, table.rows.columns, strict=True)
+    columns = [cells if name in table.checked_names else own.get(name, cells) for name, cells in checked]
+    return _core.Rows(table.rows.names, columns, table.rows.height)
 
 
 def _whole_stream(table: Any) -> _core.Rows:

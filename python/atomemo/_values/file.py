@@ -3,10 +3,11 @@
 import binascii
 import contextlib
 import copy
+import io
 import math
 import os
 from collections.abc import Hashable, Mapping
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, BinaryIO, Self
 
 from .._base.errors import AtomemoError, ToolError
 from .._base.stored import StrPath
@@ -51,6 +52,7 @@ class File:
         self._source: Source = InMemory(b"")
         self._store: FileStore | None = None
         self._key: str | None = None
+        self._is_own_table = False
 
     @classmethod
     def from_bytes(
@@ -106,6 +108,7 @@ class File:
         write_table(table, source.path, extension, guard_formulas)
         file = cls(filename, None, os.path.getsize(source.path))
         file._source = source
+        file._is_own_table = True
         return file
 
     @classmethod
@@ -245,7 +248,11 @@ class Files:
             size = len(body)
         saved_for = file._source.lifetime if isinstance(file._source, Unsigned) else None
         stored = File(file.filename, file.mime_type, size, file.extension)
-        _place_in_store(stored, self._store, await self._store.upload(describe_file(stored), body, prefix, saved_for))
+        if file._is_own_table and prefix is None:
+            key = await self._store.upload_table(describe_file(stored), body)
+        else:
+            key = await self._store.upload(describe_file(stored), body, prefix, saved_for)
+        _place_in_store(stored, self._store, key)
         return stored
 
     def upload_sync(self, file: File, prefix: str | None = None) -> File:
@@ -283,6 +290,30 @@ def file_on_disk(source: OnDisk, filename: str, mime_type: str | None = None) ->
     file = File(filename, mime_type, os.path.getsize(source.path))
     file._source = source
     return file
+
+
+def own_table_on_disk(source: OnDisk, filename: str) -> File:
+    """For a temporary file that holds a table which we wrote."""
+    file = file_on_disk(source, filename)
+    file._is_own_table = True
+    return file
+
+
+def stored_source_of(file: File) -> InStore | None:
+    return file._source if isinstance(file._source, InStore) else None
+
+
+def address_of(file: File) -> str | None:
+    """The URL that the file is read from, if it is."""
+    return file._source.url if isinstance(file._source, AtUrl) else None
+
+
+def opened(file: File) -> BinaryIO:
+    """The content as a stream. A stored file is downloaded first."""
+    if isinstance(file._source, OnDisk):
+        return open(file._source.path, "rb")
+    content = content_at_hand(file)
+    return io.BytesIO(file.read_sync() if content is None else content)
 
 
 async def reference_to(file: File, store: FileStore) -> object:

@@ -10,6 +10,7 @@ from . import models, pictures
 from .converters import UNKNOWN, Converter, Protocols, by_protocol, data_converter_for, is_record
 from .file import File
 from .llm import LLMConfig
+from .table_link import CheckedTable, LinkedRows, TableInAFile, TableLink
 
 MAX_PARALLEL_UPLOADS = 8
 _FILE_MARK = "\0file"
@@ -35,8 +36,19 @@ _DISPLAYS: Protocols = [
 ]
 
 
+_OWN_TABLES: dict[type, Converter] = {
+    CheckedTable: Converter(lambda table: table.rows, family="table"),
+    TableLink: Converter(TableLink.rows, lambda link: False, "table"),
+    LinkedRows: Converter(LinkedRows.table, lambda rows: False, "table"),
+}
+
+
 @functools.lru_cache(maxsize=512)
 def _converter_for(cls: type) -> Converter:
+    if cls in _OWN_TABLES:
+        return _OWN_TABLES[cls]
+    if issubclass(cls, TableInAFile):
+        return Converter(lambda table: table.read(None))
     if issubclass(cls, File):
         return Converter(_core.Upload, family="file")
     if issubclass(cls, LLMConfig):
@@ -82,9 +94,9 @@ def plain(value: object, root: str = "result", converter: Callable[[Any], object
     return decoded(encoded)
 
 
-def decoded(encoded: _core.Encoded) -> Any:
-    """Plain JSON values, and a `File` in the place of each file."""
-    files = encoded.files
+def decoded(encoded: _core.Encoded, *, keeps_links: bool = False) -> Any:
+    """Plain JSON values, and a `File` in the place of each file. A link becomes its rows, unless it is kept."""
+    files = [LinkedRows(each) if isinstance(each, TableLink) and not keeps_links else each for each in encoded.files]
     if not files:
         return _core.decode(encoded.json.decode())
 
@@ -96,15 +108,18 @@ def decoded(encoded: _core.Encoded) -> Any:
         return files[value[_FILE_MARK]] if _FILE_MARK in value else {k: with_files(v) for k, v in value.items()}
 
     marks = [_core.encode({_FILE_MARK: index}).json for index in range(len(files))]
-    return with_files(_core.decode(_filled(encoded, marks).decode()))
+    return with_files(_core.decode(filled(encoded, marks).decode()))
 
 
 async def with_files_stored(encoded: _core.Encoded, store: Callable[[Any], Awaitable[object]]) -> _core.Encoded:
     """Fills the place of each file with the reference that `store` returns for it."""
     slots = asyncio.Semaphore(MAX_PARALLEL_UPLOADS)
 
-    async def reference(file: File) -> bytes:
+    async def reference(file: File | TableLink) -> bytes:
         async with slots:
+            if isinstance(file, TableLink):
+                stored: Any = await store(file.file)
+                return _core.encode(file.summary(stored["url"])).json
             return _core.encode(await store(file)).json
 
     files = encoded.files
@@ -114,10 +129,11 @@ async def with_files_stored(encoded: _core.Encoded, store: Callable[[Any], Await
     finally:
         for task in tasks.values():
             task.cancel()
-    return _core.Encoded(_filled(encoded, [tasks[file].result() for file in files]))
+    return _core.Encoded(filled(encoded, [tasks[file].result() for file in files]))
 
 
-def _filled(encoded: _core.Encoded, json_of_files: list[bytes]) -> bytes:
+def filled(encoded: _core.Encoded, json_of_files: list[bytes]) -> bytes:
+    """The JSON, with each file's own in that file's place."""
     parts = encoded.json.split(b"\0")
     parts[1::2] = [json_of_files[int(index)] for index in parts[1::2]]
     return b"".join(parts)

@@ -37,6 +37,18 @@ class FileStore:
         """Stores bytes, or the file at a path, and returns the key. `saved_for` is a saved object's lifetime."""
         raise _unreachable()
 
+    async def upload_table(self, description: Description, body: bytes | str) -> str:
+        """`upload` for a table that we wrote. A path is that of a temporary file, which nobody changes."""
+        return await self.upload(description, body, None)
+
+    def kind_of(self, key: str) -> str | None:
+        """What the store vouches that a file is, such as "table" or "upload"."""
+        return None
+
+    async def arrow_in(self, filename: str, key: str) -> _core.Memory | None:
+        """The file in memory that is the caller's own, or `None` if it is not Arrow."""
+        return None
+
     async def hold(self, description: Description, key: str) -> None:
         """Keeps a stored file until the running call has been answered, or raises if it is gone."""
 
@@ -51,7 +63,7 @@ class FileStore:
         """What stands for the file in an answer."""
         return file_ref(description, key, url)
 
-    def reference_from(self, value: object, *, may_be_rows: bool) -> object:
+    def reference_from(self, value: object, *, may_be_rows: bool, takes_paths: bool = True) -> object:
         """A `File` or a `file_ref`, for what a caller gave where the form has a file. Raises `ValueError`."""
         if isinstance(value, str):
             raise ValueError("expected a file")

@@ -58,7 +58,11 @@ def _plain_input(schema: Schema, takes_paths: bool, row_definitions: dict[str, S
             says += " Or the table's rows."
         schema = {"anyOf": ways, "description": f"{schema.get('description', '')} {says}".strip()}
     elif kind == "table":
-        schema = schema | _rows_of(schema, row_definitions)
+        rows = _rows_of(schema, row_definitions)
+        ways = [rows, {"type": "string"} if takes_paths else _ADDRESS, _FILE_OF_A_TABLE]
+        says = "A table: its rows, or the url of a table or a file. Give a large table by its url, not its first rows."
+        own = {keyword: value for keyword, value in schema.items() if keyword not in ("type", "items")}
+        schema = own | {"anyOf": ways, "description": f"{schema.get('description', '')} {says}".strip()}
     elif kind in _PICKERS:
         own = {keyword: value for keyword, value in schema.items() if keyword != "type"}
         schema = (schema.get("x-atomemo-plain") or _PICKERS[kind]) | own

@@ -23,6 +23,8 @@ MAX_UNCLAIMED_PREVIEWS = 1000
 """A tool may upload a picture and not return it."""
 
 _Reference = dict[str, Any]
+_SPELLINGS = {"remoteUrl": "remote_url", "resKey": "res_key", "mimeType": "mime_type", "fileName": "filename"}
+"""The platform's chat API spells a file's keys in camel case."""
 
 
 class GatewayStore(FileStore):
@@ -53,11 +55,25 @@ class GatewayStore(FileStore):
         if len(self._previews) > MAX_UNCLAIMED_PREVIEWS:
             self._previews.pop(next(iter(self._previews)), None)
 
-    async def _put(self, description: Description, body: bytes | str, saved_for: float | None = None) -> str:
+    async def upload_table(self, description: Description, body: bytes | str) -> str:
+        return await self._put(description, body, is_table=True)
+
+    def kind_of(self, key: str) -> str | None:
+        return self._gateway.kind_of_file(key)
+
+    async def arrow_in(self, filename: str, key: str) -> _core.Memory | None:
+        try:
+            return await in_thread(self._gateway.arrow_in_file, key)
+        except OSError as error:
+            raise ToolError(f"Cannot read {filename}: {error}", "transient:download_failed") from None
+
+    async def _put(
+        self, description: Description, body: bytes | str, saved_for: float | None = None, is_table: bool = False
+    ) -> str:
         file: _core.FileToStore = {
             "filename": safe_name(description.filename),
             "mime_type": description.mime_type,
-            "kind": "file" if saved_for is None else "saved",
+            "kind": "table" if is_table else "file" if saved_for is None else "saved",
             "lifetime_seconds": saved_for,
         }
         try:
@@ -89,17 +105,28 @@ class GatewayStore(FileStore):
         preview = self._previews.pop(key or "", None)
         return reference if preview is None else reference | {"preview": preview}
 
-    def reference_from(self, value: object, *, may_be_rows: bool) -> object:
+    def reference_from(self, value: object, *, may_be_rows: bool, takes_paths: bool = True) -> object:
         if isinstance(value, list) and may_be_rows:
             return File.from_bytes(_core.encode(value).json, "rows.json")
         if isinstance(value, str):
-            return self._at(value.strip(), {})
-        if isinstance(value, dict) and isinstance(value.get("url"), str):
-            described = {key: value[key] for key in ("filename", "mime_type") if isinstance(value.get(key), str)}
-            return self._at(value["url"], described)
+            return self._at(value.strip(), {}, takes_paths)
+        if not isinstance(value, dict):
+            return value
+        texts = {_SPELLINGS.get(key, key): text for key, text in value.items() if isinstance(text, str)}
+        described = {key: texts[key] for key in ("filename", "mime_type") if key in texts}
+        if "url" in texts:
+            return self._at(texts["url"], described, takes_paths)
+        if "content" in texts and texts.get("source") == "mem":
+            return _file_ref(value | described)
+        # The platform's key means nothing here. Ours is an address, and `ctx.message` may have passed it on.
+        own_key = texts.get("res_key", "") if "://" in texts.get("res_key", "") else None
+        if address := texts.get("remote_url") or own_key:
+            return self._at(address, described, takes_paths)
+        if "res_key" in texts and "content" not in texts:
+            raise ValueError("is a file of the platform with no URL, and only the Hub can look up its key. Send a URL")
         return value
 
-    def _at(self, address: str, described: _Reference) -> object:
+    def _at(self, address: str, described: _Reference, takes_paths: bool) -> object:
         scheme = address[:6].partition(":")[0].lower()
         if scheme == "data":
             return _file_ref(_in_data_uri(address) | described)
@@ -109,8 +136,12 @@ class GatewayStore(FileStore):
             place = "res_key" if self._gateway.has_given_out(address, _running_call()) else "remote_url"
             filename = unquote(urlsplit(address).path.rpartition("/")[2])
             return _file_ref({"filename": filename, place: remember_signature(address)} | described)
+        if self._takes_paths and not takes_paths and self.kind_of(address) is None:
+            raise ValueError("takes rows, a link or a URL. For a path, the tool must mark it with FromFile()")
         if not self._takes_paths:
             raise ValueError("expected a file: an http(s) URL, a data: URI, or a part of a multipart form")
+        if self.kind_of(address) == "table":  # As the store's own, it is free of the limits on uploads.
+            return _file_ref({"filename": unquote(address.rpartition("/")[2]), "res_key": address} | described)
         path = url2pathname(urlsplit(address).path) if scheme == "file" else os.path.expanduser(address)
         if not os.path.isfile(path):
             raise ValueError(f"there is no file {path[:200]}. Give an absolute path, an http(s) URL or a data: URI")

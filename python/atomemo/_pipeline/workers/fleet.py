@@ -105,6 +105,7 @@ class Fleet:
             arguments=arguments,
             call_count=len(calls),
             max_result_bytes=calls[0].max_result_bytes,
+            link_tables_over=[call.link_tables_over for call in calls],
             trace_headers=current_trace(),
             progress_port=None if reporting is None else self._relay.port,
         )

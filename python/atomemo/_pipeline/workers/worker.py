@@ -93,6 +93,7 @@ class Job:
     arguments: Sealed
     call_count: int
     max_result_bytes: int
+    link_tables_over: list[int | None]
     trace_headers: dict[str, str]
     progress_port: int | None = None
 
@@ -217,8 +218,9 @@ def _run(job: Job, installed: _Installed, send: Send, notices: list[str]) -> lis
     try:
         splitter = installed.code.splitters.get(job.tool)
         split = None if splitter is None else partial(splitter.split, batch_size=job.call_count)
+        finish = Finish(job.max_result_bytes, split=split, link_tables_over=job.link_tables_over)
         with continuing(job.trace_headers):
-            finished = _call(job, installed, send, running, Finish(job.max_result_bytes, split=split))
+            finished = _call(job, installed, send, running, finish)
         return [finished] if splitter is None else list(finished)
     finally:
         _running.pop(job.key, None)
