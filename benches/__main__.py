@@ -2,12 +2,13 @@
 
 import sys
 
-from . import executors, files, growth, saved, serving, tables, throughput
+from . import executors, files, growth, links, saved, serving, tables, throughput
 
 PARTS = {
     "throughput": throughput.run,
     "serving": serving.run,
     "tables": tables.run,
+    "links": links.run,
     "growth": growth.run,
     "files": files.run,
     "executors": executors.run,
