@@ -191,3 +191,18 @@ def test_the_text_null_is_none_where_it_is_no_value(http):
     names = ["words", "pause", "title", "day", "mode", "sizes", "options"]
     answer = http.call("take_values", **dict.fromkeys(names, "null"))
     assert answer.json()["data"] == {"title": "null", "mode": "null"}
+
+
+def test_an_ignored_parameter_gets_a_notice_with_the_nearest_name(http):
+    assert "notices" not in http.call("take_values", words=1).json()
+    expected = ['The tool has no parameter "n_words", so that was ignored. Did you mean "words"?']
+    assert http.call("take_values", n_words=1).json()["notices"] == expected
+    assert post(http, "take_values", part("name=n_words", b"1"))["notices"] == expected
+    assert len(http.call("take_values", **{f"other_{number}": 1 for number in range(999)}).json()["notices"]) == 5
+
+
+def test_a_query_on_a_post_gets_a_notice(http):
+    assert http.post("/tools/take_values?words=1&titel=a").json()["notices"] == [
+        "\"words\" in the URL's query was ignored. Send the tool's parameters in the body.",
+        '"titel" in the URL\'s query was ignored. Did you mean "title"?',
+    ]

@@ -88,6 +88,7 @@ def test_an_error_says_what_to_send_instead(serve):
         'Send day as: {"type":"string","description":"A date, as in 2026-01-31."}',
         "The parameters are: words, day, title (optional).",
     ]
+    assert result["content"][1]["text"].endswith('"n_words", so that was ignored. Did you mean "words"?')
 
 
 async def test_a_second_phase_of_progress_goes_on_from_the_first(serve):
