@@ -437,6 +437,10 @@ class Call:
     @property
     def max_result_bytes(self) -> int: ...
     @property
+    def link_tables_over(self) -> int | None:
+        """How many bytes of JSON the result's tables may have together before they become links."""
+
+    @property
     def is_expired(self) -> bool: ...
     @property
     def is_answered(self) -> bool: ...
@@ -514,6 +518,7 @@ class State:
 @type_check_only
 class GatewayLimits(TypedDict):
     max_body_bytes: int
+    max_upload_bytes: int
     max_result_bytes: int
     agent_result_bytes: int
 
@@ -582,6 +587,12 @@ class Gateway:
 
     def hold_file(self, address: str, call: Call | None) -> None:
         """Keeps a stored file until `call` ends, and raises if it is gone."""
+
+    def kind_of_file(self, address: str) -> str | None:
+        """What the address's signature says that the file is, or `None` if it has no valid one."""
+
+    def arrow_in_file(self, address: str) -> Memory | None:
+        """The file in memory that is the caller's own, or `None` if it is not Arrow."""
 
     def has_given_out(self, address: str, call: Call | None) -> bool:
         """Raises `ValueError` for an address of this server that has expired or is forged."""

@@ -313,6 +313,37 @@ def test_only_a_table_that_we_wrote_is_free_of_the_limits(serve, plugin):
         assert "limit" in server.call("height", table=table).json()["error"]["message"]
 
 
+def test_an_upload_is_guarded_and_bounded(serve, plugin, monkeypatch):
+    monkeypatch.setenv("ATOMEMO_API_TOKEN", "a" * 32)
+    monkeypatch.setenv("ATOMEMO_MAX_UPLOAD_BYTES", "1000")
+    monkeypatch.setenv("ATOMEMO_FILE_STORE", "store")
+    server = serve(plugin)
+    assert server.post("/files", content=CSV).status_code == 401
+    server.headers["Authorization"] = f"Bearer {'a' * 32}"
+    for content in (b"x" * 1001, iter([b"x" * 600] * 2)):
+        assert "ATOMEMO_MAX_UPLOAD_BYTES" in error(server.post("/files?filename=big", content=content), 413)
+    assert not list(Path("store").rglob("big"))
+    assert "own bytes" in error(server.post("/files", files={"file": CSV}), 400)
+    file = uploaded(server, CSV, "../../a\n.csv")
+    assert (file["filename"], file["size"], server.get(file["url"]).text) == ("a_.csv", len(CSV), CSV)
+    assert data(server.call("total", table=file)) == 3
+
+
+def test_a_job_takes_a_link_and_gives_one(serve, plugin):
+    @plugin.tool
+    def again(table: pd.DataFrame) -> pd.DataFrame:
+        return table
+
+    server = serve(plugin)
+    link = data(server.post("/tools/again?tables=link&wait=60", json={"table": linked(server)}))
+    assert data(server.call("is_as_loaded", table=link))
+
+
+def test_a_result_that_is_too_large_is_told_of_links(serve, plugin):
+    plugin.tool(name="endless")(lambda: duckdb.sql("select repeat('x', 100000) as text from range(1000)"))
+    assert "?tables=link" in error(serve(plugin).call("endless"), 500)
+
+
 def test_damaged_arrow_is_refused(serve, plugin):
     server = serve(plugin)
     content = as_arrow(pa.table({"amount": range(100), "city": ["Zürich"] * 100}))

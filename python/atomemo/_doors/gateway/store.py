@@ -113,7 +113,7 @@ class GatewayStore(FileStore):
         if not isinstance(value, dict):
             return value
         texts = {_SPELLINGS.get(key, key): text for key, text in value.items() if isinstance(text, str)}
-        described = {key: texts[key] for key in ("filename", "mime_type") if key in texts}
+        described: _Reference = {key: texts[key] for key in ("filename", "mime_type") if key in texts}
         if "url" in texts:
             return self._at(texts["url"], described, takes_paths)
         if "content" in texts and texts.get("source") == "mem":
