@@ -31,6 +31,13 @@ async def test_a_number_needs_no_guard():
     assert [row[0] for row in csv.reader(lines[1:])] == numbers + [f"'{text}" for text in formulas]
 
 
+async def test_the_mark_is_written_only_when_asked_for_and_only_in_a_csv():
+    rows = [{"é": 1}]
+    assert (await written(rows, "a.csv")).getvalue() == "é\r\n1\r\n".encode()
+    assert (await written(rows, "a.csv", bom=True)).getvalue() == "é\r\n1\r\n".encode("utf-8-sig")
+    assert (await written(rows, "a.jsonl", bom=True)).getvalue() == '{"é":1}\n'.encode()
+
+
 @pytest.mark.parametrize("build", [pd.DataFrame, pl.DataFrame, pa.table])
 @pytest.mark.parametrize(
     "value",

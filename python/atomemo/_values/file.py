@@ -93,19 +93,20 @@ class File:
         return file
 
     @classmethod
-    def from_table(cls, table: Any, filename: str, *, guard_formulas: bool = True) -> Self:
+    def from_table(cls, table: Any, filename: str, *, guard_formulas: bool = True, bom: bool = False) -> Self:
         """A table as a file, for a result that is too large for JSON or that a person will open.
 
         Args:
             table: A table of pandas, polars or Arrow, anything with an Arrow stream, or a list of row objects.
             filename: Its ending chooses the format: `.csv`, `.xlsx`, `.parquet` or `.jsonl`.
             guard_formulas: In a CSV, puts `'` before text that a spreadsheet would run, such as `=1+1`.
+            bom: Starts a CSV with the byte order mark, without which Excel does not read it as UTF-8.
         """
         extension = os.path.splitext(filename)[1].lower()
         if extension not in FORMATS:
             raise ValueError(f'File.from_table writes {", ".join(FORMATS)}. End "{filename}" with one of them.')
         source = OnDisk.temporary()
-        write_table(table, source.path, extension, guard_formulas)
+        write_table(table, source.path, extension, guard_formulas, bom)
         file = cls(filename, None, os.path.getsize(source.path))
         file._source = source
         file._is_own_table = True
