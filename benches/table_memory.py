@@ -68,7 +68,4 @@ def _measure(reading: str, path: str) -> Figures:
 
 
 if __name__ == "__main__":
-    if sys.argv[1:]:
-        print(json.dumps(_measure(*sys.argv[1:])))
-    else:
-        run()
+    print(json.dumps(_measure(*sys.argv[1:])))
