@@ -82,7 +82,7 @@ fn send(queue: &mpsc::UnboundedSender<Waiting>, statement: Statement) -> impl Fu
 
 enum Connection {
     Sqlite(sqlite::Connection),
-    Postgres(postgres::Connection),
+    Postgres(Box<postgres::Connection>),
 }
 
 struct GroupRunner {
@@ -137,7 +137,7 @@ impl GroupRunner {
             (Some(Connection::Sqlite(open)), _) => Connection::Sqlite(open),
             (Some(Connection::Postgres(open)), _) if !open.is_closed() => Connection::Postgres(open),
             (_, Location::Sqlite(path)) => Connection::Sqlite(sqlite::Connection::open(path.clone()).await?),
-            (_, Location::Postgres(url)) => Connection::Postgres(postgres::Connection::open(url).await?),
+            (_, Location::Postgres(url)) => Connection::Postgres(Box::new(postgres::Connection::open(url).await?)),
         };
         Ok(self.connection.insert(connection))
     }
