@@ -75,9 +75,8 @@ _PAGE: Schema = {
 JOB_PARAMETERS = [
     _parameter("wait", "query", "Makes the call a job, which gets 202 unless it ends within these seconds.", _SECONDS),
     _parameter("Prefer", "header", "`respond-async` makes the call a job, as `wait` does.", _TEXT),
-    _parameter("Atomemo-Callback", "header", "Makes the call a job, whose answer is posted to this URL.", _TEXT),
 ]
-"""What a call of any tool may have."""
+"""What any call may have. `Atomemo-Callback` is left out, since a server refuses it unless it is set up for it."""
 
 ACCEPTED = _response("The call goes on as a job, which is at `Location`.", _ANSWER)
 
