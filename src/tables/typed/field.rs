@@ -52,9 +52,11 @@ pub struct Field {
     pattern: Option<String>,
 }
 
+type Comparison = fn(Ordering) -> bool;
+
 struct Bound {
     words: &'static str,
-    holds: fn(Ordering) -> bool,
+    holds: Comparison,
     limit: Typed<'static>,
     written: Json,
 }
@@ -88,7 +90,7 @@ impl Field {
 impl Rules {
     /// The error is for a constraint that only pydantic can check.
     pub fn of(field: Field) -> Result<Self, String> {
-        let limits: [(_, fn(Ordering) -> bool, _); 4] = [
+        let limits: [(_, Comparison, _); 4] = [
             ("at least", Ordering::is_ge, &field.ge),
             ("more than", Ordering::is_gt, &field.gt),
             ("at most", Ordering::is_le, &field.le),
