@@ -2,6 +2,7 @@ import io
 
 import matplotlib.pyplot as plt
 import pytest
+from matplotlib import font_manager
 from PIL import Image
 from support.processes import write_plugin
 
@@ -37,3 +38,17 @@ async def test_plotting_needs_no_display(processes, phoenix, web, monkeypatch):
     await (await processes.python("main.py", HUB_WS_URL=phoenix.url)).says("is serving")
     assert (await phoenix.data("draw_line"))["mime_type"] == "image/png"
     assert web.requests[0].body.startswith(b"\x89PNG")
+
+
+async def test_a_font_is_found_by_the_calls_own_list_of_names(plugin):
+    @plugin.tool
+    def find_font(preferred: str | None = None):
+        wanted = font_manager.FontProperties(family=["sans-serif"])
+        before = font_manager.findfont(wanted)
+        if preferred is not None:
+            plt.rcParams["font.sans-serif"].insert(0, preferred)
+        return [font_manager.get_font(path).family_name for path in (before, font_manager.findfont(wanted))]
+
+    async with LocalHub(plugin) as hub:
+        assert await hub.invoke("find_font", {"preferred": "DejaVu Serif"}) == ["DejaVu Sans", "DejaVu Serif"]
+        assert await hub.invoke("find_font") == ["DejaVu Sans", "DejaVu Sans"]

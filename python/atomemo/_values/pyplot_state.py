@@ -84,6 +84,12 @@ def _is_for_everyone(state: _CallState) -> bool:
     return frame is not None
 
 
+def _is_read_to_find_a_font() -> bool:
+    """One chart does that over a thousand times, and neither changes nor keeps the lists that it reads."""
+    reader = sys._getframe(3)  # Past this function, `get` and `__getitem__`.
+    return reader.f_code.co_qualname.startswith("FontManager.findfont")
+
+
 def _keep_settings_apart(matplotlib: Any) -> None:
     """`_get`, `_set` and `_update_raw` are what matplotlib documents for raw access to its settings."""
     shared = matplotlib.rcParams
@@ -97,6 +103,8 @@ def _keep_settings_apart(matplotlib: Any) -> None:
         if state is None:
             return value
         if type(value) is list:  # `rcParams["font.sans-serif"].insert(0, ...)` changes it in place.
+            if state.settings.get(key, value) == value and _is_read_to_find_a_font():
+                return value
             return value if _is_for_everyone(state) else state.settings.setdefault(key, value.copy())
         return state.settings[key] if key in state.settings and not _is_for_everyone(state) else value
 
