@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, Literal, NotRequired, Self, TypedDict, final, type_check_only
 
 __all__ = [
+    "Binder",
     "Call",
     "Column",
     "ColumnTyper",
@@ -153,6 +154,11 @@ class Column:
     def from_arrow(table: object) -> Column | None: ...
     @staticmethod
     def from_codes(codes: Column, categories: Column, is_ordered: bool) -> Column: ...
+    def pack(self) -> bytes:
+        """For a column from one of the core's readers, on its way to another process."""
+
+    @staticmethod
+    def unpack(packed: bytes) -> Column: ...
     @staticmethod
     def from_objects(cells: Sequence[object]) -> Column | None:
         """`None` unless one type holds every cell without loss."""
@@ -417,6 +423,16 @@ class Dispatcher:
     def close(self) -> None: ...
 
 @final
+class Binder:
+    """Binds the usual calls of one tool."""
+
+    def __new__(cls, plan: object) -> Self:
+        """`plan` is a `BindingPlan`."""
+
+    def bind(self, call: Call, context: object) -> dict[str, Any] | None:
+        """Does what `Tool.bind` does. It returns `None`, and has validated nothing, for a call that is not usual."""
+
+@final
 class Call:
     """Only its first answer counts. Dropped without one, it answers `sdk:crash`."""
 
@@ -442,6 +458,10 @@ class Call:
 
     @property
     def is_expired(self) -> bool: ...
+    @property
+    def is_usual(self) -> bool:
+        """Whether it can begin with no more ado: it is in time, has no `door_notices` and need not be put back."""
+
     @property
     def is_answered(self) -> bool: ...
     @property

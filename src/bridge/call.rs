@@ -120,6 +120,13 @@ impl Call {
     }
 
     #[getter]
+    fn is_usual(&self) -> bool {
+        let request = self.request();
+        let has_room = self.dispatcher.own().is_some_and(|dispatcher| !dispatcher.budget.is_overdrawn());
+        has_room && request.notices.is_empty() && !self.is_expired()
+    }
+
+    #[getter]
     fn is_answered(&self) -> bool {
         self.dispatcher.own().is_none_or(|dispatcher| dispatcher.is_answered(self.started.id))
     }
@@ -146,7 +153,12 @@ impl Call {
     }
 
     #[pyo3(signature = (form, member = "parameters", partial = false))]
-    fn read<'py>(&self, form: &Bound<'py, Form>, member: &str, partial: bool) -> PyResult<Bound<'py, PyDict>> {
+    pub(super) fn read<'py>(
+        &self,
+        form: &Bound<'py, Form>,
+        member: &str,
+        partial: bool,
+    ) -> PyResult<Bound<'py, PyDict>> {
         let json = self.request().member(member);
         // Only the platform's form wraps values in JSON text.
         let json_texts = form.get().json_texts().filter(|_| self.is_from_hub());
@@ -154,7 +166,7 @@ impl Call {
         form.get().read(form.py(), &json, partial)
     }
 
-    fn read_credential<'py>(
+    pub(super) fn read_credential<'py>(
         &self,
         form: &Bound<'py, Form>,
         name: &str,

@@ -1,5 +1,6 @@
 //! The module `atomemo._core`. `python/atomemo/_core.pyi` documents it.
 
+mod binder;
 mod call;
 mod dispatcher;
 mod fork;
@@ -42,6 +43,7 @@ mod core_module {
 
     #[pymodule_export]
     use super::{
+        binder::Binder,
         call::Call,
         dispatcher::Dispatcher,
         fork::{ForkError, after_fork},

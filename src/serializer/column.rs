@@ -1,10 +1,11 @@
 //! One typed column, on its way in from NumPy or Arrow or on its way out to them.
 
 use std::borrow::Cow;
+use std::io::Write;
 use std::sync::Arc;
 
 use arrow_array::cast::AsArray;
-use arrow_array::{Array, ArrayRef, BooleanArray, RecordBatchReader, ffi, make_array, new_empty_array};
+use arrow_array::{Array, ArrayRef, BooleanArray, RecordBatch, RecordBatchReader, ffi, make_array, new_empty_array};
 use arrow_buffer::{BooleanBuffer, Buffer, NullBuffer};
 use arrow_data::ArrayData;
 use arrow_schema::{DataType, Field, Schema, TimeUnit};
@@ -12,14 +13,14 @@ use pyo3::IntoPyObjectExt;
 use pyo3::buffer::PyBuffer;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
-use pyo3::types::{PyByteArray, PyCapsule, PyList};
+use pyo3::types::{PyByteArray, PyBytes, PyCapsule, PyList};
 
 use super::from_objects::from_objects;
 use super::memory::{Memory, borrowed};
 use super::stream::open_stream;
 use super::to_objects::to_objects;
 use crate::arrow::cells::{Cells, cells, has_cells, write_list, write_run};
-use crate::arrow::unless_it_panics;
+use crate::arrow::{MAX_TRUSTED_CELLS, read, stream_parts, unless_it_panics};
 
 /// In a field's metadata: which of pandas' dtypes the column had, where several have the same Arrow type.
 const PANDAS_DTYPE_KEY: &str = "atomemo.pandas";
@@ -171,6 +172,21 @@ impl Column {
     #[staticmethod]
     fn from_objects(cells: Vec<Bound<PyAny>>) -> Option<Self> {
         from_objects(&cells).map(Self::new)
+    }
+
+    /// For a column from one of our readers, on its way to another process.
+    fn pack<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyBytes>> {
+        let table = RecordBatch::try_from_iter_with_nullable([("", self.whole()?, true)]).map_err(invalid)?;
+        let parts = stream_parts(&table).map_err(invalid)?;
+        PyBytes::new_with(py, parts.iter().map(Buffer::len).sum(), |mut packed| {
+            Ok(parts.iter().try_for_each(|part| packed.write_all(part))?)
+        })
+    }
+
+    #[staticmethod]
+    fn unpack(packed: &[u8]) -> PyResult<Self> {
+        let table = read(&Buffer::from(packed), MAX_TRUSTED_CELLS).map_err(invalid)?;
+        table.columns().first().cloned().map(Self::new).ok_or_else(|| invalid("the stream has no column"))
     }
 
     fn with_pandas_dtype(&self, dtype: &str) -> Self {

@@ -168,3 +168,21 @@ async def test_a_lifespan_that_failed_once_costs_no_later_call(processes, phoeni
     await process.says("cannot load", 2)
     Path("broken").unlink()
     assert await phoenix.data("maybe_die", {"dies": False}) == "alive"
+
+
+@pytest.mark.parametrize("rows", [1, 200, 20_000], ids=["on the loop", "a large reply", "a large job"])
+async def test_only_the_worker_builds_a_table_from_rows(processes, phoenix, rows):
+    source = """
+        import pandas as pd
+        from atomemo._values import rows
+
+        rows._BUILDERS.clear()  # A worker does not run this.
+
+        @plugin.tool(executor="process")
+        def describe(sales: pd.DataFrame, ctx: Context):
+            return [sales, sales.dtypes.astype(str).tolist(), ctx.parameters["sales"] is sales]
+    """
+    await processes.plugin(phoenix, source, '"test-plugin", processes=1')
+    sales = [{"id": number, "city": "Oslo", "tags": ["new"]} for number in range(rows)]
+    for _ in range(2):
+        assert await phoenix.data("describe", {"sales": sales}) == [sales, ["int64", "str", "object"], True]

@@ -22,13 +22,11 @@ from .._tables.options import FromFile
 from .._tables.typed import Rows
 from .._values.core_schemas import rewritten, schema_parts
 from .._values.results import convert_as_input, plain
+from .binding_plan import MAX_SMALL_BYTES, Validator
 from .data_types import Conversion, conversion_for, image_conversion, is_image, marked_table, saved_conversion
 from .first_problems import MAX_PROBLEMS, failing_fast, further_problems
 from .hints import NO_DEFAULT, Parameter
 from .saved_marker import Saved
-
-MAX_SMALL_BYTES = 2 << 10
-"""An input of this size cannot have so many problems that listing them all would cost much."""
 
 _hiding = threading.Lock()
 
@@ -97,14 +95,38 @@ class Adapter:
 
         `size` is that of their JSON. If they are large, other threads get their turns meanwhile.
         """
+        try:
+            return self._validator_for(size, is_large)(values)
+        except ValidationError as error:
+            refusal = error
+        try:
+            return self._after_refusal(refusal, values, problems, root, size, is_large)
+        finally:
+            del refusal  # Its traceback holds this frame, and so the values, in a cycle.
+
+    @property
+    def for_small_values(self) -> Validator:
+        """The two steps of `validate`, for the core to take."""
+        return Validator(self._validator_for(0, False), ValidationError, self._after_refusal)
+
+    def _validator_for(self, size: int, is_large: bool) -> Callable[..., Any]:
         is_small = size <= MAX_SMALL_BYTES
         validate = self._validate if is_small else self._validate_in_turns if is_large else self._validate_to_first
-        if self._has_aliases:  # A model's own output has its fields' names, and may come back from an earlier step.
-            validate = partial(validate, by_name=True, by_alias=True)
-        try:
-            return validate(values)
-        except ValidationError as error:
-            refusal: ValidationError | None = error
+        # A model's own output has its fields' names, and may come back from an earlier step.
+        return partial(validate, by_name=True, by_alias=True) if self._has_aliases else validate
+
+    def _after_refusal(
+        self,
+        refusal: ValidationError | None,
+        values: object,
+        problems: list[Problem],
+        root: str,
+        size: int = 0,
+        is_large: bool = False,
+    ) -> Any:
+        """Returns the instance all the same if only a strict model minds that the values came as JSON."""
+        is_small = size <= MAX_SMALL_BYTES
+        validate = self._validator_for(size, is_large)
         if refusal is not None and _is_only_not_in_json(refusal):
             validate = partial(validate, strict=False, by_name=True, by_alias=True)
             try:

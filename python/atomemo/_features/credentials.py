@@ -9,6 +9,7 @@ from .._base.errors import DefinitionError, Problem, ToolError, invalid_paramete
 from .._base.functions import name_of, origin_of, signature_of, snake_case, takes_argument
 from .._base.secrets import SecretDict
 from .._values.results import convert_revealing, plain
+from .binding_plan import CredentialPlan
 from .context import Context, Environment
 from .docstrings import parse_docstring
 from .feature import Complete, Feature, Invocation, given, lowered, not_supported
@@ -107,6 +108,10 @@ class ClassCredential(Credential):
         """An instance from the values that the call brought, or `NotImplemented` if it brought none."""
         values = call.read_credential(self._reader.form, self.name, instance_id)
         return NotImplemented if values is None else self._adapter.validate(values, problems, path)
+
+    def plan_for(self, key: str) -> CredentialPlan:
+        """What the core needs to do as `build` does, for the parameter `key`."""
+        return CredentialPlan(key, self.name, self._reader.form, self._adapter.for_small_values)
 
     def _bind(self, event: str, context: Context, values: dict[str, Any], problems: list[Problem]) -> Callable[[], Any]:
         instance = self._adapter.validate(values, problems)

@@ -32,9 +32,11 @@ class Reader:
             raise DefinitionError(str(error)) from None
         self.has_secrets = any(map(has_secret, properties))
         self.declares_files = b'"file_ref"' in _core.encode(schema).json
-        self._keys_with_tables = _keys_with_tables(schema) if scalars is not None else []
+        self.keys_with_tables = _keys_with_tables(schema) if scalars is not None else []
         self._asked = asked_fields_of(schema)
         self._pickers = {key: item for key, item in self.properties.items() if has_type(item, PICKER_TYPES)}
+        self.only_decodes = not (self.declares_files or self.keys_with_tables or self._pickers)
+        """Whether `read` adds nothing to the core's decoding, for a call that mentions no file."""
 
     def read(
         self,
@@ -58,7 +60,7 @@ class Reader:
             values = error.values
             problems += map(Problem._make, error.problems)
         has_references = call.mentions("file_ref")
-        if not self._keys_with_tables or call.is_from_hub:
+        if not self.keys_with_tables or call.is_from_hub:
             tables = None
         follows_schema = self.declares_files or (
             tables is not None and (has_references or self._may_have_files_for_rows(values))
@@ -74,7 +76,7 @@ class Reader:
 
     def _may_have_files_for_rows(self, values: dict[str, Any]) -> bool:
         """Most calls have rows, and are spared the walk."""
-        given = (values.get(key) for key in self._keys_with_tables)
+        given = (values.get(key) for key in self.keys_with_tables)
         return any(each is not None and type(each) is not _core.Rows for each in given)
 
     @property

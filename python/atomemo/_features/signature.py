@@ -8,7 +8,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 from .. import _core
-from .._base.errors import DefinitionError, Problem
+from .._base.errors import DefinitionError, Problem, invalid_parameters
 from .._base.functions import innermost, name_of
 from .._base.hints import annotated, parts_of, union_of
 from .._base.log import logger
@@ -16,6 +16,7 @@ from .._tables.options import FromFile
 from .._values.results import convert_as_input, plain
 from .._values.rows import is_class
 from .asked_readings import with_asked_fields
+from .binding_plan import MAX_SMALL_BYTES, BindingPlan, CredentialPlan
 from .column_choices import ChosenFrom
 from .context import Context
 from .defaults import Defaults
@@ -38,6 +39,8 @@ class CredentialClass(Protocol):
 
     def build(self, call: _core.Call, instance_id: str | None, problems: list[Problem], path: str) -> Any:
         """An instance from the values that the call brought, or `NotImplemented` if it brought none."""
+
+    def plan_for(self, key: str) -> CredentialPlan: ...
 
 
 CredentialClasses = Mapping[type, CredentialClass]
@@ -103,6 +106,8 @@ class Signature:
         self.from_files: dict[str, FromFile | None] = {}
         """The parameters that are read from a file before the function runs."""
         self.takes_saved = False
+        self.bare_frames: list[str] = []
+        """The parameters that are a `pd.DataFrame` and no more, so that validation does not look into them."""
         self.column_choices: dict[str, ChosenFrom] = {}
         """Each parameter that names columns, with the parameter whose columns they are."""
         self.keys: dict[str, str] = {}
@@ -164,6 +169,24 @@ class Signature:
         if self._defaults:
             self.defaults.fill_in(arguments)
         return arguments
+
+    def binder(self, form: _core.Form, selectors: Mapping[str, str]) -> _core.Binder | None:
+        """`None` if every call has steps that the core does not take."""
+        if self.pickers or self._needed_if_shown:
+            return None
+        plan = BindingPlan(
+            form=form,
+            max_bytes=MAX_SMALL_BYTES,
+            validator=None if self._adapter is None else self._adapter.for_small_values,
+            scalars=self._scalars,
+            defaults=list(self._defaults),
+            fresh_default=self.defaults.fresh,
+            selectors=list(selectors.items()),
+            credentials=[each.credential.plan_for(each.key) for each in self.credentials],
+            contexts=self.contexts,
+            invalid_parameters=invalid_parameters,
+        )
+        return _core.Binder(plan)
 
     def _with_defaults(self, values: Mapping[str, Any]) -> dict[str, Any]:
         return {key: values.get(key, schema.get("default")) for key, schema in self.schema["properties"].items()}
@@ -232,6 +255,8 @@ class Signature:
             return {"type": [kind, "null"] if parts.is_nullable else kind}
         elif is_scalar and not any(hasattr(marker, "func") for marker in parts.metadata):  # A validator may convert.
             self._constrained_scalars.append(name)
+        elif is_class(parts.core, "pandas", "DataFrame") and not parts.metadata and not _is_field(parameter.default):
+            self.bare_frames.append(name)
         for reason in _reasons_for_a_file(parameter.hint):
             self.takes_saved |= isinstance(reason, Saved)
             self.from_files[name] = reason if isinstance(reason, FromFile) else None

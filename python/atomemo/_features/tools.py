@@ -12,6 +12,7 @@ from .._base.functions import is_async, name_of, origin_of
 from .._tables.pending import GivenTable, TablesToFetch
 from .._values.file import File
 from .._values.llm import LLMConfig
+from .._values.rows import RowsForWorker
 from .._values.store import FileStore
 from .context import Context, Environment
 from .docstrings import Docstring, parse_docstring
@@ -98,10 +99,16 @@ class Tool(Feature):
         """The credential's name for each parameter that holds an instance id."""
         self.large_call_bytes = LARGE_WITH_MODELS if reader.schema.get("$defs") else LARGE_WITHOUT_MODELS
         """From this size on, binding a call takes several milliseconds, which the event loop cannot spare."""
+        self.binder = signature.binder(reader.form, self.selectors) if signature and reader.only_decodes else None
+        """Does what `bind` does, in the core, for a small call with nothing unusual."""
         self._pickers = pickers
 
-    def bind(self, call: _core.Call, context: Context, store: FileStore, files: list[File]) -> dict[str, Any]:
+    def bind(
+        self, call: _core.Call, context: Context, store: FileStore, files: list[File], unbuilt: Sequence[str] = ()
+    ) -> dict[str, Any]:
         """Returns the arguments of `function`. It sets `context.parameters`, and adds each file to `files`.
+
+        The rows of the parameters named in `unbuilt` become a `pd.DataFrame` only in a worker.
 
         Raises `sdk:invalid_parameter`, with every problem, if the call does not fit the form, and
         `TablesToFetch` if it has links or files where rows are taken.
@@ -109,6 +116,9 @@ class Tool(Feature):
         problems: list[Problem] = []
         tables: list[GivenTable] = []
         values = self.reader.read(call, store, problems, files, tables=tables)
+        for key in unbuilt:
+            if isinstance(values.get(key), _core.Rows):
+                values[key] = RowsForWorker(values[key])
         if tables:
             raise TablesToFetch(tables, partial(self._bind_values, call, context, values, problems))
         return self._bind_values(call, context, values, problems)

@@ -182,12 +182,13 @@ class Pipeline:
 
     async def _answer_on_loop(self, call: _core.Call, route: Route) -> str | None:
         """Returns the error's code if the call failed."""
-        scope = route.scope or self._open_scope(call, route)
+        is_new = route.scope is None
+        scope = route.scope or CallScope(route.name, (call,), self._audience)
         try:
-            if call.is_expired:
-                raise _timed_out()
-            if route.scope is None and call.put_back():
-                return None
+            if not call.is_usual:
+                _prepare(call, scope, is_new)
+                if is_new and call.put_back():
+                    return None
             result = await route.run(call)
             try:
                 with_files = call.resolve(result, converter_for(call.link_tables_over, True), True)
@@ -201,7 +202,7 @@ class Pipeline:
         except BaseException as error:
             return self._fail(call, scope, error)
         finally:
-            if route.scope is None:
+            if is_new:
                 scope.close()
             self._running.pop(call.id, None)
             if not self._will_flush and not self._loop.is_closed():
@@ -248,10 +249,10 @@ class Pipeline:
             call = dispatcher.next_thread_call(False)
 
     def _answer_on_thread(self, call: _core.Call, route: Route) -> None:
-        scope = self._open_scope(call, route)
+        scope = CallScope(route.name, (call,), self._audience)
         try:
-            if call.is_expired:
-                raise _timed_out()
+            if not call.is_usual:
+                _prepare(call, scope, is_new=True)
             if route.run_on_thread is None:  # The tool has been replaced since the call was admitted.
                 return self._continue_on_loop(call, scope, route.run(call))
             result = route.run_on_thread(call)
@@ -285,12 +286,6 @@ class Pipeline:
 
     # On either
 
-    def _open_scope(self, call: _core.Call, route: Route) -> CallScope:
-        scope = CallScope(route.name, (call,), self._audience)
-        for message in call.door_notices:
-            scope.notice(message)
-        return scope
-
     def _show_masked(self, show: Callable[[_core.Call, Progress], None], call: _core.Call, progress: Progress) -> None:
         message = progress["message"] and mask(progress["message"], self._failures.secrets_of([call]))
         show(call, {**progress, "message": message})
@@ -301,8 +296,12 @@ class Pipeline:
         return self._failures.answer(call, error, scope.name, scope.mates)
 
 
-def _timed_out() -> Failure:
-    return Failure("sdk:timeout", "ToolError", "The call timed out before it could start.")
+def _prepare(call: _core.Call, scope: CallScope, is_new: bool) -> None:
+    """Passes on the notices of a new call's door, and refuses a call that is too late."""
+    for message in call.door_notices if is_new else ():
+        scope.notice(message)
+    if call.is_expired:
+        raise Failure("sdk:timeout", "ToolError", "The call timed out before it could start.")
 
 
 async def _ready(value: object) -> object:

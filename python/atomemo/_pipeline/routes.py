@@ -72,6 +72,8 @@ def route_for(tool: Tool, surroundings: Surroundings) -> Route:
     function = tool.function
     form = tool.reader.form
     bind = tool.bind
+    binder = tool.binder
+    takes_context = signature is not None and bool(signature.contexts)
     selectors = tool.selectors
     environment = surroundings.environment
     store = environment.store
@@ -92,8 +94,21 @@ def route_for(tool: Tool, surroundings: Surroundings) -> Route:
             return runner.run(call)
         return function(**arguments)
 
-    call_tool = call_plain_function if is_plain else call_function
+    def call_typed_function(call: _core.Call) -> Any:
+        assert binder is not None
+        arguments = binder.bind(call, Context(call, environment, {}, selectors) if takes_context else None)
+        return call_function(call) if arguments is None else function(**arguments)
+
+    call_tool = call_plain_function if is_plain else call_function if binder is None else call_typed_function
     return Route(tool.name, call_tool) if tool.is_async else Route(tool.name, runner.run, call_tool)
+
+
+def _frames_left_to_workers(tool: Tool) -> list[str]:
+    """The parameters whose table nothing in this process looks at."""
+    if tool.signature is None or not is_remote(tool):
+        return []
+    looked_at = {source.table for source in tool.signature.column_choices.values()}
+    return [name for name in tool.signature.bare_frames if name not in looked_at]
 
 
 class _ToolRunner:
@@ -105,6 +120,7 @@ class _ToolRunner:
         self._run_remotely = surroundings.run_remotely
         executor = tool.placement.executor
         self._pool = executor if isinstance(executor, ThreadPoolExecutor) else None
+        self._unbuilt = _frames_left_to_workers(tool) if not self._middleware else []
         self._batcher: Batcher | None = None
         if tool.placement.batch is not None and tool.signature is not None:
             self._splitter = Splitter(tool.name, tool.signature.return_hint)
@@ -147,7 +163,7 @@ class _ToolRunner:
     async def _bind(self, call: _core.Call, context: Context) -> dict[str, Any]:
         tool = self._tool
         files: list[File] = []
-        bind = partial(tool.bind, call, context, self._environment.store, files)
+        bind = partial(tool.bind, call, context, self._environment.store, files, self._unbuilt)
         try:
             arguments = bind() if call.size < tool.large_call_bytes else await in_thread(bind)
         except TablesToFetch as unfinished:

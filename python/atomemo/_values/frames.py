@@ -95,6 +95,8 @@ def _pandas_series(pd: Any, series: Any) -> object:
     index = series.index
     if not _is_labelled(pd, index, _is_counts(pd, series)):
         return _core.Tensor(_pandas_cells(pd, series), [len(series)])
+    if (texts := _arrow_texts(pd, index)) is not None:
+        return _core.Keyed(texts, _pandas_cells(pd, series)) if len(set(texts)) == len(texts) else _as_frame(series)
     if not index.is_unique:
         return _as_frame(series)
     if index.nlevels == 1:
@@ -106,12 +108,19 @@ def _pandas_series(pd: Any, series: Any) -> object:
     return _core.Keyed(labels.tolist(), [inner.iloc[groups[code]] for code in range(len(labels))])
 
 
+def _arrow_texts(pd: Any, index: Any) -> list[str | None] | None:
+    """The labels, if they are text that Arrow holds. pandas would box each, and build a hash table to compare them."""
+    if not isinstance(index.dtype, pd.StringDtype) or not isinstance(index.array, pd.arrays.ArrowExtensionArray):
+        return None
+    return list(index.array.__arrow_array__().to_pylist())
+
+
 def _pandas_cells(pd: Any, column: Any) -> Cells:
     np = sys.modules["numpy"]
     dtype = column.dtype
-    array = getattr(column, "array", column)
     if isinstance(dtype, np.dtype):
         return cells_of(np, column.to_numpy())
+    array = getattr(column, "array", column)
     if isinstance(array, pd.arrays.ArrowExtensionArray):
         return _arrow_cells(sys.modules["pyarrow"], array.__arrow_array__())
     if isinstance(array, pd.arrays.IntegerArray | pd.arrays.FloatingArray | pd.arrays.BooleanArray):

@@ -1,8 +1,11 @@
 """pandas' columns as the core's, and back, with their dtypes. None of it needs pyarrow."""
 
 import contextlib
+import functools
+import importlib
 import re
 import sys
+from collections.abc import Mapping
 from datetime import date, datetime, timedelta
 from typing import Any
 
@@ -97,6 +100,29 @@ def _zone_name(zone: Any) -> str:
     return f"{'-' if minutes < 0 else '+'}{abs(minutes) // 60:02}:{abs(minutes) % 60:02}"
 
 
+def to_pandas_frame(pd: Any, columns: Mapping[Any, Any], index: Any) -> Any:
+    """From what `to_pandas_column` returns. The constructor's checks cost a small table more than all the rest."""
+    np = sys.modules["numpy"]
+    from_blocks = _block_constructor()
+    is_ready = all(type(name) is str and not isinstance(column, pd.Series) for name, column in columns.items())
+    if from_blocks is None or not columns or not is_ready:
+        return pd.DataFrame(columns, index, copy=False)
+    blocks = [
+        (column.reshape(1, -1) if isinstance(column, np.ndarray) else column, np.array([place]))
+        for place, column in enumerate(columns.values())
+    ]
+    text = pd.api.types.pandas_dtype(str)
+    return from_blocks(blocks, index, pd.Index(list(columns), text if isinstance(text, pd.StringDtype) else object))
+
+
+@functools.cache
+def _block_constructor() -> Any:
+    try:
+        return importlib.import_module("pandas.api.internals").create_dataframe_from_blocks
+    except ImportError:  # Before pandas 3.
+        return None
+
+
 def to_pandas_column(pd: Any, cells: Cells, index: Any) -> Any:
     """What `pd.DataFrame` takes for a column."""
     np = sys.modules["numpy"]
@@ -144,10 +170,11 @@ def _to_text(pd: Any, cells: _core.Column, index: Any) -> Any:
     if wanted is not None and _PERIOD.fullmatch(wanted):
         with contextlib.suppress(ValueError, TypeError):
             return pd.array(cells.objects(), dtype=wanted)
-    text = pd.api.types.pandas_dtype("string" if wanted == _NULLABLE else "str")
+    text = pd.api.types.pandas_dtype("string" if wanted == _NULLABLE else str)
     if getattr(text, "storage", None) == "pyarrow":
         pa = sys.modules["pyarrow"]
-        return pd.array(pa.array(cells).cast(pa.large_string()), dtype=text)
+        array = pa.array(cells)
+        return text.__from_arrow__(array if array.type == pa.large_string() else array.cast(pa.large_string()))
     return pd.Series(cells.objects(), index, dtype=text if hasattr(text, "storage") else object)
 
 

@@ -1,5 +1,6 @@
 """Columns from the core, as a pandas, polars or Arrow table."""
 
+import importlib
 import io
 import sys
 from collections.abc import Callable, Mapping
@@ -8,7 +9,7 @@ from typing import Any
 from .. import _core
 from .arrays import Cells
 from .declared_cells import DeclaredCells, revealed
-from .pandas_columns import to_pandas_column
+from .pandas_columns import to_pandas_column, to_pandas_frame
 
 Columns = Mapping[str, Cells]
 
@@ -44,8 +45,26 @@ def _decoded_rows(json: bytes) -> object:
     return form.read(f'{{"rows":{json.decode()}}}').get("rows")
 
 
+class RowsForWorker:
+    """Stands for a pandas table until it is unpickled. Building it here, only to pickle it, would cost far more."""
+
+    def __init__(self, rows: _core.Rows) -> None:
+        self._rows = rows
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        rows = self._rows
+        packed = [cells if isinstance(cells, list) else cells.pack() for cells in rows.columns]
+        return _unpacked_frame, (rows.names, packed, rows.height)
+
+
+def _unpacked_frame(names: list[str], packed: list[bytes | list[Any]], height: int) -> Any:
+    importlib.import_module("pandas")
+    columns = [cells if isinstance(cells, list) else _core.Column.unpack(cells) for cells in packed]
+    return build_table("pandas", _core.Rows(names, columns, height))
+
+
 def to_table(library: str, value: object) -> Any:
-    return build_table(library, as_rows(value))
+    return value if isinstance(value, RowsForWorker) else build_table(library, as_rows(value))
 
 
 def to_series(library: str, value: object) -> Any:
@@ -73,7 +92,7 @@ def build_table(library: str | None, rows: _core.Rows) -> Any:
 def _pandas_table(pd: Any, height: int, columns: Columns) -> Any:
     index = pd.RangeIndex(height)
     converted = {name: to_pandas_column(pd, cells, index) for name, cells in columns.items()}
-    return pd.DataFrame(converted, index, copy=False)
+    return to_pandas_frame(pd, converted, index)
 
 
 def _polars_table(pl: Any, height: int, columns: Columns) -> Any:

@@ -13,6 +13,7 @@ from ..._base.tasks import Tasks
 from ..._base.threads import in_thread
 from ..._features.context import Context, context_in, shows_progress
 from ..._features.tools import Tool
+from ..._values.rows import RowsForWorker
 from ..outcome import Outcome
 from ..telemetry import current_trace
 from .backend import AnyExecutor, Backend, Cluster, backend_of, place_of
@@ -21,8 +22,15 @@ from .progress_relay import ProgressRelay
 from .result_cache import ResultCache
 from .worker import Job, Reply, Sealed
 
-SMALL_CALL_BYTES = 16 << 10
+SMALL_CALL_BYTES = 64 << 10
 """Pickling a call of this size is quicker than handing it to a thread."""
+
+
+def _may_come_from_files(tool: Tool, arguments: Mapping[str, Any]) -> bool:
+    """Then a call's size says nothing of its arguments': a short link may stand for any table."""
+    if tool.reader.declares_files:
+        return True
+    return any(not isinstance(arguments.get(key), RowsForWorker) for key in tool.reader.keys_with_tables)
 
 
 class Fleet:
@@ -86,7 +94,7 @@ class Fleet:
         return reply
 
     async def _compute(self, tool: Tool, arguments: dict[str, Any], calls: Sequence[_core.Call]) -> Reply:
-        is_small = not tool.reader.declares_files and sum(call.size for call in calls) < SMALL_CALL_BYTES
+        is_small = not _may_come_from_files(tool, arguments) and sum(call.size for call in calls) < SMALL_CALL_BYTES
         parcel = self._packer.pack(arguments) if is_small else await in_thread(self._packer.pack, arguments)
         reply = await self._send(tool, parcel.arguments, context_in(arguments), calls)
         if reply.lacks_saved_object:

@@ -5,6 +5,7 @@ import contextlib
 import multiprocessing
 import os
 import signal
+import socket
 import sys
 import threading
 from multiprocessing.connection import Connection
@@ -17,7 +18,7 @@ from ... import _core
 from ..._base.call_folder import folder_path, remove_folder
 from ..._base.errors import DefinitionError
 from ..._base.tasks import Tasks
-from ..._base.threads import in_thread
+from ..._base.threads import in_thread, settle
 from ..outcome import crash
 from . import worker
 from .backend import Backend, check_installed
@@ -25,6 +26,9 @@ from .worker import Bundle, Job, Sealed
 
 LIFESPAN_END_SECONDS = 5.0
 LIFE_CHECK_SECONDS = 1.0
+MAX_SMALL_REPLY_BYTES = 4 << 10
+"""A reply of this size arrives in one piece, so the event loop can read it."""
+_LARGE_REPLY_FOLLOWS = "a large reply follows"
 
 
 def _serve(connection: Connection, plugin_process_id: int, start_method: str | None) -> None:
@@ -43,11 +47,23 @@ def _serve(connection: Connection, plugin_process_id: int, start_method: str | N
             outcomes = worker.run(job)
             if os.getpid() != own_id:  # A tool's forked child has come back here.
                 os._exit(0)
+            if len(outcomes.content) > MAX_SMALL_REPLY_BYTES:
+                connection.send(_LARGE_REPLY_FOLLOWS)
             connection.send(outcomes)
             del job, outcomes
         worker.uninstall(bundle.token)
         sys.stdout.flush()
         connection.send(None)
+
+
+def _room_in(connection: Connection) -> int:
+    """How many bytes can surely be sent without waiting for the worker. No loop can watch a pipe on Windows."""
+    if sys.platform == "win32":
+        return 0
+    with socket.socket(fileno=os.dup(connection.fileno())) as duplicate:
+        room = duplicate.getsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF) // 3
+    os.set_blocking(connection.fileno(), True)  # A default timeout for sockets would have changed that.
+    return room
 
 
 class _Died(Exception):
@@ -60,6 +76,7 @@ class _Process:
     def __init__(self, bundle: Bundle) -> None:
         context = get_context("loky")
         self._connection, workers_end = context.Pipe()
+        self._room = _room_in(self._connection)
         arguments = (workers_end, os.getpid(), multiprocessing.get_start_method(allow_none=True))
         self._process = context.Process(
             target=_serve, args=arguments, name="atomemo-worker", env={worker.SECRET_KEY_VARIABLE: ""}
@@ -83,18 +100,49 @@ class _Process:
     def is_usable(self) -> bool:
         return self._is_alive() and not (self.loaded.done() and self.loaded.result() is not None)
 
+    async def run(self, job: Job) -> Any:
+        """The event loop sends a small job and reads a small, prompt reply, which saves two thread switches."""
+        self._last_job_key = job.key
+        if len(job.arguments.content) >= self._room:
+            return await self.ask(job)
+        try:
+            self._connection.send(job)
+            reply = self._connection.recv() if await self._replies_soon() else None
+        except (EOFError, OSError):
+            raise _Died(await in_thread(self._exit_status)) from None
+        return reply if isinstance(reply, Sealed) else await in_thread(self._receive)
+
+    async def _replies_soon(self) -> bool:
+        loop = asyncio.get_running_loop()
+        descriptor = self._connection.fileno()
+        is_readable: asyncio.Future[bool] = loop.create_future()
+        loop.add_reader(descriptor, settle, is_readable, True)
+        timer = loop.call_later(LIFE_CHECK_SECONDS, settle, is_readable, False)
+        try:
+            return await is_readable
+        finally:
+            timer.cancel()
+            loop.remove_reader(descriptor)
+            os.set_blocking(descriptor, True)  # uvloop changes that.
+
     async def ask(self, message: Bundle | Job | None) -> Any:
-        if isinstance(message, Job):
-            self._last_job_key = message.key
         return await in_thread(self._exchange, message)
 
     def _exchange(self, message: object) -> Any:
-        with contextlib.suppress(EOFError, OSError):
+        try:
             self._connection.send(message)
+        except OSError:
+            raise _Died(self._exit_status()) from None
+        return self._receive()
+
+    def _receive(self) -> Any:
+        with contextlib.suppress(EOFError, OSError):
             # A child of the worker may hold the pipe open after the worker's death.
             while self._is_alive():
                 if self._connection.poll(LIFE_CHECK_SECONDS):
-                    return self._connection.recv()
+                    reply = self._connection.recv()
+                    if reply != _LARGE_REPLY_FOLLOWS:
+                        return reply
         raise _Died(self._exit_status())
 
     def _is_alive(self) -> bool:
@@ -149,7 +197,7 @@ class ProcessPool(Backend):
                 process = self._spawn()
             if error := await asyncio.shield(process.loaded):
                 raise crash(str(error))
-            outcomes: Sealed = await process.ask(job)
+            outcomes: Sealed = await process.run(job)
         except BaseException as error:
             self._replacing.start(self._replace(process))
             if isinstance(error, _Died):
