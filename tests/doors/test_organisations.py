@@ -77,6 +77,8 @@ def test_an_organisations_token_alone_closes_the_server(serve, monkeypatch):
     [
         ({"ATOMEMO_TOKEN_FOR_A": "too-short"}, "under 16"),
         ({"ATOMEMO_TOKEN_FOR_A": ","}, "under 16"),
+        ({"ATOMEMO_TOKEN_FOR_A": ""}, "under 16"),
+        ({"ATOMEMO_TOKEN_FOR_A": " "}, "under 16"),
         ({"ATOMEMO_TOKEN_FOR_A": ACME, "ATOMEMO_TOKEN_FOR_B": f"{GLOBEX},{ACME}"}, "ATOMEMO_TOKEN_FOR_A has too"),
         ({"ATOMEMO_TOKEN_FOR_A": ACME, "ATOMEMO_API_TOKEN": ACME}, "ATOMEMO_API_TOKEN has too"),
         ({"ATOMEMO_TOKEN_FOR_": ACME}, "needs an organisation's name"),

@@ -24,6 +24,7 @@ _NAMES = (
     "ATOMEMO_DATABASE_URL",
     "ATOMEMO_FILE_",
     "ATOMEMO_JOB_LEASE",
+    "ATOMEMO_MAX_MEMORY_BYTES",
     "ATOMEMO_MAX_UPLOAD_BYTES",
     "ATOMEMO_MCP_RESULT_BYTES",
     "ATOMEMO_SECRET_KEY",
@@ -39,8 +40,10 @@ REFRESH_HINT = "The debug API key is missing or has expired. Run `atomemo plugin
 
 
 def environment() -> dict[str, str]:
+    """An empty variable counts as unset, but for an organisation's token: to overlook that could open the server."""
     values = {**env_file.read(_NAMES), **os.environ}
-    return {name: value.strip() for name, value in values.items() if name.startswith(_NAMES) and value.strip()}
+    ours = {name: value.strip() for name, value in values.items() if name.startswith(_NAMES)}
+    return {name: value for name, value in ours.items() if value or name.startswith("ATOMEMO_TOKEN_FOR_")}
 
 
 class Settings(NamedTuple):
