@@ -37,11 +37,12 @@ impl StateFolder {
         Self { wanted, logbook, made: Mutex::default() }
     }
 
-    /// Makes the folder if it is not there yet.
+    /// Makes the folder if it is not there yet, or if someone has removed it.
     pub fn path(&self) -> io::Result<PathBuf> {
         let mut made = self.made.lock();
         match &*made {
-            Some(made) => Ok(made.path.clone()),
+            Some(made) if made.is_temporary => Ok(made.path.clone()),
+            Some(made) => for_its_owner().recursive(true).create(&made.path).map(|()| made.path.clone()),
             None => Ok(made.insert(self.make()?).path.clone()),
         }
     }

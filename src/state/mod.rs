@@ -11,6 +11,8 @@ use std::sync::Arc;
 
 use crate::logbook::Logbook;
 
+const KEY_NAME: &str = "secret.key";
+
 #[derive(serde::Deserialize)]
 pub struct Options {
     pub folder: Wanted,
@@ -44,9 +46,18 @@ impl State {
         }
         let mut random_key = self.random_key.lock();
         let key = match *random_key {
-            Some(key) => key,
-            None => *random_key.insert(read_or_make_key(&self.folder.path()?.join("secret.key"), None)?),
+            Some(key) if self.folder.has(KEY_NAME) => key,
+            // What it signs would not open after a restart. If it cannot be put back, it still serves until then.
+            Some(key) => {
+                let _ = self.read_or_make_key(Some(key));
+                key
+            }
+            None => *random_key.insert(self.read_or_make_key(None)?),
         };
         Ok(KeyRing::derived(&key, [], purpose))
+    }
+
+    fn read_or_make_key(&self, known: Option<Key>) -> io::Result<Key> {
+        read_or_make_key(&self.folder.path()?.join(KEY_NAME), known)
     }
 }

@@ -78,6 +78,16 @@ def test_wrong_settings_fail_at_the_start(serve, monkeypatch):
     assert "short-key" not in str(refusal.value)
 
 
+def test_a_state_folder_that_is_removed_comes_back_private_and_with_its_key(serve, monkeypatch):
+    monkeypatch.setenv("ATOMEMO_STATE_DIR", "state")
+    http = serve()
+    new_link(http)
+    shutil.rmtree("state")
+    link = new_link(http)
+    assert serve().get(link).text == "kept"
+    assert stat.S_IMODE(os.stat("state").st_mode) == 0o700
+
+
 def test_the_first_secret_key_signs_and_the_others_still_open(serve, monkeypatch):
     monkeypatch.setenv("ATOMEMO_FILE_STORE", "store")
     servers = []
