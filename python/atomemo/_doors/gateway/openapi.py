@@ -6,10 +6,11 @@ from typing import Any
 
 from ... import _core
 from ..._features.output_schema import Schema
-from ..._features.properties import has_type
 from ..._features.schema_walk import rewritten
 from ..._features.tools import Tool
+from .form_fields import form_fields
 from .openapi_jobs import ACCEPTED, JOB_OPERATIONS, JOB_PARAMETERS, JOB_SCHEMAS
+from .openapi_links import TABLES_AS_LINKS, download
 from .schemas import input_schema, result_schema
 
 _FAILURES = {
@@ -38,7 +39,7 @@ _IDEMPOTENCY_KEY = {
 
 def openapi(definition: Mapping[str, Any], tools: Sequence[Tool], public_url: str | None, has_token: bool) -> Schema:
     error = _record({"code": _TEXT, "name": _TEXT, "message": _TEXT})
-    schemas = {"Failure": _record({"request_id": _TEXT, "error": error}), **JOB_SCHEMAS}
+    schemas = {"Failure": _answer({"error": error}), **JOB_SCHEMAS}
     document: Schema = {
         "openapi": "3.1.0",
         "info": {
@@ -52,6 +53,7 @@ def openapi(definition: Mapping[str, Any], tools: Sequence[Tool], public_url: st
     }
     if has_token:
         ways = {scheme: {"type": "http", "scheme": scheme} for scheme in ("bearer", "basic")}
+        ways["api_key"] = {"type": "apiKey", "in": "header", "name": "X-API-Key"}
         document["components"]["securitySchemes"] = ways
         document["security"] = [{scheme: []} for scheme in ways]
     return document
@@ -66,6 +68,8 @@ def _paths(tools: Sequence[Tool], shared_schemas: dict[str, Schema]) -> Schema:
             operations = {route["path"].format(name=tool.name): _operation(tool, shared_schemas) for tool in tools}
         elif route["endpoint"] == "upload_file":
             operations = {route["path"]: _upload()}
+        elif route["endpoint"] == "download_file":
+            operations = {route["path"]: download(_as_json({"$ref": "#/components/schemas/Failure"}))}
         elif route["endpoint"] in JOB_OPERATIONS:
             operations = {route["path"]: JOB_OPERATIONS[route["endpoint"]]}
         for path, operation in operations.items():
@@ -97,15 +101,15 @@ def _operation(tool: Tool, shared_schemas: dict[str, Schema]) -> Schema:
     shared_schemas |= {f"{tool.name}.{name}": schema for name, schema in parameters.pop("$defs", {}).items()}
     shared_schemas[f"{tool.name}.input"] = parameters
     bodies = _as_json({"$ref": f"#/components/schemas/{tool.name}.input"})
-    if tool.reader.declares_files:
-        bodies["multipart/form-data"] = {"schema": _with_uploads(tool, parameters)}
-    answer = _record({"request_id": _TEXT, "data": result_schema(tool)})
+    if uploads := _uploads(tool):
+        bodies["multipart/form-data"] = {"schema": parameters | {"properties": parameters["properties"] | uploads}}
+    answer = _answer({"data": result_schema(tool, for_agents=True)})
     failure = _as_json({"$ref": "#/components/schemas/Failure"})
     return {
         "operationId": tool.name,
         "summary": tool.definition["display_name"]["en_US"],
         "description": tool.definition["description"]["en_US"],
-        "parameters": [_IDEMPOTENCY_KEY, *JOB_PARAMETERS],
+        "parameters": [*_credentials_header(tool), TABLES_AS_LINKS, _IDEMPOTENCY_KEY, *JOB_PARAMETERS],
         "requestBody": {"required": "required" in parameters, "content": bodies},
         "responses": {
             "200": {"description": "The tool's result.", "content": _as_json(answer)},
@@ -113,6 +117,15 @@ def _operation(tool: Tool, shared_schemas: dict[str, Schema]) -> Schema:
             **{status: {"description": meaning, "content": failure} for status, meaning in _FAILURES.items()},
         },
     }
+
+
+def _credentials_header(tool: Tool) -> list[Schema]:
+    """Describe the header for a tool that takes credentials, and nothing for any other."""
+    if not tool.selectors:
+        return []
+    members = ", ".join(f'"{name}": {{"field": "value"}}' for name in dict.fromkeys(tool.selectors.values()))
+    description = f"The caller's own credentials, in place of the server's, as JSON: {{{members}}}"
+    return [{"name": "Atomemo-Credentials", "in": "header", "description": description, "schema": _TEXT}]
 
 
 def _with_shared_reference(tool_name: str, schema: Schema) -> Schema:
@@ -127,14 +140,20 @@ def _with_shared_reference(tool_name: str, schema: Schema) -> Schema:
     return schema | {"$ref": moved(schema["$ref"])} if "$ref" in schema else schema
 
 
-def _with_uploads(tool: Tool, parameters: Schema) -> Schema:
+def _uploads(tool: Tool) -> Schema:
+    """Describe the parameters that take a file or a table, as parts of a form."""
     upload = {"type": "string", "format": "binary"}
-    uploads = {
-        key: upload if item["type"] == "file_ref" else {"type": "array", "items": upload}
-        for key, item in tool.reader.properties.items()
-        if has_type(item.get("items", item), ["file_ref"]) and "properties" not in item.get("items", item)
+    return {
+        key: {"type": "array", "items": upload} if field["is_list"] else upload
+        for key, field in form_fields(tool, input_schema(tool)).items()
+        if field["uploads"] == "expected"
     }
-    return parameters | {"properties": parameters["properties"] | uploads}
+
+
+def _answer(members: Mapping[str, Schema]) -> Schema:
+    """An answer also has its request's id, and notices if there are any."""
+    answer = _record({"request_id": _TEXT, **members})
+    return answer | {"properties": answer["properties"] | {"notices": {"type": "array", "items": _TEXT}}}
 
 
 def _record(properties: Mapping[str, Schema]) -> Schema:
