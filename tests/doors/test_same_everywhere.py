@@ -51,6 +51,7 @@ async def test_results_codes_and_messages_agree(serve, monkeypatch):
                 assert result.content[0].text == expected or json.loads(result.content[0].text) == expected
             except ToolError as error:
                 assert response.json()["error"] == {"code": expected, "name": error.name, "message": error.message}
-                assert result.content[0].text == f"{error.code}: {error.message}"
+                without_advice = result.content[0].text.partition("\n\nCorrect that")[0]
+                assert without_advice == f"{error.code}: {error.message}"
                 assert "s3cret" not in error.message
     assert seen.count("hub") == seen.count("http") == seen.count("mcp") > 0

@@ -38,7 +38,7 @@ def build(**options):
         port: int = 1
 
     @plugin.tool
-    async def echo_text(text: str, times: Annotated[int, Field(le=9)] = 1) -> str:
+    async def echo_text(text: str, times: Annotated[int, Field(ge=0, le=9)] = 1) -> str:
         """Repeat a text."""
         return text * times
 
