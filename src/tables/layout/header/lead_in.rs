@@ -57,7 +57,8 @@ impl<'a> LeadIn<'a> {
             let cells = || row.filled().map(|(_, cell)| cell);
             let has_labels = cells().step_by(2).all(|cell| cell.kind == Kind::Word);
             let has_value = cells().any(|cell| cell.kind.is_typed() && !cell.is_year());
-            has_labels && (row.starts_with_a_label() || (row.count() >= 4 && row.count() % 2 == 0 && has_value))
+            has_labels
+                && (row.starts_with_a_label() || (row.count() >= 4 && row.count().is_multiple_of(2) && has_value))
         };
         self.rows().all(|row| row.count() <= 2 || has_pairs(row)) && self.rows().any(has_pairs)
     }
