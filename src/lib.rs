@@ -12,6 +12,8 @@ pub mod budget;
 
 pub mod logbook;
 
+pub mod metrics;
+
 pub mod state;
 
 pub mod calls;
