@@ -19,6 +19,8 @@ pub struct Line {
     /// As Python's `logging` counts.
     pub level: u8,
     pub message: String,
+    /// A JSON object, for a line of the access log.
+    pub fields: Option<String>,
 }
 
 pub struct Logbook {
@@ -34,15 +36,19 @@ impl Logbook {
     }
 
     pub fn info(&self, message: impl Into<String>) {
-        self.write(Line { level: INFO, message: message.into() });
+        self.write(Line { level: INFO, message: message.into(), fields: None });
     }
 
     pub fn warning(&self, message: impl Into<String>) {
-        self.write(Line { level: WARNING, message: message.into() });
+        self.write(Line { level: WARNING, message: message.into(), fields: None });
     }
 
     pub fn error(&self, message: impl Into<String>) {
-        self.write(Line { level: ERROR, message: message.into() });
+        self.write(Line { level: ERROR, message: message.into(), fields: None });
+    }
+
+    pub fn access(&self, route: String, fields: String) {
+        self.write(Line { level: INFO, message: route, fields: Some(fields) });
     }
 
     pub fn take(&self) -> Vec<Line> {

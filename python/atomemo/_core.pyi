@@ -449,6 +449,8 @@ class Call:
     @property
     def is_from_hub(self) -> bool: ...
     @property
+    def id_for_log(self) -> str: ...
+    @property
     def organization_id(self) -> str | None: ...
     @property
     def max_result_bytes(self) -> int: ...
@@ -513,6 +515,8 @@ class WantedFolder(TypedDict):
 
 @type_check_only
 class StateOptions(TypedDict):
+    plugin_name: str
+    siblings_folder: str | None
     folder: WantedFolder
     secret_keys: list[str]
 
@@ -520,6 +524,8 @@ class StateOptions(TypedDict):
 class LogLine(TypedDict):
     level: int
     message: str
+    fields: str | None
+    """A JSON object, for a line of the access log."""
 
 @final
 class State:
@@ -531,6 +537,9 @@ class State:
         """Becomes readable when there are lines. The caller owns it."""
 
     def keys(self, purpose: Literal["links", "saved_objects", "jobs"]) -> list[bytes]: ...
+    def measure(self, dispatcher: Dispatcher) -> None:
+        """Adds its figures to the plugin's metrics."""
+
     def take_log(self) -> list[LogLine]: ...
     def close(self) -> None:
         """Removes the folder if it is a temporary one."""
@@ -561,7 +570,7 @@ class FileToStore(TypedDict):
 class HttpRoute(TypedDict):
     method: str
     path: str
-    access: Literal["open", "guarded"]
+    access: Literal["open", "guarded", "operator"]
     endpoint: str
 
 def http_routes() -> list[HttpRoute]: ...
@@ -572,8 +581,14 @@ class Token(TypedDict):
     organization: str | None
 
 @type_check_only
-class ListenOptions(TypedDict):
+class Port(TypedDict):
     address: str
+    is_shared: bool
+
+@type_check_only
+class ListenOptions(TypedDict):
+    port: Port
+    cors_origins: list[str]
     tokens: list[Token]
     public_url: str | None
 
@@ -595,6 +610,10 @@ class Gateway:
 
     def listen(self, options: ListenOptions, report_health: Callable[[], tuple[bool, str]]) -> str:
         """Returns its URL. Calls are refused until `publish`."""
+
+    def log_access(self) -> None: ...
+    def announce_end(self) -> None:
+        """From now on, each answer closes its connection."""
 
     def serve_streams(self, input: int, output: int) -> int:
         """Returns a descriptor that becomes readable when the input has ended."""
@@ -628,7 +647,8 @@ class Gateway:
 
 @final
 class ProbeServer:
-    def __new__(cls, address: str, report_health: Callable[[], tuple[bool, str]]) -> ProbeServer: ...
+    def __new__(cls, port: Port, report_health: Callable[[], tuple[bool, str]]) -> ProbeServer: ...
+    def show_metrics_of(self, state: State) -> None: ...
     @property
     def url(self) -> str: ...
     def close(self) -> None: ...

@@ -85,6 +85,11 @@ impl Call {
     }
 
     #[getter]
+    fn id_for_log(&self) -> Cow<'_, str> {
+        self.request().id_for_log()
+    }
+
+    #[getter]
     fn is_from_hub(&self) -> bool {
         self.request().caller.door == DoorKind::Hub
     }

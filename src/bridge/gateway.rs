@@ -71,6 +71,8 @@ impl Gateway {
         let jobs = Jobs::new(gateway.clone(), depythonize(jobs)?).map_err(invalid)?;
         let (runtime, served) = (thread.handle.clone(), jobs.clone());
         gateway.once_started(Box::new(move || drop(runtime.spawn(served.serve()))));
+        let measured = Arc::downgrade(&jobs);
+        gateway.state.meter.add_source(move |figures| measured.upgrade().iter().for_each(|jobs| jobs.fill_in(figures)));
         let tidied = gateway.clone();
         thread.handle.spawn(async move { tidied.store.keep_tidy().await });
         Ok(Self(ProcessLocal::new(Running { thread, gateway, jobs, transport: Arc::default() })))
@@ -79,12 +81,25 @@ impl Gateway {
     fn listen(&self, options: &Bound<PyAny>, report_health: Py<PyAny>) -> PyResult<String> {
         let Running { thread, gateway, jobs, transport } = self.0.get()?;
         let options: http_door::Options = depythonize(options)?;
-        let door = HttpDoor::new(gateway.clone(), jobs.clone(), probes_from(report_health), &options);
-        let listener = Listener::start(&thread.handle, options.address, move |request| door.clone().answer(request))?;
+        let door = HttpDoor::new(gateway.clone(), jobs.clone(), probes_from(report_health), &options, &thread.handle);
+        if let Some(siblings) = &gateway.state.siblings {
+            let _entered = thread.handle.enter();
+            let door = door.clone();
+            siblings.listen(move |message| door.hear(message))?;
+        }
+        let listener = Listener::start(&thread.handle, options.port, move |request| door.clone().answer(request))?;
         let url = format!("http://{}", listener.address);
         gateway.base_url.get_or_init(|| options.public_url.unwrap_or_else(|| url.clone()));
         transport.get_or_init(|| Transport::Http(listener));
         Ok(url)
+    }
+
+    fn log_access(&self) -> PyResult<()> {
+        self.0.get().map(|running| running.gateway.log_access())
+    }
+
+    fn announce_end(&self) -> PyResult<()> {
+        self.0.get().map(|running| running.gateway.announce_end())
     }
 
     fn serve_streams(&self, input: i64, output: i64) -> PyResult<i64> {

@@ -4,12 +4,15 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use hyper::StatusCode;
+use parking_lot::Mutex;
 use pyo3::prelude::*;
+use pythonize::depythonize;
 
 use super::fork::ProcessLocal;
-use super::invalid;
+use super::state::State;
 use crate::net::RuntimeThread;
-use crate::web::{Health, Listener, Probes, Request, text};
+use crate::state;
+use crate::web::{Health, Listener, Probes, Request, metrics_of, text};
 
 /// Few, so that this address cannot use up the process's descriptors.
 const MAX_CONNECTIONS: u32 = 64;
@@ -25,6 +28,7 @@ pub fn probes_from(report: Py<PyAny>) -> Arc<Probes> {
 #[pyclass(frozen, module = "atomemo._core")]
 pub struct ProbeServer {
     running: ProcessLocal<(RuntimeThread, Arc<Listener>)>,
+    plugins: Arc<Mutex<Vec<Arc<state::State>>>>,
     #[pyo3(get)]
     url: String,
 }
@@ -32,18 +36,29 @@ pub struct ProbeServer {
 #[pymethods]
 impl ProbeServer {
     #[new]
-    fn new(address: &str, report_health: Py<PyAny>) -> PyResult<Self> {
+    fn new(port: &Bound<PyAny>, report_health: Py<PyAny>) -> PyResult<Self> {
         let thread = RuntimeThread::start("atomemo-probes")?;
         let probes = probes_from(report_health);
+        let plugins = Arc::new(Mutex::new(Vec::new()));
+        let watched = plugins.clone();
         let route = move |request: Request| {
             let probes = probes.clone();
-            let path = request.uri().path().to_owned();
-            async move { probes.answer(&path).await.unwrap_or_else(|| text(StatusCode::NOT_FOUND, "Not found")) }
+            let plugins = watched.lock().clone();
+            async move {
+                match request.uri().path() {
+                    "/metrics" => metrics_of(&plugins).await,
+                    path => probes.answer(path).await.unwrap_or_else(|| text(StatusCode::NOT_FOUND, "Not found")),
+                }
+            }
         };
-        let address = address.parse().map_err(invalid)?;
-        let listener = Listener::start_with_limit(&thread.handle, address, MAX_CONNECTIONS, route)?;
+        let listener = Listener::start_with_limit(&thread.handle, depythonize(port)?, MAX_CONNECTIONS, route)?;
         let url = format!("http://{}", listener.address);
-        Ok(Self { running: ProcessLocal::new((thread, Arc::new(listener))), url })
+        Ok(Self { running: ProcessLocal::new((thread, Arc::new(listener))), plugins, url })
+    }
+
+    fn show_metrics_of(&self, state: &State) -> PyResult<()> {
+        self.plugins.lock().push(state.inner.get()?.clone());
+        Ok(())
     }
 
     fn close(&self, py: Python) -> PyResult<()> {

@@ -6,6 +6,7 @@ use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 use pythonize::{depythonize, pythonize};
 
+use super::dispatcher::Dispatcher;
 use super::fork::ProcessLocal;
 use crate::logbook::Logbook;
 use crate::state;
@@ -32,6 +33,12 @@ impl State {
         let state = self.inner.get()?;
         let keys = py.detach(|| state.keys(purpose))?;
         Ok(keys.all().map(|key| PyBytes::new(py, key)).collect())
+    }
+
+    fn measure(&self, dispatcher: &Dispatcher) -> PyResult<()> {
+        let dispatcher = dispatcher.inner.get()?.clone();
+        self.inner.get()?.meter.add_source(move |figures| dispatcher.fill_in(figures));
+        Ok(())
     }
 
     fn take_log<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {

@@ -38,6 +38,12 @@ pub struct Caller {
     pub credentials: BTreeMap<String, String>,
     /// Where it reached a server that does not know its own address.
     pub base_url: Option<String>,
+    /// Its own name for the request, which is plain ASCII.
+    #[serde(default)]
+    pub x_request_id: Option<String>,
+    /// The headers of W3C's trace context that it sent.
+    #[serde(default)]
+    pub trace: BTreeMap<String, String>,
     /// Whether it has asked for a link in place of each table.
     #[serde(default)]
     pub wants_links: bool,

@@ -7,15 +7,18 @@ use std::sync::{Arc, OnceLock, Weak};
 use std::thread::Thread;
 use std::time::{Duration, Instant};
 
+use foldhash::HashMap;
 use parking_lot::Mutex;
 use serde::Serialize;
 
 use super::admission::{Action, Admission, Capacity, Limits, Route, Started};
 use super::door::{Door, Ticket};
 use super::outcome::{Fault, Outcome};
+use super::request::CallKind;
 use super::threads::ThreadQueue;
 use crate::budget::{Budget, NoRoom};
 use crate::mailbox::Mailbox;
+use crate::metrics::{Figures, ToolFigures};
 
 /// Failures go unlogged while Python is this many behind, so that a blocked loop cannot fill the memory.
 const MAX_UNREAD_FAILURES: usize = 100_000;
@@ -72,11 +75,23 @@ struct State {
     admission: Admission,
     succeeded: u64,
     failed: u64,
+    /// Only of tools that exist, so that a caller cannot add names.
+    tools: HashMap<String, ToolFigures>,
     unread_failures: usize,
     /// When the timer's thread will wake by itself.
     timer_at: Option<Instant>,
     must_ring: bool,
     is_closed: bool,
+}
+
+impl State {
+    fn measure(&mut self, ticket: &Ticket, failure_code: Option<&str>) {
+        if ticket.request.kind == CallKind::InvokeTool
+            && let Some(figures) = ticket.request.tool_name().and_then(|name| self.tools.get_mut(&*name))
+        {
+            figures.count(ticket.arrived_at.elapsed(), failure_code);
+        }
+    }
 }
 
 impl Dispatcher {
@@ -87,6 +102,7 @@ impl Dispatcher {
             admission: Admission::new(limits),
             succeeded: 0,
             failed: 0,
+            tools: HashMap::default(),
             unread_failures: 0,
             timer_at: None,
             must_ring: false,
@@ -114,7 +130,12 @@ impl Dispatcher {
 
     /// Adds or changes a route.
     pub fn set_route(&self, route: Route) {
-        self.update(Wake::Loop, |state| state.admission.set_route(route));
+        self.update(Wake::Loop, |state| {
+            if let Some(name) = &route.tool_name {
+                state.tools.entry(name.clone()).or_default();
+            }
+            state.admission.set_route(route);
+        });
     }
 
     /// Returns the call's id, unless it was refused.
@@ -206,7 +227,7 @@ impl Dispatcher {
         self.update(Wake::Loop, |state| {
             state.succeeded = state.succeeded.saturating_sub(was_success.into());
             state.failed += 1;
-            self.log_failure(state, request_id, fault);
+            self.log_failure(state, request_id, None, fault);
         });
     }
 
@@ -238,6 +259,16 @@ impl Dispatcher {
             succeeded: state.succeeded,
             failed: state.failed,
         }
+    }
+
+    /// Adds what the dispatcher knows to a plugin's figures.
+    pub fn fill_in(&self, figures: &mut Figures) {
+        let counts = self.counts();
+        figures.gauges.processes = 1;
+        figures.gauges.running = counts.running as u64;
+        figures.gauges.queued = counts.queued as u64;
+        figures.gauges.bytes_in_flight = counts.bytes_in_flight as u64;
+        figures.tools = self.state.lock().tools.clone().into_iter().collect();
     }
 
     /// Refuses new calls, and gives those already here `timeout` to finish.
@@ -296,7 +327,7 @@ impl Dispatcher {
             Action::Cancel(call_id) => self.tell(state, News::Notice(Notice::Cancel { call_id })),
             Action::Drained => self.tell(state, News::Notice(Notice::Drained)),
             Action::Refuse(ticket, fault) => {
-                self.log_failure(state, &ticket.request.id(), &fault);
+                self.log_failure_of(state, &ticket, &fault);
                 self.deliver(state, &ticket, Err(fault));
                 ticket.door.flush_soon();
             }
@@ -306,7 +337,10 @@ impl Dispatcher {
     fn deliver(&self, state: &mut State, ticket: &Ticket, outcome: Outcome) {
         let is_success = outcome.is_ok();
         let size = outcome.as_ref().map_or(0, |answer| answer.data().len());
-        match ticket.door.deliver(ticket, outcome) {
+        let code = outcome.as_ref().err().map(|fault| fault.code.clone());
+        let delivered = ticket.door.deliver(ticket, outcome);
+        state.measure(ticket, delivered.as_ref().err().map(|fault| &*fault.code).or(code.as_deref()));
+        match delivered {
             Ok(()) if is_success => {
                 state.succeeded += 1;
                 if size > MAX_RESULT_BYTES && size > ticket.door.max_result_bytes() {
@@ -316,7 +350,7 @@ impl Dispatcher {
             Ok(()) => state.failed += 1,
             Err(fault) => {
                 state.failed += 1;
-                self.log_failure(state, &ticket.request.id(), &fault);
+                self.log_failure_of(state, ticket, &fault);
                 let _ = ticket.door.deliver(ticket, Err(fault));
             }
         }
@@ -331,13 +365,19 @@ impl Dispatcher {
         self.tell(state, News::Notice(Notice::Oversized { message }));
     }
 
-    fn log_failure(&self, state: &mut State, request_id: &str, fault: &Fault) {
+    fn log_failure_of(&self, state: &mut State, ticket: &Ticket, fault: &Fault) {
+        let tool_name = ticket.request.tool_name().filter(|name| state.tools.contains_key(&**name));
+        self.log_failure(state, &ticket.request.id_for_log(), tool_name.as_deref(), fault);
+    }
+
+    fn log_failure(&self, state: &mut State, request_id: &str, tool_name: Option<&str>, fault: &Fault) {
         if state.unread_failures < MAX_UNREAD_FAILURES {
             state.unread_failures += 1;
+            let problem: String = fault.message.chars().take(1000).collect();
             let notice = Notice::Failed {
                 request_id: request_id.into(),
                 code: fault.code.clone(),
-                message: fault.message.chars().take(1000).collect(),
+                message: tool_name.map(|name| format!("{name}: {problem}")).unwrap_or(problem),
             };
             self.tell(state, News::Notice(notice));
         }

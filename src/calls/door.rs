@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::Instant;
 
 use super::outcome::{Fault, Outcome};
 use super::request::Request;
@@ -45,6 +46,7 @@ pub struct Ticket {
     pub request: Request,
     pub door: Arc<dyn Door>,
     pub(super) decoded_bytes: usize,
+    pub(super) arrived_at: Instant,
     has_started: AtomicBool,
     is_turned_away: AtomicBool,
 }
@@ -56,6 +58,7 @@ impl Ticket {
             request,
             door,
             decoded_bytes,
+            arrived_at: Instant::now(),
             has_started: AtomicBool::new(false),
             is_turned_away: AtomicBool::new(false),
         })

@@ -119,6 +119,9 @@ impl Request {
         let request_id = add(r#"{"request_id":"#, &quoted(call.request_id));
         add(r#","door":"#, &quoted(caller.door.protocol()));
         let tool_name = Some(add(r#","tool_name":"#, &quoted(call.tool_name)));
+        if !caller.trace.is_empty() {
+            add(r#","trace":"#, &serde_json::json!(caller.trace).to_string());
+        }
         add(r#","context":{"organization_id":"#, &organization);
         let credentials = Some(add(r#"},"credentials":"#, call.credentials));
         let parameters = Some(add(r#","parameters":"#, call.parameters));
@@ -178,6 +181,14 @@ impl Request {
 
     pub fn id(&self) -> Cow<'_, str> {
         unquote(self.id_json()).unwrap_or(self.id_json().into())
+    }
+
+    /// With the caller's own name for the request, if it gave one.
+    pub fn id_for_log(&self) -> Cow<'_, str> {
+        match &self.caller.x_request_id {
+            Some(theirs) => format!("{} (X-Request-Id {theirs})", self.id()).into(),
+            None => self.id(),
+        }
     }
 
     pub fn tool_name(&self) -> Option<Cow<'_, str>> {

@@ -1,6 +1,7 @@
 //! Files in an S3-compatible object store, which the `AWS_` variables configure.
 
 use std::io;
+use std::ops::Range;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -9,7 +10,7 @@ use futures_util::{StreamExt, TryFutureExt, TryStreamExt};
 use object_store::aws::AmazonS3Builder;
 use object_store::client::{HttpClient, HttpConnector};
 use object_store::path::Path;
-use object_store::{ClientOptions, MultipartUpload, ObjectStore, ObjectStoreExt, PutMode, RetryConfig};
+use object_store::{ClientOptions, GetOptions, MultipartUpload, ObjectStore, ObjectStoreExt, PutMode, RetryConfig};
 
 use super::name::FileId;
 use super::{Chunks, KEY_NAME, Opened, VERSION_2};
@@ -73,6 +74,13 @@ impl Bucket {
     pub async fn get(&self, id: &FileId) -> io::Result<Opened> {
         let object = self.store.get(&self.path_of(id)).await.map_err(described)?;
         Ok(Opened { size: object.meta.size, chunks: object.into_stream().map_err(described).boxed() })
+    }
+
+    pub async fn get_part(&self, id: &FileId, range: Range<u64>) -> io::Result<Opened> {
+        let size = range.end - range.start;
+        let options = GetOptions { range: Some(range.into()), ..GetOptions::default() };
+        let object = self.store.get_opts(&self.path_of(id), options).await.map_err(described)?;
+        Ok(Opened { size, chunks: object.into_stream().map_err(described).boxed() })
     }
 
     /// The key that is in the bucket, after `known` has been put back if there was none.

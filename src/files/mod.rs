@@ -18,6 +18,7 @@ pub use name::{FileId, Kind, Stored};
 pub use store::{NewFile, Options, Store};
 
 use std::io;
+use std::ops::Range;
 use std::path::PathBuf;
 
 use bytes::Bytes;
@@ -58,6 +59,14 @@ impl Opened {
         let file = tokio::fs::File::open(path).await?;
         let size = file.metadata().await?.len();
         Ok(Self { size, chunks: Box::pin(tokio_util::io::ReaderStream::with_capacity(file, 256 << 10)) })
+    }
+
+    async fn part_of(path: &std::path::Path, range: Range<u64>) -> io::Result<Self> {
+        use tokio::io::{AsyncReadExt, AsyncSeekExt};
+        let mut file = tokio::fs::File::open(path).await?;
+        file.seek(io::SeekFrom::Start(range.start)).await?;
+        let size = range.end - range.start;
+        Ok(Self { size, chunks: Box::pin(tokio_util::io::ReaderStream::with_capacity(file.take(size), 256 << 10)) })
     }
 
     pub async fn read(self) -> io::Result<Vec<u8>> {

@@ -1,6 +1,7 @@
 //! Naming, signing and finding files, wherever they are kept.
 
 use std::io;
+use std::ops::Range;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
@@ -199,6 +200,14 @@ impl Store {
         match self.place()? {
             Place::Folder(folder) => Opened::path(&folder.path_of(file)).await,
             Place::Bucket(bucket) => bucket.get(&file.id).await,
+        }
+    }
+
+    /// `range` lies within the file.
+    pub async fn get_part(&self, file: &Stored, range: Range<u64>) -> io::Result<Opened> {
+        match self.place()? {
+            Place::Folder(folder) => Opened::part_of(&folder.path_of(file), range).await,
+            Place::Bucket(bucket) => bucket.get_part(&file.id, range).await,
         }
     }
 

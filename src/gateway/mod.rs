@@ -1,18 +1,20 @@
 //! What the HTTP and MCP doors share: the tools on offer, their credentials and files, and the making of a call.
 
+mod access_log;
 mod credentials;
 mod offer;
 mod output_check;
 mod parameters;
 mod pending;
 
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 
 use bytes::Bytes;
 use parking_lot::{Mutex, RwLock};
 use tokio_util::sync::CancellationToken;
 
+pub use access_log::Visit;
 pub use offer::{Field, Offer, OfferedTool, Uploads};
 pub use pending::{Pending, Update};
 
@@ -54,6 +56,8 @@ pub struct Gateway {
     pub base_url: OnceLock<String>,
     /// Is cancelled when no more calls will be made.
     pub closing: CancellationToken,
+    logs_access: AtomicBool,
+    is_leaving: AtomicBool,
     dispatcher: OnceLock<Arc<Dispatcher>>,
     waiting_for_start: Mutex<Vec<Box<dyn FnOnce() + Send>>>,
     /// Serves until there is a dispatcher, while nothing can be called.
@@ -71,6 +75,8 @@ impl Gateway {
             store,
             base_url: OnceLock::new(),
             closing: CancellationToken::new(),
+            logs_access: AtomicBool::new(false),
+            is_leaving: AtomicBool::new(false),
             dispatcher: OnceLock::new(),
             waiting_for_start: Mutex::default(),
             starting_budget: Budget::new(limits.max_body_bytes),
@@ -108,6 +114,24 @@ impl Gateway {
 
     pub fn budget(&self) -> &Arc<Budget> {
         self.dispatcher.get().map_or(&self.starting_budget, |dispatcher| &dispatcher.budget)
+    }
+
+    pub fn log_access(&self) {
+        self.logs_access.store(true, Relaxed);
+    }
+
+    /// `None` unless there is an access log.
+    pub fn begin_visit(&self, route: &str, request_id: &str, x_request_id: Option<&str>) -> Option<Visit> {
+        let begin = || Visit::begin(self.state.logbook.clone(), route, request_id, x_request_id);
+        self.logs_access.load(Relaxed).then(begin)
+    }
+
+    pub fn announce_end(&self) {
+        self.is_leaving.store(true, Relaxed);
+    }
+
+    pub fn is_leaving(&self) -> bool {
+        self.is_leaving.load(Relaxed)
     }
 
     pub fn new_request_id(&self) -> String {

@@ -3,13 +3,15 @@
 use std::collections::BTreeMap;
 
 use hyper::HeaderMap;
-use hyper::header::HOST;
+use hyper::header::{HOST, HeaderName};
 use serde_json::{Map, Value};
 
 use super::guard::text_of;
 use super::refusal::Refusal;
 use crate::json::check_strict;
 
+pub const X_REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");
+const MAX_ID_BYTES: usize = 512;
 const CREDENTIALS: &str = "atomemo-credentials";
 
 /// Each credential's values are written in one way, so that their spelling cannot set two calls apart.
@@ -27,6 +29,21 @@ fn with_sorted_keys(values: Map<String, Value>) -> String {
     let mut values = Value::Object(values);
     values.sort_all_objects();
     values.to_string()
+}
+
+/// One that is not fit for a log is ignored.
+pub fn x_request_id_in(headers: &HeaderMap) -> Option<&str> {
+    text_of(headers, X_REQUEST_ID).filter(|id| is_short_and_plain(id) && !id.contains(' '))
+}
+
+pub fn trace_in(headers: &HeaderMap) -> BTreeMap<String, String> {
+    let header =
+        |name: &str| Some((name.into(), text_of(headers, name).filter(|text| is_short_and_plain(text))?.into()));
+    ["traceparent", "tracestate"].into_iter().filter_map(header).collect()
+}
+
+fn is_short_and_plain(text: &str) -> bool {
+    (1..=MAX_ID_BYTES).contains(&text.len()) && text.bytes().all(|byte| byte == b' ' || byte.is_ascii_graphic())
 }
 
 /// The address under which the caller has reached the server.

@@ -2,16 +2,17 @@
 
 use std::io;
 
-use hyper::StatusCode;
-use hyper::header::CONTENT_LENGTH;
+use hyper::header::{ACCEPT_RANGES, CONTENT_LENGTH, CONTENT_RANGE};
+use hyper::{HeaderMap, StatusCode};
 
+use super::range::{self, Wanted};
 use super::refusal::Refusal;
 use crate::calls::Fault;
-use crate::files::{Store, Stored};
+use crate::files::{Opened, Store, Stored};
 use crate::links::{self, Format, Unwritable};
-use crate::web::{self, Response, attachment, query, streamed};
+use crate::web::{self, Response, attachment, query, streamed, text, with_header};
 
-pub async fn download(store: &Store, address: &str) -> Result<Response, Refusal> {
+pub async fn download(store: &Store, address: &str, headers: &HeaderMap) -> Result<Response, Refusal> {
     let file = store.find(address).map_err(|refusal| {
         let problem = match refusal {
             web::Refusal::Forged => "The signature does not match. Use the whole address, as it was given.",
@@ -24,7 +25,20 @@ pub async fn download(store: &Store, address: &str) -> Result<Response, Refusal>
         return table(store, &file, format.as_deref()).await;
     }
     let opened = store.get(&file).await.map_err(not_given)?;
-    Ok(attachment(streamed(opened.chunks), opened.size, &file.filename, &file.mime_type))
+    let size = opened.size;
+    let served = |opened: Opened| attachment(streamed(opened.chunks), opened.size, &file.filename, &file.mime_type);
+    Ok(match range::wanted(headers, size) {
+        Wanted::Whole => with_header(served(opened), ACCEPT_RANGES, "bytes"),
+        Wanted::BeyondTheEnd => {
+            with_header(text(StatusCode::RANGE_NOT_SATISFIABLE, ""), CONTENT_RANGE, &format!("bytes */{size}"))
+        }
+        Wanted::Part(range) => {
+            let place = format!("bytes {}-{}/{size}", range.start, range.end - 1);
+            let mut response = served(store.get_part(&file, range).await.map_err(not_given)?);
+            *response.status_mut() = StatusCode::PARTIAL_CONTENT;
+            with_header(response, CONTENT_RANGE, &place)
+        }
+    })
 }
 
 async fn table(store: &Store, link: &Stored, format: Option<&str>) -> Result<Response, Refusal> {

@@ -8,6 +8,7 @@ use ring::digest::{Digest, SHA256, digest};
 use subtle::ConstantTimeEq;
 use url::{Host, Url};
 
+use super::cors::Origins;
 use super::refusal::Refusal;
 
 const API_KEY: &str = "x-api-key";
@@ -29,15 +30,20 @@ struct KnownToken {
 pub struct Guard {
     tokens: Vec<KnownToken>,
     public_url: Option<Url>,
+    origins: Origins,
 }
 
 impl Guard {
-    pub fn new(tokens: &[Token], public_url: Option<&str>) -> Self {
+    pub fn new(tokens: &[Token], public_url: Option<&str>, origins: Origins) -> Self {
         let known = |token: &Token| KnownToken {
             digest: digest(&SHA256, token.text.as_bytes()),
             organization: token.organization.clone(),
         };
-        Self { tokens: tokens.iter().map(known).collect(), public_url: public_url.and_then(|url| Url::parse(url).ok()) }
+        Self {
+            origins,
+            tokens: tokens.iter().map(known).collect(),
+            public_url: public_url.and_then(|url| Url::parse(url).ok()),
+        }
     }
 
     /// Returns the caller's organisation.
@@ -61,6 +67,14 @@ impl Guard {
         Ok(token.organization.clone())
     }
 
+    /// For what shows something of every organisation.
+    pub fn admit_operator(&self, headers: &HeaderMap) -> Result<(), Refusal> {
+        match self.admit(headers)? {
+            None => Ok(()),
+            Some(_) => Err(forbidden("This is for the operator. Send ATOMEMO_API_TOKEN, and no organisation's token.")),
+        }
+    }
+
     /// Every token is compared, so that the time does not show which one it was.
     fn token_equal_to(&self, given: &[u8]) -> Option<&KnownToken> {
         let given = digest(&SHA256, given);
@@ -78,7 +92,9 @@ impl Guard {
 
     fn check_origin(&self, headers: &HeaderMap) -> Result<(), Refusal> {
         match headers.get(ORIGIN).map(|origin| origin.to_str().unwrap_or_default()) {
-            Some(origin) if !self.is_known(origin) => Err(forbidden("A page of this Origin may not call the server.")),
+            Some(origin) if self.origins.of(headers).is_none() && !self.is_known(origin) => {
+                Err(forbidden("A page of this Origin may not call the server, unless ATOMEMO_CORS_ORIGINS names it."))
+            }
             _ => Ok(()),
         }
     }

@@ -9,6 +9,7 @@ use futures_util::{StreamExt, stream};
 use hyper::header::{ACCEPT, HeaderName};
 use hyper::{HeaderMap, StatusCode};
 use parking_lot::Mutex;
+use tokio::runtime::Handle;
 
 use super::body::Received;
 use super::events::{KEEP_ALIVE_TIME, event, event_stream, late_json};
@@ -17,6 +18,7 @@ use crate::calls::Caller;
 use crate::gateway::{Gateway, by_size};
 use crate::json::unquote;
 use crate::mcp::{Calls, Error, Exchange, Incoming, Message, Peer, Revision, Session, begin, begin_batch};
+use crate::state::{self, State};
 use crate::web::{Response, json, text, with_header};
 
 const SESSION: HeaderName = HeaderName::from_static("mcp-session-id");
@@ -26,8 +28,8 @@ const MAX_ENDED_SESSIONS: usize = 1000;
 const MAX_SESSION_ID_BYTES: usize = 128;
 
 /// A session has no state but its calls, so any replica takes any session that it has not seen end.
-#[derive(Default)]
 pub struct Sessions {
+    state: Arc<State>,
     calls: Calls,
     /// The ids, by organisation.
     ended: Mutex<HashMap<Option<String>, VecDeque<String>>>,
@@ -43,18 +45,42 @@ enum Begun {
 }
 
 impl Sessions {
+    pub fn new(state: Arc<State>, runtime: Handle) -> Self {
+        let shared = state.clone();
+        let cancel_elsewhere = move |session: &Session, request_id: &str| {
+            let Session { organization, id } = session.clone();
+            let message = state::Message::CancelMcpCall { organization, session: id, request_id: request_id.into() };
+            let state = shared.clone();
+            runtime.spawn(async move { state.tell_siblings(&message).await });
+        };
+        let calls = if state.siblings.is_some() { Calls::among_workers(cancel_elsewhere) } else { Calls::default() };
+        Self { state, calls, ended: Mutex::default() }
+    }
+
     /// Answers `DELETE`, unless it names no session.
-    pub fn end(&self, organization: Option<String>, headers: &HeaderMap) -> Option<Response> {
+    pub async fn end(&self, organization: Option<String>, headers: &HeaderMap) -> Option<Response> {
         let session = session_of(&organization, headers)?;
         if self.has_ended(&session) {
             return Some(session_has_ended());
+        }
+        self.end_here(session.clone());
+        self.state.tell_siblings(&state::Message::EndMcpSession { organization, session: session.id }).await;
+        Some(text(StatusCode::OK, ""))
+    }
+
+    pub fn end_here(&self, session: Session) {
+        if self.has_ended(&session) {
+            return;
         }
         self.calls.end_session(&session);
         let mut ended = self.ended.lock();
         let ids = ended.entry(session.organization).or_default();
         ids.push_front(session.id);
         ids.truncate(MAX_ENDED_SESSIONS);
-        Some(text(StatusCode::OK, ""))
+    }
+
+    pub fn cancel_here(&self, session: Session, request_id: &str) {
+        self.calls.cancel_here(&Arc::new(session), request_id);
     }
 
     pub async fn answer(&self, gateway: Arc<Gateway>, caller: Caller, headers: HeaderMap, body: Received) -> Response {

@@ -2,6 +2,7 @@
 
 mod body;
 mod caller;
+mod cors;
 mod events;
 mod files;
 mod guard;
@@ -11,6 +12,7 @@ mod mcp;
 mod mcp_stream;
 mod multipart;
 mod proxies;
+mod range;
 mod refusal;
 mod routes;
 mod table;

@@ -17,6 +17,7 @@ pub enum Endpoint {
     UploadFile,
     DownloadFile,
     OpenApi,
+    Metrics,
     Probe,
 }
 
@@ -26,6 +27,8 @@ pub enum Access {
     /// It needs no token.
     Open,
     Guarded,
+    /// It is guarded, and an organisation's token is refused.
+    Operator,
 }
 
 #[derive(Serialize)]
@@ -50,6 +53,7 @@ pub const ROUTES: &[Route] = &[
     Route { method: "POST", path: "/files", access: Access::Guarded, endpoint: Endpoint::UploadFile },
     Route { method: "GET", path: "/files/{id}/{filename}", access: Access::Open, endpoint: Endpoint::DownloadFile },
     Route { method: "GET", path: "/openapi.json", access: Access::Guarded, endpoint: Endpoint::OpenApi },
+    Route { method: "GET", path: "/metrics", access: Access::Operator, endpoint: Endpoint::Metrics },
     Route { method: "GET", path: "/livez", access: Access::Open, endpoint: Endpoint::Probe },
     Route { method: "GET", path: "/readyz", access: Access::Open, endpoint: Endpoint::Probe },
 ];

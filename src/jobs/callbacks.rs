@@ -107,7 +107,6 @@ impl Jobs {
         let too_slow = || Err(format!("it took over {} s", ATTEMPT_PATIENCE.as_secs()));
         let Err(cause) = timeout(ATTEMPT_PATIENCE, self.post(storage, callback)).await.unwrap_or_else(|_| too_slow())
         else {
-            self.counts.lock().callbacks_delivered += 1;
             let _ = storage.table.forget_callback(id).await;
             return;
         };

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 use tokio::sync::{Notify, OnceCell, watch};
 use tokio_util::sync::CancellationToken;
 
@@ -20,6 +20,7 @@ use super::table::Table;
 use super::webhook::{Signer, signers_from};
 use crate::calls::Fault;
 use crate::gateway::Gateway;
+use crate::metrics::Figures;
 use crate::state::Purpose;
 
 const SQLITE_FILE: &str = "jobs.sqlite";
@@ -41,16 +42,12 @@ pub struct Options {
     pub callback_hosts: Vec<String>,
 }
 
-#[derive(Clone, Copy, Default, Serialize)]
-pub struct Counts {
-    /// In the whole database, for this plugin, so the numbers of several processes must not be added up.
-    pub queued: usize,
-    /// In this process, as are all that follow. Those count from its start.
-    pub running: usize,
+/// Of this process, since its start.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Counts {
     pub succeeded: u64,
     pub failed: u64,
     pub cancelled: u64,
-    pub callbacks_delivered: u64,
     pub callbacks_given_up: u64,
     pub database_errors: u64,
 }
@@ -122,10 +119,15 @@ impl Jobs {
         self.closing.cancel();
     }
 
-    pub fn counts(&self) -> Counts {
-        let queued = self.backlog.lock().queued();
-        let running = self.board.running_count();
-        Counts { queued, running, ..*self.counts.lock() }
+    /// Adds what the engine knows to a plugin's figures.
+    pub fn fill_in(&self, figures: &mut Figures) {
+        let counts = *self.counts.lock();
+        let ended = [("succeeded", counts.succeeded), ("failed", counts.failed), ("cancelled", counts.cancelled)];
+        figures.ended_jobs = ended.map(|(status, count)| (status.into(), count)).into();
+        figures.database_errors = counts.database_errors;
+        figures.callbacks_given_up = counts.callbacks_given_up;
+        figures.gauges.queued_jobs = self.backlog.lock().queued() as u64;
+        figures.gauges.running_jobs = self.board.running_count() as u64;
     }
 
     /// Opens the database, and makes it if there is none.

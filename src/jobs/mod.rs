@@ -56,7 +56,7 @@ mod upkeep;
 mod webhook;
 mod work;
 
-pub use engine::{Counts, Jobs, Options};
+pub use engine::{Jobs, Options};
 pub use job::{Job, Report, Status, timestamp};
 pub use queries::Page;
 pub use submit::{Manner, Submission};

@@ -15,10 +15,15 @@ pub struct Session {
 }
 
 type Key = (Arc<Session>, String);
+type CancelElsewhere = dyn Fn(&Session, &str) + Send + Sync;
 
 /// The calls by session and request id. A careless client may use one id for several.
 #[derive(Clone, Default)]
-pub struct Calls(Arc<Mutex<HashMap<Key, Vec<Arc<Stop>>>>>);
+pub struct Calls {
+    stops: Arc<Mutex<HashMap<Key, Vec<Arc<Stop>>>>>,
+    /// Is told of a cancellation that finds no call here, since another worker may have it.
+    elsewhere: Option<Arc<CancelElsewhere>>,
+}
 
 #[derive(Default)]
 pub struct Stop {
@@ -34,21 +39,35 @@ pub struct Listed {
 }
 
 impl Calls {
+    pub fn among_workers(elsewhere: impl Fn(&Session, &str) + Send + Sync + 'static) -> Self {
+        Self { stops: Arc::default(), elsewhere: Some(Arc::new(elsewhere)) }
+    }
+
     pub fn add(&self, session: &Arc<Session>, request_id: &str) -> Listed {
         let key = (session.clone(), request_id.to_owned());
         let stop = Arc::new(Stop::default());
-        self.0.lock().entry(key.clone()).or_default().push(stop.clone());
+        self.stops.lock().entry(key.clone()).or_default().push(stop.clone());
         Listed { stop, calls: self.clone(), key }
     }
 
     pub fn cancel(&self, session: &Arc<Session>, request_id: &str) {
-        for stop in self.0.lock().get(&(session.clone(), request_id.to_owned())).into_iter().flatten() {
-            stop.signal.cancel();
+        if !self.cancel_here(session, request_id)
+            && let Some(elsewhere) = &self.elsewhere
+        {
+            elsewhere(session, request_id);
         }
     }
 
+    /// Returns whether this process has the call.
+    pub fn cancel_here(&self, session: &Arc<Session>, request_id: &str) -> bool {
+        let calls = self.stops.lock();
+        let stops = calls.get(&(session.clone(), request_id.to_owned()));
+        stops.into_iter().flatten().for_each(|stop| stop.signal.cancel());
+        stops.is_some()
+    }
+
     pub fn end_session(&self, session: &Session) {
-        let calls = self.0.lock();
+        let calls = self.stops.lock();
         for stop in calls.iter().filter(|((owner, _), _)| **owner == *session).flat_map(|(_, stops)| stops) {
             stop.has_session_ended.store(true, Relaxed);
             stop.signal.cancel();
@@ -65,7 +84,7 @@ impl Stop {
 
 impl Drop for Listed {
     fn drop(&mut self) {
-        let mut calls = self.calls.0.lock();
+        let mut calls = self.calls.stops.lock();
         let Some(stops) = calls.get_mut(&self.key) else { return };
         stops.retain(|stop| !Arc::ptr_eq(stop, &self.stop));
         if stops.is_empty() {

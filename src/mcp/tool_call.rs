@@ -8,8 +8,9 @@ use super::message::{Error, Message, Revision};
 use super::progress::Rising;
 use super::running::Listed;
 use crate::calls::{Outcome, Progress};
-use crate::gateway::{Offer, Order, Pending, Update};
+use crate::gateway::{Offer, Order, Pending, Update, Visit};
 use crate::json::quoted;
+use crate::metrics::public_code;
 
 pub enum Step {
     Progress(String),
@@ -25,6 +26,7 @@ pub struct ToolCall {
     progress: Rising,
     /// Only a call in a session can be stopped by another message.
     listed: Option<Listed>,
+    visit: Option<Visit>,
 }
 
 impl ToolCall {
@@ -39,6 +41,11 @@ impl ToolCall {
             return Err(invalid("The arguments must be an object, with a member for each parameter.".into()));
         }
         let request_id = peer.gateway.new_request_id();
+        let mut visit = peer.gateway.begin_visit("MCP tools/call", &request_id, peer.caller.x_request_id.as_deref());
+        if let Some(visit) = &mut visit {
+            visit.tool = Some(tool.name.clone());
+            visit.organization.clone_from(&peer.caller.organization);
+        }
         let order = Order {
             request_id: &request_id,
             tool,
@@ -65,6 +72,7 @@ impl ToolCall {
             progress_token: message.progress_token.unwrap_or_default().into(),
             progress: Rising::default(),
             listed,
+            visit,
         }))
     }
 
@@ -99,6 +107,10 @@ impl ToolCall {
 
     async fn response(&mut self, mut outcome: Outcome) -> String {
         let Audience { gateway, caller, offer, revision, tool_name, .. } = &self.audience;
+        if let Some(visit) = &mut self.visit {
+            visit.status = 200;
+            visit.error = outcome.as_ref().err().map(|fault| public_code(&fault.code).into());
+        }
         if let Err(fault) = &mut outcome
             && fault.code == "sdk:invalid_parameter"
             && let Ok(tool) = offer.tool(tool_name)

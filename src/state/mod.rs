@@ -1,20 +1,27 @@
-//! What a plugin keeps between runs: its state folder, and the keys in it.
+//! What the parts of a running plugin share: its state folder and keys, its log, its figures and its other workers.
 
 mod folder;
 mod keys;
+mod siblings;
 
 pub use folder::{StateFolder, Wanted, for_its_owner};
 pub use keys::{Key, KeyRing, Purpose, random_bytes, read_or_make_key};
+pub use siblings::{Message, Siblings};
 
 use std::io;
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use crate::logbook::Logbook;
+use crate::metrics::{Figures, Meter};
 
 const KEY_NAME: &str = "secret.key";
 
 #[derive(serde::Deserialize)]
 pub struct Options {
+    pub plugin_name: String,
+    /// Where the workers of `serve --workers` meet.
+    pub siblings_folder: Option<PathBuf>,
     pub folder: Wanted,
     /// The operator's, of which the first signs. Without any, a random one is made in the folder.
     pub secret_keys: Vec<String>,
@@ -23,6 +30,8 @@ pub struct Options {
 pub struct State {
     pub folder: StateFolder,
     pub logbook: Arc<Logbook>,
+    pub meter: Meter,
+    pub siblings: Option<Siblings>,
     secret_keys: Vec<String>,
     random_key: parking_lot::Mutex<Option<Key>>,
 }
@@ -31,7 +40,30 @@ impl State {
     /// Touches no disk.
     pub fn new(options: Options, logbook: Arc<Logbook>) -> Arc<Self> {
         let folder = StateFolder::new(options.folder, logbook.clone());
-        Arc::new(Self { folder, logbook, secret_keys: options.secret_keys, random_key: Default::default() })
+        Arc::new(Self {
+            meter: Meter::new(options.plugin_name),
+            siblings: options.siblings_folder.map(Siblings::new),
+            folder,
+            logbook,
+            secret_keys: options.secret_keys,
+            random_key: Default::default(),
+        })
+    }
+
+    /// Those of all the workers, if there are several.
+    pub async fn figures(&self) -> Figures {
+        let own = self.meter.read();
+        match &self.siblings {
+            Some(siblings) => siblings.figures_of_all(own.plugin).await,
+            None => own,
+        }
+    }
+
+    /// Does nothing in a process that serves alone.
+    pub async fn tell_siblings(&self, message: &Message) {
+        if let Some(siblings) = &self.siblings {
+            siblings.tell_all(message).await;
+        }
     }
 
     /// Whether every machine that has the same settings has the same keys.

@@ -34,6 +34,19 @@ const TOO_MANY: &[u8] = b"HTTP/1.1 503 Service Unavailable\r\nretry-after: 1\r\n
 
 pub type Request = hyper::Request<hyper::body::Incoming>;
 
+#[derive(Clone, Copy, serde::Deserialize)]
+pub struct Port {
+    pub address: SocketAddr,
+    /// Whether other workers listen there too, and the system spreads connections among them.
+    pub is_shared: bool,
+}
+
+impl From<SocketAddr> for Port {
+    fn from(address: SocketAddr) -> Self {
+        Self { address, is_shared: false }
+    }
+}
+
 pub struct Listener {
     pub address: SocketAddr,
     closing: CancellationToken,
@@ -42,24 +55,26 @@ pub struct Listener {
 
 impl Listener {
     /// Answers each request with `route`, on the runtime's thread.
-    pub fn start<R, F>(runtime: &Handle, address: SocketAddr, route: R) -> io::Result<Self>
+    pub fn start<R, F>(runtime: &Handle, port: impl Into<Port>, route: R) -> io::Result<Self>
     where
         R: Fn(Request) -> F + Clone + Send + Sync + 'static,
         F: Future<Output = Response> + Send + 'static,
     {
-        Self::start_with_limit(runtime, address, connection_limit(), route)
+        Self::start_with_limit(runtime, port.into(), connection_limit(), route)
     }
 
     /// Like `start`, with at most `connections` open at once.
-    pub fn start_with_limit<R, F>(runtime: &Handle, address: SocketAddr, connections: u32, route: R) -> io::Result<Self>
+    pub fn start_with_limit<R, F>(runtime: &Handle, port: Port, connections: u32, route: R) -> io::Result<Self>
     where
         R: Fn(Request) -> F + Clone + Send + Sync + 'static,
         F: Future<Output = Response> + Send + 'static,
     {
         let _entered = runtime.enter();
-        let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
+        let socket = if port.address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
         socket.set_reuseaddr(cfg!(unix))?;
-        socket.bind(address)?;
+        #[cfg(unix)]
+        socket.set_reuseport(port.is_shared)?;
+        socket.bind(port.address)?;
         let socket = socket.listen(MAX_CONNECTIONS)?;
         let listener =
             Self { address: socket.local_addr()?, closing: CancellationToken::new(), places: Places::new(connections) };

@@ -7,7 +7,7 @@ mod response;
 mod signing;
 mod stall;
 
-pub use listener::{Listener, Request};
-pub use probes::{Health, Probes};
+pub use listener::{Listener, Port, Request};
+pub use probes::{Health, Probes, metrics_of};
 pub use response::{Response, attachment, counted, json, query, streamed, text, with_header};
 pub use signing::{Refusal, Signer, milliseconds_now};

@@ -1,15 +1,23 @@
-//! `/livez` and `/readyz`.
+//! `/livez`, `/readyz` and `/metrics`.
 
 use std::sync::Arc;
 use std::time::Duration;
 
 use hyper::StatusCode;
+use hyper::header::CONTENT_TYPE;
 use parking_lot::Mutex;
 
-use super::response::{Response, json};
+use super::response::{Response, json, text, with_header};
+use crate::metrics;
+use crate::state::State;
 
 /// A tool may keep the GIL for long, and the process is not dead then. The probe gets the last report instead.
 const PATIENCE: Duration = Duration::from_millis(500);
+
+pub async fn metrics_of(plugins: &[Arc<State>]) -> Response {
+    let figures = futures_util::future::join_all(plugins.iter().map(|state| state.figures())).await;
+    with_header(text(StatusCode::OK, metrics::exposition(&figures)), CONTENT_TYPE, metrics::CONTENT_TYPE)
+}
 
 #[derive(Clone)]
 pub struct Health {

@@ -80,6 +80,7 @@ def test_replicas_share_a_bucket(serve, bucket, monkeypatch):
     for text in ("small", "x" * 12_000_000):
         url = one.call("make_file", name="a.txt", text=text).json()["data"]["url"]
         assert httpx.get(url.replace(urlsplit(url).netloc, urlsplit(other.url).netloc), trust_env=False).text == text
+        assert one.get(url, headers={"range": "bytes=1-3"}).text == text[1:4]
         assert other.call("read_files", files=[url]).json()["data"] == [f"a.txt: {text}"]
     assert [each.key.rpartition("/")[0] for each in bucket.objects.all()] == ["plugin/v2"] * 3  # The key is one.
 

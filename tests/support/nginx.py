@@ -37,7 +37,9 @@ def nginx(upstream_ports, port=None):
     authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(folder / "tls.pem")
     block = manual_block()
     replacements = {
-        "server 127.0.0.1:8000;": " ".join(f"server 127.0.0.1:{each};" for each in upstream_ports),
+        "server 127.0.0.1:8000 max_fails=0;": " ".join(
+            f"server 127.0.0.1:{each} max_fails=0;" for each in upstream_ports
+        ),
         "listen 443": f"listen 127.0.0.1:{port}",
         "/etc/ssl/tools.example.com.pem": f"{folder}/tls.pem",
         "/etc/ssl/private/tools.example.com.key": f"{folder}/tls.pem",
@@ -50,7 +52,7 @@ def nginx(upstream_ports, port=None):
     (folder / "nginx.conf").write_text(
         f"{'user root root;' if os.geteuid() == 0 else ''}"  # Its default group is not on every system.
         f"daemon off; master_process off; pid {folder}/pid; error_log stderr notice; events {{}}\n"
-        f"http {{ access_log off; {temporary}\n{block}}}"
+        f"http {{ access_log off; error_log {folder}/error.log; {temporary}\n{block}}}"
     )
     trust = ssl.create_default_context()
     authority.configure_trust(trust)

@@ -2,54 +2,13 @@
 
 import logging
 import os
-import sys
 from typing import IO
 
 from .errors import describe
 from .secrets import mask
 
 logger = logging.getLogger("atomemo")
-_FORMAT = ("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%d %H:%M:%S")
-_BLOCK_MARGIN = "  | "
-
-
-class _StandardError(logging.Handler):
-    """Looks up `sys.stderr` for each record, since notebooks and test runners replace it."""
-
-    def emit(self, record: logging.LogRecord) -> None:
-        # An application that set up logging later gets the record by propagation.
-        if logging.getLogger().handlers:
-            return
-        try:
-            sys.stderr.write(self.format(record) + "\n")
-            sys.stderr.flush()
-        except (OSError, ValueError, AttributeError):
-            pass  # There is nowhere left to say it.
-
-
-def show_logs() -> None:
-    """Prints the log on standard error, unless the application has set up logging itself."""
-    if logger.hasHandlers():
-        return
-    handler = _StandardError()
-    handler.setFormatter(logging.Formatter(*_FORMAT))
-    logger.addHandler(handler)
-    if logger.level == logging.NOTSET:
-        logger.setLevel(logging.INFO)
-
-
-class _Masking(logging.Formatter):
-    def format(self, record: logging.LogRecord) -> str:
-        text = mask(super().format(record))
-        is_our_own = record.name.partition(".")[0] == logger.name  # It is plain already, or coloured on purpose.
-        return text if is_our_own else as_block(text).removeprefix(_BLOCK_MARGIN)
-
-
-def show_other_logs() -> None:
-    """Prints every logger's records, unless the application has set up logging. HTTP libraries log whole URLs."""
-    handler = logging.StreamHandler()
-    handler.setFormatter(_Masking(*_FORMAT))
-    logging.basicConfig(handlers=[handler])
+BLOCK_MARGIN = "  | "
 
 
 def wants_colour(stream: IO[str] | None) -> bool:
@@ -63,7 +22,7 @@ def one_line(text: str) -> str:
 
 def as_block(text: str) -> str:
     """Makes text of several lines, such as a traceback, safe to log. A margin shows that no line is a record."""
-    return "\n".join(_BLOCK_MARGIN + one_line(line) for line in text.rstrip().split("\n"))
+    return "\n".join(BLOCK_MARGIN + one_line(line) for line in text.rstrip().split("\n"))
 
 
 def format_stack(error: BaseException) -> str:

@@ -4,7 +4,9 @@ from typing import Literal
 
 from .. import _core
 from .log import logger, one_line
+from .log_output import FIELDS
 from .secrets import mask
+from .siblings import Worker
 from .wake import WakeListener
 
 Purpose = Literal["links", "saved_objects", "jobs"]
@@ -13,7 +15,9 @@ Purpose = Literal["links", "saved_objects", "jobs"]
 class PluginState:
     """The core makes the folder when it is first needed. This also logs what the core's threads have to say."""
 
-    def __init__(self, options: "_core.StateOptions") -> None:
+    def __init__(self, options: "_core.StateOptions", worker: Worker | None) -> None:
+        self.worker = worker
+        """Is set if this process is one of several that serve the plugin."""
         self.core = _core.State(options)
         self.has_secret_key = bool(options["secret_keys"])
         """Whether the keys come from ATOMEMO_SECRET_KEY, so that other machines can have them too."""
@@ -36,4 +40,15 @@ class PluginState:
 
     def _log(self) -> None:
         for line in self.core.take_log():
-            logger.log(line["level"], "%s", one_line(mask(line["message"])))
+            if line["fields"] is None:
+                logger.log(line["level"], "%s", one_line(mask(line["message"])))
+            else:
+                _log_access(line["message"], _core.decode(line["fields"]))
+
+
+def _log_access(route: str, fields: dict[str, object]) -> None:
+    """A name that is no tool's is the caller's own text, so it is quoted."""
+    from urllib.parse import quote
+
+    facts = (f"{name}={quote(str(value), ':/=')}" for name, value in fields.items() if value is not None)
+    logger.getChild("access").info("%s %s", route, " ".join(facts), extra={FIELDS: fields})

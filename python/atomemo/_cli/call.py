@@ -11,7 +11,8 @@ import click
 
 from .. import _core
 from .._base.errors import ConfigError, ToolError, did_you_mean
-from .._base.log import logger, one_line, show_logs
+from .._base.log import logger, one_line
+from .._base.log_output import show_authors_logs, show_logs
 from .._doors.gateway.credentials import configured_credentials
 from .._lifecycle.blueprint import PluginBase, blueprint_of
 from .._lifecycle.targets import folder_of, load_target
@@ -60,6 +61,7 @@ def call(
     use_headless_backend()
     env_file.also_look_in(folder_of(target))
     env_file.load()
+    show_authors_logs(folder_of(target))
     plugin = load_target(target)
     definition = plugin.registry.serialize()["plugin"]
     tools = {each["name"]: each for each in definition["tools"]}

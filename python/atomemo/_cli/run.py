@@ -9,7 +9,8 @@ from typing import Any
 import click
 
 from .._base.errors import ConfigError, did_you_mean
-from .._base.log import logger, show_logs, show_other_logs
+from .._base.log import logger
+from .._base.log_output import show_logs, show_other_logs
 from .._base.stored import read_json_object, read_text
 from .._doors.hub_finder import HubFinder
 from .._doors.registration import definition_text

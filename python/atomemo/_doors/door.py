@@ -1,6 +1,7 @@
 """What a running plugin asks of its door."""
 
 import asyncio
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 
@@ -20,6 +21,9 @@ class Door(ABC):
 
     sends_stacks = False
     """Whether an error may carry its traceback to the caller."""
+
+    longest_drain = math.inf
+    """The seconds for which anyone may still be waiting for an answer, once no more calls are taken."""
 
     async def check(self) -> None:  # noqa: B027
         """Raises if the plugin cannot be served here. None of its hooks has run yet."""
@@ -41,6 +45,9 @@ class Door(ABC):
 
     def changed(self, feature: Feature) -> None:  # noqa: B027
         """A feature has been added or replaced."""
+
+    def announce_end(self) -> None:  # noqa: B027
+        """Tell callers that the plugin is about to stop. A signal handler may call it."""
 
     @abstractmethod
     async def close(self, patience: float) -> None:

@@ -57,9 +57,9 @@ class Failures:
             return "sdk:timeout" if call.is_expired else "transient:shutting_down"
         explains_itself = failure.name == "ToolError"
         what = failure.message if explains_itself else f"{failure.name}: {failure.message}"
-        self._log(call.request_id, code, f"{name}: {what}")
+        self._log(call.id_for_log, code, f"{name}: {what}")
         if failure.stack and not explains_itself:
-            logger.info("The traceback of call %s:\n%s", _one_line(call.request_id), as_block(failure.stack))
+            logger.info("The traceback of call %s:\n%s", _one_line(call.id_for_log), as_block(failure.stack))
         return code
 
     def _with_empty_tables(self, failure: Failure, call: _core.Call, tool_name: str) -> str:
@@ -79,7 +79,7 @@ class Failures:
         text = masked_notice(message, [*self.secrets_of([*calls, *scope.mates]), *scope.secrets])
         for call in calls:
             if call.is_from_hub:
-                logger.warning("Call %s has a notice: %s: %s", _one_line(call.request_id), scope.name, one_line(text))
+                logger.warning("Call %s has a notice: %s: %s", _one_line(call.id_for_log), scope.name, one_line(text))
             else:
                 call.add_notice(text)
             if show is not None:

@@ -7,7 +7,8 @@ import threading
 from concurrent.futures import Future
 from typing import Self
 
-from .._base.log import logger, show_logs
+from .._base.log import logger
+from .._base.log_output import show_logs
 from .._base.threads import before_exit, call_on
 from .foreground import CLEAN_UP_SECONDS
 from .loops import new_loop, run_to_end

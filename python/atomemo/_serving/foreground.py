@@ -11,9 +11,11 @@ from collections.abc import Callable, Coroutine, Iterator
 from types import FrameType, TracebackType
 from typing import Any
 
-from .._base.errors import AtomemoError
-from .._base.log import logger, show_logs
+from .._base.errors import AtomemoError, ConfigError
+from .._base.log import logger
+from .._base.log_output import show_logs
 from .._base.threads import before_exit, call_on, running_loop
+from .._transport.settings import environment
 from .._values.figures import use_headless_backend
 from .loops import new_loop, run_to_end
 from .server import Server
@@ -21,6 +23,7 @@ from .server import Server
 CLEAN_UP_SECONDS = 15.0
 """What the lifespan's end and the leaving get, after the calls' `shutdown_timeout`."""
 STUCK_THREAD_SECONDS = 2.0
+LONGEST_DRAIN_DELAY = 3600
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 _replaced_handlers: dict[int, Any] = {}
 
@@ -32,19 +35,27 @@ def run_until_signal(server: Server, main: Callable[[], Coroutine[Any, Any, None
             "In a notebook use plugin.start(); in async code, await plugin.serve()."
         )
     show_logs()
+    drain_delay = _drain_delay()
     use_headless_backend()
     loop = new_loop()
     task = loop.create_task((main or server.serve)())
     has_ended = threading.Event()
 
+    def stop_taking_calls() -> None:
+        server.begin_drain()
+        call_on(loop, task.cancel)
+
     def watch_shutdown() -> None:
         logger.info("Shutting down. A second signal exits at once.")
+        if drain_delay and not has_ended.wait(drain_delay):
+            stop_taking_calls()
         if not has_ended.wait(server.shutdown_timeout + CLEAN_UP_SECONDS):
             _exit_now("The shutdown took too long")
 
     def shut_down() -> None:
-        server.begin_drain()
-        call_on(loop, task.cancel)
+        server.announce_end()
+        if not drain_delay:
+            stop_taking_calls()
         threading.Thread(target=watch_shutdown, name="atomemo-shutdown", daemon=True).start()
 
     try:
@@ -56,6 +67,15 @@ def run_until_signal(server: Server, main: Callable[[], Coroutine[Any, Any, None
         raise
     finally:
         has_ended.set()
+
+
+def _drain_delay() -> float:
+    """Return the seconds that a load balancer gets to notice that the process is leaving."""
+    text = environment().get("ATOMEMO_DRAIN_DELAY", "0")
+    with contextlib.suppress(ValueError):
+        if 0 <= float(text) <= LONGEST_DRAIN_DELAY:
+            return float(text)
+    raise ConfigError(f'ATOMEMO_DRAIN_DELAY is "{text}". It must be a number of seconds, up to {LONGEST_DRAIN_DELAY}.')
 
 
 @contextlib.contextmanager

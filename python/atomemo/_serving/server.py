@@ -9,6 +9,7 @@ from .. import _core
 from .._base.errors import AtomemoError, ConfigError
 from .._base.http import socket_address
 from .._base.log import logger
+from .._base.siblings import Worker
 from .._base.state import PluginState
 from .._base.threads import in_thread
 from .._doors.door import DoorMaker
@@ -21,6 +22,22 @@ from .service import Service
 from .state_options import state_options
 
 CONFIG_ID = "run"
+
+
+def health_address() -> tuple[str, int] | None:
+    """Return the host and the port of `ATOMEMO_HEALTH_ADDRESS`, if it is set."""
+    if (address := environment().get("ATOMEMO_HEALTH_ADDRESS")) is None:
+        return None
+    host, _, port = address.rpartition(":")
+    try:
+        return host or "127.0.0.1", int(port)
+    except ValueError as error:
+        raise _cannot_listen(error) from None
+
+
+def _cannot_listen(error: Exception) -> ConfigError:
+    address = environment().get("ATOMEMO_HEALTH_ADDRESS")
+    return ConfigError(f'Cannot listen on ATOMEMO_HEALTH_ADDRESS "{address}" (PORT or HOST:PORT): {error}')
 
 
 def has_health_port(port: int) -> bool:
@@ -36,9 +53,13 @@ class Server:
         configs: Mapping[str, Mapping[str, Any]] | None = None,
         *,
         is_trial: bool = False,
+        worker: Worker | None = None,
     ) -> None:
         """`configs` is by plugin name. A trial keeps its state in a temporary folder."""
         self._is_trial = is_trial
+        self._worker = worker
+        self._probes: _core.ProbeServer | None = None
+        self._is_leaving = False
         self.host = PluginHost()
         self.configs = dict(configs or {})
         self._sources = sources
@@ -75,6 +96,12 @@ class Server:
         """Return the vault of a plugin that is being served."""
         return next(each.vault for each in self._services if each.session.plugin is plugin and each.vault is not None)
 
+    def announce_end(self) -> None:
+        """Fail the readiness probe while calls are still taken. Like `begin_drain`, it needs no event loop."""
+        self._is_leaving = True
+        for service in self._services:
+            service.door.announce_end()
+
     def begin_drain(self) -> None:
         for service in self._services:
             service.begin_drain()
@@ -99,9 +126,12 @@ class Server:
             name = session.plugin.name
             if any(service.session.plugin.name == name for service in self._services):
                 raise ConfigError(f'Two plugins are called "{name}", and a name is a topic. Rename one.')
-            state = PluginState(state_options(session.plugin, environment(), is_trial=self._is_trial))
+            options = state_options(session.plugin, environment(), self._worker, is_trial=self._is_trial)
+            state = PluginState(options, self._worker)
             self._opened.callback(state.close)
             await state.start()
+            if self._probes is not None:
+                self._probes.show_metrics_of(state.core)
             door = await self._doors.door_for(session.plugin, state, self._health)
             self._services.append(Service(session, door, state))
         except AtomemoError as error:
@@ -135,21 +165,21 @@ class Server:
             logger.error("%s", error)
 
     def _open_probes(self) -> None:
-        address = environment().get("ATOMEMO_HEALTH_ADDRESS") if self._doors.wants_probes else None
+        address = health_address() if self._doors.wants_probes else None
         if address is None:
             return
-        host, _, port = address.rpartition(":")
         try:
-            probes = _core.ProbeServer(socket_address(host or "127.0.0.1", int(port)), self._health)
+            port: _core.Port = {"address": socket_address(*address), "is_shared": self._worker is not None}
+            probes = self._probes = _core.ProbeServer(port, self._health)
         except (OSError, ValueError) as error:
-            problem = f'Cannot listen on ATOMEMO_HEALTH_ADDRESS "{address}" (PORT or HOST:PORT): {error}'
-            raise ConfigError(problem) from None
+            raise _cannot_listen(error) from None
         self._opened.push_async_callback(in_thread, probes.close)
         logger.info("Health probes: %s/readyz", probes.url)
 
     def _health(self) -> tuple[bool, str]:
         services = self._services.copy()
         is_ready = bool(services) and all(service.is_ready for service in services)
+        is_ready = is_ready and not self._is_leaving and (self._worker is None or self._worker.have_all_started)
         figures = {service.session.plugin.name: service.stats() for service in services}
         return is_ready, _core.encode(figures).json.decode()
 

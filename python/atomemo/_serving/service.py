@@ -52,7 +52,10 @@ class Service:
         """Returns once calls can come in. The plugin's hooks have run by now."""
         blueprint = self.blueprint
         module = self.session.module
-        self._dispatcher = new_dispatcher(blueprint.limits)
+        workers = 1 if self._state.worker is None else self._state.worker.total
+        own_bytes = max(1, blueprint.limits.max_bytes_in_flight // workers)
+        self._dispatcher = new_dispatcher(blueprint.limits._replace(max_bytes_in_flight=own_bytes))
+        self._state.core.measure(self._dispatcher)
         door_environment = self.door.attach(self._dispatcher, module)._replace(plugin_state=self._state)
         has_own_store = door_environment.store.is_our_own
         self.vault = vault_for(self.session.plugin, self._state, environment(), has_own_store=has_own_store)
@@ -82,7 +85,8 @@ class Service:
         """Refuses new calls. It needs no event loop, so it works from a signal handler while a tool blocks that."""
         now = time.monotonic()
         if self._drain_ends_at is None:
-            self._drain_ends_at = now + self.blueprint.limits.shutdown_timeout
+            self._drain_ends_at = now + min(self.blueprint.limits.shutdown_timeout, self.door.longest_drain)
+            self.door.announce_end()
         if self._dispatcher is not None:
             self._dispatcher.drain(max(0, self._drain_ends_at - now))
 

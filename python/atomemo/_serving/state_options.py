@@ -6,13 +6,17 @@ from collections.abc import Mapping
 
 from .. import _core
 from .._base.errors import ConfigError
+from .._base.log import logger
 from .._base.secrets import remember
+from .._base.siblings import Worker
 from .._lifecycle.blueprint import PluginBase, blueprint_of
 
 SHORTEST_SECRET_KEY = 32
 
 
-def state_options(plugin: PluginBase, found: Mapping[str, str], *, is_trial: bool) -> "_core.StateOptions":
+def state_options(
+    plugin: PluginBase, found: Mapping[str, str], worker: Worker | None, *, is_trial: bool
+) -> "_core.StateOptions":
     """A trial, such as a test, leaves nothing behind, unless a command has loaded the plugin from its target."""
     target = blueprint_of(plugin).target
     folder: _core.WantedFolder
@@ -22,7 +26,15 @@ def state_options(plugin: PluginBase, found: Mapping[str, str], *, is_trial: boo
         folder = {"origin": "temporary"}
     else:
         folder = {"origin": "default", "path": _default_folder(plugin.name, target)}
-    return {"folder": folder, "secret_keys": _secret_keys(found)}
+    if worker is not None and _obstacle_to(folder["path"]) is not None:  # They must all fall back on the same one.
+        logger.warning("Cannot write %s, so a temporary folder serves. Set ATOMEMO_STATE_DIR.", folder["path"])
+        folder = {"origin": "setting", "path": os.path.join(worker.folder, "state")}
+    return {
+        "plugin_name": plugin.name,
+        "folder": folder,
+        "secret_keys": _secret_keys(found),
+        "siblings_folder": None if worker is None else worker.folder,
+    }
 
 
 def _secret_keys(found: Mapping[str, str]) -> list[str]:
@@ -37,12 +49,18 @@ def _secret_keys(found: Mapping[str, str]) -> list[str]:
 
 def _checked(chosen: str) -> str:
     """Fails at the start, although the folder is made only when it is needed."""
-    folder = nearest = os.path.abspath(os.path.expanduser(chosen))
+    folder = os.path.abspath(os.path.expanduser(chosen))
+    if (obstacle := _obstacle_to(folder)) is not None:
+        raise ConfigError(f"ATOMEMO_STATE_DIR is {folder}, but {obstacle} is no folder that this user can write.")
+    return folder
+
+
+def _obstacle_to(folder: str) -> str | None:
+    """Return the path that keeps `folder` from being made or written, if there is one."""
+    nearest = folder
     while not os.path.lexists(nearest) and nearest != os.path.dirname(nearest):
         nearest = os.path.dirname(nearest)
-    if not os.path.isdir(nearest) or not os.access(nearest, os.W_OK | os.X_OK):
-        raise ConfigError(f"ATOMEMO_STATE_DIR is {folder}, but {nearest} is no folder that this user can write.")
-    return folder
+    return None if os.path.isdir(nearest) and os.access(nearest, os.W_OK | os.X_OK) else nearest
 
 
 def _default_folder(plugin_name: str, target: str | None) -> str:

@@ -7,7 +7,8 @@ from typing import Any
 
 from .. import _core
 from .._base import secrets
-from .._base.log import show_logs, wants_colour
+from .._base.log import wants_colour
+from .._base.log_output import show_logs
 
 MAX_SHOWN_CHARACTERS = 2000
 _SECRET_KEYS = frozenset({"credential", "credentials", "parameters_patch", "api_key", "headers"})

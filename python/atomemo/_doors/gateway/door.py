@@ -4,7 +4,8 @@ import asyncio
 import contextlib
 import sys
 import threading
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 
 from ... import _core
 from ..._base.errors import ConfigError
@@ -26,7 +27,8 @@ from .credentials import configured_credentials
 from .job_settings import job_options
 from .offer import offer_of
 from .openapi import openapi
-from .settings import Address, Streams, checked_public_url, number
+from .settings import Address, Streams, checked_public_url, cors_origins, number
+from .stdio import LEAVING_SECONDS, is_script
 from .store import GatewayStore
 from .tokens import OPERATORS, read_tokens, warn_of_no_token
 
@@ -38,7 +40,8 @@ _NO_HUB = "this call came over HTTP or MCP, and ctx.hub and ctx.llm need the Hub
 
 
 class GatewayMaker(DoorMaker):
-    def __init__(self, place: Address | Streams) -> None:
+    def __init__(self, place: Address | Streams, *, logs_access: bool = False) -> None:
+        self._logs_access = logs_access
         self.url = ""
         """Where it listens, once it does."""
         self._place = place
@@ -46,7 +49,7 @@ class GatewayMaker(DoorMaker):
     async def door_for(self, plugin: PluginBase, state: PluginState, report_health: HealthReport) -> Door:
         door = GatewayDoor(plugin, state, self._place)
         try:
-            await in_thread(door.prepare, report_health)
+            await in_thread(door.prepare, report_health, self._logs_access)
         except BaseException:
             await door.close(0)
             raise
@@ -70,10 +73,12 @@ class GatewayDoor(Door):
         self._end_of_input: int | None = None
         """The descriptor that tells of it, once the client's pipes are served."""
         self._starting = threading.Lock()
+        self._listen_when_ready: Callable[[], str] | None = None
+        self._is_script = False
         self._is_open = False
         self._opened = contextlib.ExitStack()
 
-    def prepare(self, report_health: HealthReport) -> None:
+    def prepare(self, report_health: HealthReport, logs_access: bool) -> None:
         """Comes before the plugin's hooks: a wrong setting fails early, and the probes answer during a long start."""
         transporter = self._blueprint.transporter
         limits: _core.GatewayLimits = {
@@ -91,10 +96,17 @@ class GatewayDoor(Door):
         except OSError as error:
             remedy = "ATOMEMO_FILE_STORE is a folder, or s3://bucket/prefix with the AWS_ variables set."
             raise ConfigError(mask(f"Cannot keep files in {store['location']}: {error}. {remedy}")) from None
-        if isinstance(self._place, Address):
+        if logs_access:
+            self._gateway.log_access()
+        if not isinstance(self._place, Address):
+            return
+        worker = self._state.worker
+        if worker is not None and worker.have_all_started:  # The others answer until this one is ready.
+            self._listen_when_ready = partial(self._listen, self._gateway, self._place, report_health)
+        else:
             self.url = self._listen(self._gateway, self._place, report_health)
-            if not self._tokens and (self._public_url or not self._place.is_trial):
-                warn_of_no_token(self._public_url)
+        if not self._tokens and (self._public_url or not self._place.is_trial) and (worker is None or worker.is_first):
+            warn_of_no_token(self._public_url)
 
     def _store_options(self, found: Mapping[str, str]) -> "_core.StoreOptions":
         location = found.get("ATOMEMO_FILE_STORE")
@@ -112,8 +124,16 @@ class GatewayDoor(Door):
 
     def _listen(self, gateway: _core.Gateway, place: Address, report_health: HealthReport) -> str:
         try:
-            address = socket_address(place.host, place.port)
-            options: _core.ListenOptions = {"address": address, "tokens": self._tokens, "public_url": self._public_url}
+            port: _core.Port = {
+                "address": socket_address(place.host, place.port),
+                "is_shared": bool(self._state.worker),
+            }
+            options: _core.ListenOptions = {
+                "port": port,
+                "tokens": self._tokens,
+                "public_url": self._public_url,
+                "cors_origins": cors_origins(self._found),
+            }
             return gateway.listen(options, report_health)
         except (OSError, ValueError) as error:
             raise ConfigError(f"Cannot listen on {place.host}:{place.port}: {error}. Choose another --port.") from None
@@ -133,6 +153,7 @@ class GatewayDoor(Door):
             if self._end_of_input is None:
                 if not self._is_open:
                     self._publish(None)
+                self._is_script = is_script(streams.input)
                 self._end_of_input = self._gateway.serve_streams(*map(_system_handle, streams))
             return self._end_of_input
 
@@ -150,13 +171,19 @@ class GatewayDoor(Door):
         for tool in self._blueprint.catalog.features("tool"):
             for warning in warnings_about(tool):
                 logger.warning("%s", warning)
+        if self._listen_when_ready is not None:
+            self.url = self._listen_when_ready()
         where = f"{self.url} (MCP at /mcp)"
         if isinstance(self._place, Streams):
             where = "standard input and output"
             listener = WakeListener(self._serve_streams(self._place), self._input_has_ended.set)
             self._opened.callback(listener.close)
             await listener.start()
-        logger.info("%s %s is serving on %s", self._plugin.name, self._plugin.version, where)
+        announcement = f"{self._plugin.name} {self._plugin.version} is serving on {where}"
+        if self._state.worker is None:
+            logger.info("%s", announcement)
+        else:
+            self._state.worker.report_ready(announcement)
 
     def _publish(self, dispatcher: _core.Dispatcher | None) -> None:
         """Without a dispatcher the offer is provisional."""
@@ -178,6 +205,12 @@ class GatewayDoor(Door):
 
     async def wait(self) -> None:
         await self._input_has_ended.wait()
+        if not self._is_script:
+            self.longest_drain = LEAVING_SECONDS
+
+    def announce_end(self) -> None:
+        if self._gateway is not None:
+            self._gateway.announce_end()
 
     def changed(self, feature: Feature) -> None:
         if self._is_open:

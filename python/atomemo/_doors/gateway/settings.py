@@ -1,5 +1,6 @@
 """What the environment and the command line say about serving."""
 
+import re
 from collections.abc import Mapping
 from typing import NamedTuple
 from urllib.parse import urlsplit
@@ -58,3 +59,14 @@ def number(found: Mapping[str, str], name: str) -> int:
         expected = f"a whole number of {amount.unit}, from {amount.least} to {amount.most}"
         raise ConfigError(f'{name} is "{text}". It must be {expected}.')
     return int(text)
+
+
+def cors_origins(found: Mapping[str, str]) -> list[str]:
+    """Return the origins as browsers write them: in lower case, with no path and no default port."""
+    origins = []
+    for text in found.get("ATOMEMO_CORS_ORIGINS", "").replace(",", " ").split():
+        origin = text.lower().removesuffix("/")
+        if not re.fullmatch(r"[a-z][a-z0-9+.-]*://([a-z0-9._-]+|\[[0-9a-f:]+\])(:[0-9]+)?", origin):
+            raise ConfigError(f'ATOMEMO_CORS_ORIGINS has "{text}". Name each origin, as in https://app.example.com.')
+        origins.append(origin.removesuffix({"http": ":80", "https": ":443"}.get(origin.partition(":")[0], "")))
+    return origins
