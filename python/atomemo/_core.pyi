@@ -384,7 +384,7 @@ class Counts(TypedDict):
 
 @type_check_only
 class Notice(TypedDict):
-    """ "cancel" has `call_id`, and "oversized" a `message`. "failed" has three keys, for an error that the core answered by itself."""
+    """ "cancel" has `call_id`, "oversized" a `message`, and "failed" three keys for an error of the core's own."""
 
     kind: Literal["cancel", "failed", "oversized", "drained"]
     call_id: int
@@ -492,10 +492,13 @@ class Call:
         """Hands it to the call's door."""
 
     def put_back(self) -> bool:
-        """Asked just before the work begins. If true, the call waits for memory, and will come again as a new object."""
+        """Asked just before the work begins. If true, the call waits for memory, and comes again as a new object."""
 
     def count_bytes(self, size: int) -> str | None:
         """Counts them against the budget until the call ends, or returns why it cannot."""
+
+    def keep_files(self, size: int) -> None:
+        """Counts the files that the call has made and still has, `size` bytes in all, until it ends."""
 
     def give_back_bytes(self, size: int) -> None: ...
     def mark_turned_away(self) -> None:

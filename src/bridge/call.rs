@@ -245,6 +245,12 @@ impl Call {
         self.dispatcher.own()?.count_bytes(self.started.id, size).err().map(|refusal| refusal.to_string())
     }
 
+    fn keep_files(&self, size: usize) {
+        if let Some(dispatcher) = self.dispatcher.own() {
+            dispatcher.keep_files(self.started.id, size);
+        }
+    }
+
     fn give_back_bytes(&self, size: usize) {
         if let Some(dispatcher) = self.dispatcher.own() {
             dispatcher.give_back_bytes(self.started.id, size);

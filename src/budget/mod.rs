@@ -10,7 +10,7 @@
 //!  arriving    a body being read, a queued call      receive    it is refused
 //!  starting    its values, and its likely answer     grow       it overdraws, or else waits in the queue
 //!  running     a download, an unpacked table         grow       it overdraws, or else fails as overloaded
-//!  finished    an answer that is still to be read    keep       it overdraws, whoever else does
+//!  finished    a file it has made, an unread answer  keep       it overdraws, whoever else does
 //! ```
 //!
 //! **The overdraft** lets a call of any size run: it may pass the limit if no other share has. It ends when the total
@@ -27,6 +27,7 @@
 //! calls of one size cannot lock out those of a smaller one.
 //!
 //! The counts are estimates of what the core holds and builds. What a tool allocates by itself is not counted.
+//! The overdraft ends where the machine's memory does: `_base/budget.py` stops a call when too little is really free.
 //!
 //! `ledger` has these rules, with no lock and no I/O. `share` puts them behind a lock that is always taken last, so
 //! a share may be dropped anywhere. `trim` returns freed memory to the system.

@@ -96,6 +96,8 @@ struct Entry {
     share: Share,
     /// What `share` has been given for the answer.
     answer_bytes: usize,
+    /// For the files that it has made. It is apart from `share`, whose right to overdraw it must not give.
+    files: Option<Box<Share>>,
 }
 
 impl Entry {
@@ -178,7 +180,7 @@ impl Admission {
             Some(Deadline::FromStart) => now + FAR_AWAY,
             Some(Deadline::At(deadline)) => deadline,
         };
-        let mut entry = Entry { ticket, lane, deadline, is_answered: false, share, answer_bytes: 0 };
+        let mut entry = Entry { ticket, lane, deadline, is_answered: false, share, answer_bytes: 0, files: None };
         let starts_now = self.has_slot(lane) && take_memory(&mut entry, &self.lanes[lane]);
         if !starts_now && !self.make_room(lane, size) {
             return Err(self.overloaded());
@@ -350,6 +352,15 @@ impl Admission {
     pub fn note_answer(&mut self, lane: usize, size: usize) {
         let expected = &mut self.lanes[lane].answer_bytes;
         *expected = (size * COPIES_OF_AN_ANSWER).max(*expected - *expected / 4);
+    }
+
+    /// Counts the files that a running call has made, `size` bytes in all, and expects as much of its tool's next calls.
+    pub fn keep_files(&mut self, id: u64, size: usize) {
+        let Some(entry) = self.entries.get_mut(&id) else { return };
+        let share = entry.files.get_or_insert_with(|| self.budget.share().into());
+        share.keep_exactly(size.saturating_sub(entry.answer_bytes));
+        let lane = entry.lane;
+        self.note_answer(lane, size);
     }
 
     /// A running call's share. There is none once its slot is free.

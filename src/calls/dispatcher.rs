@@ -187,6 +187,11 @@ impl Dispatcher {
         self.state.lock().admission.share_of(id).map_or(Ok(()), |share| share.grow(bytes))
     }
 
+    /// Counts the files that a running call has made and still has. They exist, so they are never refused.
+    pub fn keep_files(&self, id: u64, size: usize) {
+        self.state.lock().admission.keep_files(id, size);
+    }
+
     /// Gives back bytes that a running call has counted and freed.
     pub fn give_back_bytes(&self, id: u64, bytes: usize) {
         if let Some(share) = self.state.lock().admission.share_of(id) {

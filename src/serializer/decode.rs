@@ -6,6 +6,7 @@ use jiter::{Jiter, JiterError, NumberAny, NumberInt, Peek, cached_py_string};
 use pyo3::IntoPyObjectExt;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
+use pyo3::sync::PyOnceLock;
 use pyo3::types::{PyDict, PyList, PyString};
 use serde_json::Value;
 
@@ -18,6 +19,8 @@ pub(super) enum DecodeError {
     Json(JiterError),
     Limit(String),
     Python(PyErr),
+    /// Memory is running out. That is no fault of the value, so the exception is raised as it is.
+    Stopped(PyErr),
 }
 
 impl From<JiterError> for DecodeError {
@@ -37,7 +40,7 @@ impl std::fmt::Display for DecodeError {
         match self {
             Self::Json(error) => write!(formatter, "is not valid JSON: {error}"),
             Self::Limit(problem) => formatter.write_str(problem),
-            Self::Python(error) => error.fmt(formatter),
+            Self::Python(error) | Self::Stopped(error) => error.fmt(formatter),
         }
     }
 }
@@ -48,7 +51,17 @@ pub(super) type Decoded<T> = Result<T, DecodeError>;
 pub fn decode<'py>(py: Python<'py>, json: &[u8]) -> PyResult<Bound<'py, PyAny>> {
     let mut decoder = Decoder::new(py, &[Shape::Any]);
     decoder.levels_left += 4;
-    decoder.document(json, ANY).map_err(|error| PyValueError::new_err(format!("The message {error}")))
+    decoder.document(json, ANY).map_err(|error| match error {
+        DecodeError::Stopped(error) => error,
+        error => PyValueError::new_err(format!("The message {error}")),
+    })
+}
+
+/// JSON can come to dozens of times its size. Python knows the running call, and raises if that must stop.
+#[cold]
+fn check_memory(py: Python) -> PyResult<()> {
+    static CHECK: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
+    CHECK.import(py, "atomemo._base.budget", "check_memory")?.call0().map(drop)
 }
 
 pub fn from_value<'py>(py: Python<'py>, value: &Value) -> PyResult<Bound<'py, PyAny>> {
@@ -77,7 +90,9 @@ impl<'a, 'py> Decoder<'a, 'py> {
     }
 
     pub fn next(&mut self, reader: &mut Jiter, json: &[u8], shape: ShapeId) -> Decoded<Bound<'py, PyAny>> {
-        self.turns.step(self.py);
+        if self.turns.step(self.py) {
+            check_memory(self.py).map_err(DecodeError::Stopped)?;
+        }
         let peek = reader.peek()?;
         let shape = self.choose(shape, peek, &json[reader.current_index()..]);
         match peek {

@@ -5,7 +5,7 @@ use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::{PyBool, PyDict, PyFloat, PyInt, PyList, PyString};
 
-use super::decode::{Decoded, Decoder, from_value};
+use super::decode::{DecodeError, Decoded, Decoder, from_value};
 use super::encode::to_value;
 use super::schema_check::{Problems, SchemaCheck};
 use super::shape::{Field, Object, Scalar, Shape, ShapeId, compile};
@@ -64,6 +64,7 @@ impl Form {
         let values = match decode_top(&mut decoder, json, object, &mut current) {
             Ok(Some(values)) => values,
             Ok(None) => return Err(refuse("parameters", "expected an object".into())),
+            Err(DecodeError::Stopped(error)) => return Err(error),
             Err(error) => {
                 return Err(refuse(current.map_or("parameters", |field| &field.form_name), error.to_string()));
             }

@@ -15,14 +15,16 @@ pub(super) struct Turns {
 }
 
 impl Turns {
+    /// Returns whether a turn has ended.
     #[inline]
-    pub fn step(&mut self, py: Python) {
+    pub fn step(&mut self, py: Python) -> bool {
         self.steps = self.steps.wrapping_add(1);
-        if self.steps.is_multiple_of(STEPS_BETWEEN_LOOKS)
-            && self.began.get_or_insert_with(Instant::now).elapsed() > TURN
-        {
+        let is_over = self.steps.is_multiple_of(STEPS_BETWEEN_LOOKS)
+            && self.began.get_or_insert_with(Instant::now).elapsed() > TURN;
+        if is_over {
             py.detach(|| ());
             self.began = Some(Instant::now());
         }
+        is_over
     }
 }

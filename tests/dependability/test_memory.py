@@ -10,8 +10,8 @@ import time
 from collections import Counter
 
 import pytest
-from support.load import load
-from support.memory import MB, WatchedServer, needs_proc
+from support.load import load, repeated
+from support.memory import MB, WatchedServer, endless_gzip, needs_proc
 from support.processes import write_plugin
 from support.raw_http import connect, head_of, status_of
 
@@ -19,6 +19,7 @@ from atomemo import DefinitionError, Plugin
 
 pytestmark = needs_proc
 GZIP = {"Content-Encoding": "gzip"}
+SMALL_MACHINE = 300 * MB
 
 
 @pytest.fixture
@@ -58,7 +59,25 @@ def read_as_they_come(connections):
         (connection, *_), _, _ = select.select(connections, [], [], 100)
         connections.remove(connection)
         with connection, connection.makefile("rb") as answer:
-            yield answer.read()
+            yield connection, answer.read()
+
+
+@contextlib.asynccontextmanager
+async def sipping(connections):
+    """Reads a little now and then, and counts it. The server closes a connection that takes nothing for 30 seconds."""
+    sipped = Counter()
+
+    async def sip():
+        while True:
+            await asyncio.sleep(5)
+            for connection in select.select(connections, [], [], 0)[0]:
+                sipped[connection] += len(connection.recv(256 << 10))
+
+    task = asyncio.create_task(sip())
+    try:
+        yield sipped
+    finally:
+        task.cancel()
 
 
 async def test_large_calls_wait_or_are_refused(server):
@@ -74,11 +93,13 @@ async def test_unread_answers_pause_their_tool_and_all_are_delivered(server, too
     body = json.dumps({"size": size}).encode()
     request = head_of(f"/tools/{tool}", len(body), "Connection: close") + body
     unread = [connect(server.url, request) for _ in range(48)]
-    while (await server.until_arrived(48))["in_flight"]:
-        await asyncio.sleep(0.05)
-    assert (await server.call("say_hello")).status_code == 200
-    assert (await server.load())["queued"] > 20
-    assert all(len(answer) > size for answer in read_as_they_come(unread))
+    async with sipping(unread) as sipped:
+        while (await server.until_arrived(48))["in_flight"]:
+            await asyncio.sleep(0.05)
+        assert (await server.call("say_hello")).status_code == 200
+        assert (await server.load())["queued"] > 20
+    lengths = [sipped[connection] + len(rest) for connection, rest in read_as_they_come(unread)]
+    assert min(lengths) > size
 
 
 async def test_small_files_that_unpack_to_large_tables(server):
@@ -91,11 +112,12 @@ async def test_small_files_that_unpack_to_large_tables(server):
     assert statuses.keys() == {200, 429}
 
 
-async def test_batches_for_media(server):
-    call = {"name": "make_sound", "arguments": {"size": server.scaled(3 * MB)}}
+@pytest.mark.parametrize("tool", ["make_sound", "make_sound_on_loop"])
+async def test_batches_for_media(server, tool):
+    call = {"name": tool, "arguments": {"size": server.scaled(3 * MB)}}
     batch = json.dumps([{"jsonrpc": "2.0", "id": id, "method": "tools/call", "params": call} for id in range(100)])
     request = head_of("/mcp", len(batch), "Connection: close") + batch.encode()
-    for answer in read_as_they_come([connect(server.url, request) for _ in range(5)]):
+    for _, answer in read_as_they_come([connect(server.url, request) for _ in range(5)]):
         replies = json.loads(answer.partition(b"\r\n\r\n")[2])
         assert [reply["result"]["isError"] for reply in replies] == [False] * 100
 
@@ -116,6 +138,57 @@ async def test_one_download_at_a_time_may_overdraw(server, web):
     assert refusals == ["transient:overloaded"] * 2
     await server.call("let_go")
     assert (await next(endings)).json()["data"] == size
+
+
+async def test_files_that_a_tool_makes_hold_its_other_calls_back(start):
+    server = await start("max_bytes_in_flight=20_000_000")
+    call = {"name": "make_sound_on_loop", "arguments": {"size": 3 * MB}}
+    batch = [{"jsonrpc": "2.0", "id": id, "method": "tools/call", "params": call} for id in range(100)]
+    replies = (await server.http.post("/mcp", json=batch)).json()
+    assert [reply["result"]["isError"] for reply in replies] == [False] * 100
+    assert server.peak - server.at_start < 100 * MB
+
+
+async def test_an_endless_download_is_stopped_before_memory_runs_out(start, web):
+    server = await start(ATOMEMO_MAX_MEMORY_BYTES=str(SMALL_MACHINE))
+    web.on("/endless", endless_gzip())
+    web.on("/large", (200, gzip.compress(bytes(100 * MB), 1), GZIP))
+    refusal = await server.within(SMALL_MACHINE, server.call("hold_file", file=f"{web.url}/endless"))
+    assert (refusal.status_code, len(web.requests)) == (429, 1)
+    assert "memory is nearly used up" in refusal.json()["error"]["message"]
+    assert (await server.call("hold_file", file=f"{web.url}/large", seconds=0)).json()["data"] == 100 * MB
+
+
+@pytest.mark.parametrize(
+    ("name", "size"), [pytest.param("objects", 20 * MB, id="decoded"), pytest.param("options", 3 * MB, id="validated")]
+)
+async def test_json_that_swells_is_stopped_before_memory_runs_out(start, name, size):
+    server = await start(ATOMEMO_MAX_MEMORY_BYTES=str(SMALL_MACHINE))
+    call = server.http.post(f"/tools/count_{name}", content=repeated(name.encode(), b"{}", size))
+    refusal = await server.within(SMALL_MACHINE, call)
+    assert refusal.status_code == 429
+    assert "memory is nearly used up" in refusal.json()["error"]["message"]
+    assert (await server.call(f"count_{name}", **{name: [{}] * 100_000})).json()["data"] == 100_000
+
+
+async def test_a_call_that_fits_runs_whatever_its_estimate(start):
+    server = await start(ATOMEMO_MAX_MEMORY_BYTES=str(SMALL_MACHINE))
+    assert (await server.call("hold_text", text="{" * (5 * MB), seconds=0)).json()["data"] == 5 * MB
+
+
+async def test_an_error_is_withheld_if_there_is_no_memory_to_find_its_secrets(start):
+    server = await start(ATOMEMO_MAX_MEMORY_BYTES=str(SMALL_MACHINE))
+    refusal = await server.call("fail_with_secret", objects=[{}] * 1_000_000, password="open sesame", size=200 * MB)
+    assert refusal.status_code == 429
+    assert "sesame" not in refusal.text + server.process.output
+
+
+async def test_a_result_past_the_limit_is_sent_with_a_warning(start):
+    server = await start()
+    size = (256 << 20) + 1
+    async with server.http.stream("POST", "/tools/make_text", json={"size": size}) as response:
+        assert (response.status_code, int(response.headers["Content-Length"]) > size) == (200, True)
+    await server.process.says(rf"WARNING make_text returned {size + 2} bytes of JSON, and the limit is {256 << 20}")
 
 
 async def test_a_call_counts_only_the_downloads_that_it_keeps(start, web):

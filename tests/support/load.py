@@ -17,11 +17,12 @@ from typing import NamedTuple
 
 import httpx
 
-from .memory import MB, WatchedServer
+from .memory import MB, WatchedServer, endless_gzip
 from .processes import Processes
 from .web import WebServer
 
 CAP = 2000 * MB
+"""The server is told of it, as a container's cgroup would tell it, and is killed if it takes more."""
 MAX_KEPT = 250 * MB
 """What the server may hold afterwards, beyond its start. Libraries that it has loaded since are part of that."""
 CLIENTS = 8
@@ -56,10 +57,11 @@ def table_upload(size, status):
 def inputs(web):
     packed = {"Content-Encoding": "gzip"}
     web.on("/large", (200, gzip.compress(bytes(1 << 30), 1), packed))
+    web.on("/endless", endless_gzip())
     text = as_json(text="x" * (60 * MB), seconds=1)
     too_large = as_json(text="x" * (70 * MB))
     sale = b'{"city":"Oslo","revenue":1.5}'
-    call = {"name": "make_sound", "arguments": {"size": 3 * MB}}
+    call = {"name": "make_sound_on_loop", "arguments": {"size": 3 * MB}}
     batch = [{"jsonrpc": "2.0", "id": id, "method": "tools/call", "params": call} for id in range(100)]
     return {
         "text": Input("/tools/hold_text", text, 200),
@@ -69,6 +71,8 @@ def inputs(web):
         "rows": Input("/tools/count_rows", repeated(b"rows", sale, 60 * MB), 200),
         "data URI": Input("/tools/hold_file", as_json(file="data:," + "%FF" * (20 * MB), seconds=1), 200),
         "download": Input("/tools/hold_file", as_json(file=f"{web.url}/large", seconds=1), 200),
+        "endless download": Input("/tools/hold_file", as_json(file=f"{web.url}/endless"), 429),
+        "empty objects": Input("/tools/count_options", repeated(b"options", b"{}", (64 << 20) - 100), 429),
         "packed table": table_upload(130 * MB, 200),
         "answer": Input("/tools/make_text", as_json(size=50 * MB), 200),
         "unread answer": Input("/tools/make_text_on_loop", as_json(size=50 * MB), 200, is_answer_read=False),
@@ -128,7 +132,7 @@ async def load(seconds, seed):
     with WebServer() as web:
         mix, peak = inputs(web), 0
         async with Processes() as processes:
-            server = await WatchedServer.start(processes)
+            server = await WatchedServer.start(processes, ATOMEMO_MAX_MEMORY_BYTES=str(CAP))
             async with server.http:
                 ends_at = time.monotonic() + seconds
                 cap = asyncio.create_task(enforce_cap())

@@ -2,6 +2,7 @@
 
 import asyncio
 import re
+import zlib
 from pathlib import Path
 
 import httpx
@@ -17,13 +18,17 @@ TOOLS = """
     from typing import Annotated
 
     import polars as pl
-    from pydantic import BaseModel
+    from pydantic import BaseModel, SecretStr
 
     may_end = threading.Event()
+    kept = []
 
     class Sale(BaseModel):
         city: str
         revenue: float
+
+    class Options(BaseModel):
+        is_urgent: bool = False
 
     @plugin.tool
     async def say_hello() -> str:
@@ -63,7 +68,24 @@ TOOLS = """
 
     @plugin.tool
     def make_sound(size: int) -> File:
-        return File.from_bytes(bytes(size), "sound.wav")
+        return File.from_bytes(b"x" * size, "sound.wav")
+
+    @plugin.tool
+    async def make_sound_on_loop(size: int) -> File:
+        return File.from_bytes(b"x" * size, "sound.wav")
+
+    @plugin.tool
+    def count_objects(objects: list[dict]) -> int:
+        return len(objects)
+
+    @plugin.tool
+    def count_options(options: list[Options]) -> int:
+        return len(options)
+
+    @plugin.tool
+    def fail_with_secret(objects: list, password: SecretStr, size: int) -> None:
+        kept.append(b"x" * size)
+        raise ValueError(password.get_secret_value())
 
     @plugin.tool
     def add_numbers(numbers: list[int]) -> int:
@@ -77,6 +99,13 @@ TOOLS = """
     def count_rows(rows: pl.DataFrame) -> int:
         return len(rows)
 """
+
+
+def endless_gzip():
+    """An answer for `WebServer.on`: 64 GB of zeros, which for any test never ends."""
+    packer = zlib.compressobj(wbits=31)
+    head, block = [packer.compress(bytes(16 * MB)) + packer.flush(zlib.Z_FULL_FLUSH) for _ in range(2)]
+    return 200, head + block * 4000, {"Content-Encoding": "gzip"}
 
 
 class WatchedServer:
@@ -106,6 +135,14 @@ class WatchedServer:
 
     async def call(self, tool, /, **parameters):
         return await self.http.post(f"/tools/{tool}", json=parameters)
+
+    async def within(self, cap, call):
+        """Awaits a call, and fails as soon as the server's own memory has passed `cap`. Code and mapped files aside."""
+        task = asyncio.ensure_future(call)
+        while not task.done():
+            await asyncio.wait([task], timeout=0.02)
+            assert self.peak - self._memory("RssFile") <= cap
+        return task.result()
 
     async def load(self):
         (stats,) = (await self.http.get("/readyz")).json()["plugins"].values()

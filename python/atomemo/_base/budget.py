@@ -1,33 +1,102 @@
-"""Counting what a call is about to take against its plugin's `max_bytes_in_flight`."""
+"""Counting what a call is about to take against its plugin's `max_bytes_in_flight`, and against the machine."""
 
 import io
 import itertools
 import sys
 import threading
+import weakref
 from typing import Self
 
-from .call_scope import current_scope
+from . import free_memory
+from .call_scope import CallScope, current_scope
 from .errors import ToolError
 
 LEAST_COUNTED_CONTENT = 64 << 10
 """A smaller download, such as the reply to an upload, is never refused."""
 _UNUSED_REFERENCES = next(map(sys.getrefcount, [object()]))
 """What `getrefcount` says of an object that only a list has."""
+MARGIN_DIVISOR = 8
+"""A call leaves free an eighth of what it has taken, so that the largest is the first to be stopped."""
+MAX_MARGIN = 256 << 20
+DECODED_BYTES_FOR_A_BYTE = 32
+
+
+class OutOfMemory(ToolError):
+    def __init__(self) -> None:
+        super().__init__(
+            "The call was stopped because the server's memory is nearly used up. Send less in one call, or try "
+            "again later. The operator can give the server more memory.",
+            "transient:overloaded",
+        )
+
+
+def check_memory() -> None:
+    """Raises `OutOfMemory` if the running call must take no more. The core calls it during a long decoding.
+
+    It goes by the memory that is really free, and by no estimate, so a call that fits on the machine runs.
+    """
+    scope = current_scope()
+    if scope is None or not (calls := scope.calls):
+        return
+    taken = scope.local(_Tally).bytes + calls[0].size * DECODED_BYTES_FOR_A_BYTE
+    if free_memory.is_under(min(taken // MARGIN_DIVISOR, MAX_MARGIN)):
+        raise OutOfMemory
 
 
 def count_bytes(size: int) -> None:
     """Counts `size` more bytes for the running call, until it ends. Call it before taking them.
 
-    It never waits. It raises `transient:overloaded` if there is no room and another call has the overdraft. Outside a
-    call, and in a worker, it does nothing.
+    It never waits. It raises `transient:overloaded` if there is no room and another call has the overdraft, or if
+    the machine's memory is running out. Outside a call, and in a worker, it does nothing.
     """
     scope = current_scope()
     if scope is None or not (calls := scope.calls):
         return
     if (contents := scope.find(_Contents)) is not None:
-        calls[0].give_back_bytes(contents.forget_unused())
+        _give_back(scope, contents.forget_unused())
     if (refusal := calls[0].count_bytes(min(size, sys.maxsize))) is not None:
         raise ToolError(refusal, "transient:overloaded")
+    check_memory()
+    scope.local(_Tally).bytes += size
+
+
+def _give_back(scope: CallScope, size: int) -> None:
+    if calls := scope.calls:
+        calls[0].give_back_bytes(size)
+        scope.local(_Tally).bytes -= size
+
+
+class _Tally:
+    """A call-local: about what `count_bytes` has counted."""
+
+    bytes = 0
+
+    def close(self) -> None:
+        self.bytes = 0
+
+
+def count_made_file(source: object, size: int) -> None:
+    """Counts a file that the running call has made in memory, for as long as `source` lives. It is never refused."""
+    if size >= LEAST_COUNTED_CONTENT and (scope := current_scope()) is not None and (calls := scope.calls):
+        calls[0].keep_files(scope.local(_MadeFiles).add(source, size))
+
+
+class _MadeFiles:
+    """A call-local: the sizes of the files that the call has made."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._sizes: weakref.WeakKeyDictionary[object, int] = weakref.WeakKeyDictionary()
+
+    def add(self, source: object, size: int) -> int:
+        """Returns the size of all that are still in use."""
+        with self._lock:
+            self._sizes[source] = size
+            return sum(self._sizes.values())
+
+    def close(self) -> None:
+        with self._lock:
+            self._sizes.clear()
 
 
 class Content:
@@ -42,8 +111,8 @@ class Content:
 
     def __exit__(self, *_: object) -> None:
         self._buffer.close()
-        if self._counted and (scope := current_scope()) is not None and (calls := scope.calls):
-            calls[0].give_back_bytes(self._counted)
+        if self._counted and (scope := current_scope()) is not None:
+            _give_back(scope, self._counted)
 
     def add(self, piece: bytes) -> None:
         count_bytes(len(piece))

@@ -1,10 +1,9 @@
 """pydantic, for the parameters that are more than a plain scalar. It is imported only if there is one."""
 
-import contextlib
+import itertools
 import sys
-import threading
 import typing
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 from typing import Annotated, Any, NotRequired, Required
 
@@ -12,23 +11,27 @@ from pydantic import ConfigDict, PydanticUserError, TypeAdapter, ValidationError
 from pydantic.errors import PydanticUndefinedAnnotation
 from pydantic.fields import FieldInfo
 from pydantic.json_schema import GenerateJsonSchema
-from pydantic_core import PydanticSerializationError, SchemaError, SchemaValidator, core_schema
+from pydantic_core import PydanticSerializationError, SchemaError, core_schema
 from typing_extensions import TypedDict
 
 from .. import _core
+from .._base.budget import check_memory
 from .._base.errors import NOT_IN_JSON, DefinitionError, Problem, problems_in
 from .._base.hints import annotated, is_union, parts_of, union_of
 from .._tables.options import FromFile
 from .._tables.typed import Rows
 from .._values.core_schemas import rewritten, schema_parts
 from .._values.results import convert_as_input, plain
+from .._values.validators import MAX_PROBLEMS, failing_fast, validator_of
 from .binding_plan import MAX_SMALL_BYTES, Validator
 from .data_types import Conversion, conversion_for, image_conversion, is_image, marked_table, saved_conversion
-from .first_problems import MAX_PROBLEMS, failing_fast, further_problems
+from .first_problems import further_problems
 from .hints import NO_DEFAULT, Parameter
 from .saved_marker import Saved
 
-_hiding = threading.Lock()
+ITEMS_BETWEEN_CHECKS = 1024
+
+_items = itertools.count()
 
 
 class _Schemas(GenerateJsonSchema):
@@ -67,7 +70,9 @@ class Adapter:
             self.schema = self._adapter.json_schema(schema_generator=_Schemas)
             self._core_schema = _with_conversions(self._adapter.core_schema)
             is_unchanged = not any(map(_conversion_of, schema_parts(self._adapter.core_schema)))
-            self._validate = self._adapter.validator.validate_python if is_unchanged else _validator(self._core_schema)
+            self._validate = (
+                self._adapter.validator.validate_python if is_unchanged else validator_of(self._core_schema)
+            )
             self._has_aliases = any("validation_alias" in part for part in schema_parts(self._core_schema))
         except (PydanticUserError, PydanticUndefinedAnnotation, SchemaError, TypeError) as error:
             raise DefinitionError(
@@ -156,40 +161,17 @@ class Adapter:
     @cached_property
     def _validate_to_first(self) -> Callable[..., Any]:
         """It stops at the first bad item of each collection."""
-        return _validator(rewritten(self._core_schema, failing_fast))
+        return validator_of(rewritten(self._core_schema, failing_fast))
 
     @cached_property
     def _validate_in_turns(self) -> Callable[..., Any]:
         """pydantic keeps the GIL until it is done. Python hands it on at each call of a function, however empty."""
-        return _validator(rewritten(self._core_schema, lambda part: failing_fast(_with_pauses(part))))
+        return validator_of(rewritten(self._core_schema, lambda part: failing_fast(_with_pauses(part))))
 
 
 def _is_only_not_in_json(error: ValidationError) -> bool:
     details = error.errors(include_url=False, include_input=False, include_context=False)
     return all(detail["type"] in NOT_IN_JSON for detail in details)
-
-
-def _validator(schema: Any) -> Callable[..., Any]:
-    try:
-        return SchemaValidator(schema, _use_prebuilt=False).validate_python
-    except TypeError:
-        with _own_validators_hidden(schema):
-            return SchemaValidator(schema).validate_python
-
-
-@contextlib.contextmanager
-def _own_validators_hidden(schema: Any) -> Iterator[None]:
-    """An older pydantic passes over the schema of any complete model, and uses the model's own validator."""
-    classes = {part["cls"] for part in schema_parts(schema) if part.get("type") in ("model", "dataclass")}
-    with _hiding:
-        complete = [cls for cls in classes if vars(cls).get("__pydantic_complete__")]
-        try:
-            for cls in complete:
-                cls.__pydantic_complete__ = False
-            yield
-        finally:
-            for cls in complete:
-                cls.__pydantic_complete__ = True
 
 
 def _conversion_of(schema: dict[str, Any]) -> Conversion | None:
@@ -210,11 +192,14 @@ def _with_pauses(schema: dict[str, Any]) -> Any:
     """Calls a Python function after each item of a list, or value of a dict, that is an object."""
     for key in ("items_schema", "values_schema"):
         if isinstance(schema.get(key), dict) and schema[key]["type"] not in ("any", "int", "float", "str", "bool"):
-            schema[key] = core_schema.no_info_after_validator_function(_unchanged, schema[key])
+            schema[key] = core_schema.no_info_after_validator_function(_after_item, schema[key])
     return schema
 
 
-def _unchanged(value: object) -> object:
+def _after_item(value: object) -> object:
+    """A model takes hundreds of bytes, and its JSON may have two."""
+    if next(_items) % ITEMS_BETWEEN_CHECKS == 0:
+        check_memory()
     return value
 
 

@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 from .. import _core
+from .._base.budget import OutOfMemory
 from .._base.call_scope import CallScope, masked_notice
 from .._base.log import as_block, one_line
 from .._base.secrets import mask
@@ -31,7 +32,10 @@ class Failures:
     def masked(self, error: BaseException, calls: Sequence[_core.Call]) -> Failure:
         """Without the secrets of any of `calls`."""
         failure = failure_of(error)
-        secrets = self.secrets_of(calls)
+        try:
+            secrets = [] if isinstance(error, OutOfMemory) else self.secrets_of(calls)
+        except OutOfMemory as shortage:  # Secrets that cannot be read cannot be masked, so the error is withheld.
+            return failure_of(shortage)
         code = str(failure.code)
         return Failure(
             code if is_standard(code) else mask(code, secrets),
@@ -66,7 +70,10 @@ class Failures:
         """No rows bring no columns, and pandas says only `'price'`."""
         tool = self._catalog.find("tool", tool_name)
         tables = tool.reader.untyped_tables if tool is not None else []
-        parameters = _readable_member(call, "parameters") if tables else None
+        try:
+            parameters = _readable_member(call, "parameters") if tables else None
+        except OutOfMemory:
+            parameters = None
         empty = [name for name in tables if isinstance(parameters, dict) and parameters.get(name) in ([], "[]")]
         if not empty:
             return failure.message
@@ -76,7 +83,10 @@ class Failures:
     def send_notice(self, show: Callable[[_core.Call, str], None] | None, scope: CallScope, message: str) -> None:
         """`show` is the environment's. The Hub's answer has no place for a notice, so there it is logged."""
         calls = scope.calls
-        text = masked_notice(message, [*self.secrets_of([*calls, *scope.mates]), *scope.secrets])
+        try:
+            text = masked_notice(message, [*self.secrets_of([*calls, *scope.mates]), *scope.secrets])
+        except OutOfMemory:
+            text = "A notice was left out, because the server's memory is nearly used up."
         for call in calls:
             if call.is_from_hub:
                 logger.warning("Call %s has a notice: %s: %s", _one_line(call.id_for_log), scope.name, one_line(text))

@@ -6,10 +6,12 @@ import time
 from typing import TypedDict
 
 from .. import _core
+from .._base import free_memory
 from .._base.log import logger
 from .._base.state import PluginState
 from .._base.threads import call_on, running_loop
 from .._doors.door import Door
+from .._doors.gateway.settings import number
 from .._features.feature import Feature
 from .._features.tools import Tool
 from .._lifecycle.blueprint import blueprint_of
@@ -53,6 +55,7 @@ class Service:
         blueprint = self.blueprint
         module = self.session.module
         workers = 1 if self._state.worker is None else self._state.worker.total
+        free_memory.state_limit(number(environment(), "ATOMEMO_MAX_MEMORY_BYTES") // workers)
         own_bytes = max(1, blueprint.limits.max_bytes_in_flight // workers)
         self._dispatcher = new_dispatcher(blueprint.limits._replace(max_bytes_in_flight=own_bytes))
         self._state.core.measure(self._dispatcher)

@@ -9,6 +9,7 @@ import os
 from collections.abc import Hashable, Mapping
 from typing import TYPE_CHECKING, Any, BinaryIO, Self
 
+from .._base.budget import count_made_file
 from .._base.errors import AtomemoError, ToolError
 from .._base.stored import StrPath
 from .._base.threads import block_on
@@ -70,6 +71,7 @@ class File:
         content = bytes(content)
         file = cls(filename, mime_type, len(content))
         file._source = InMemory(content)
+        count_made_file(file._source, len(content))
         return file
 
     @classmethod
@@ -130,6 +132,7 @@ class File:
         contents = pickles.dump(value)
         file = cls(filename, MEDIA_TYPE, envelope.size_of(contents))
         file._source = Unsigned(contents, lifetime)
+        count_made_file(file._source, envelope.size_of(contents))
         return file
 
     async def read(self, *, max_bytes: int | None = None) -> bytes:
