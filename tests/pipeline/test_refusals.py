@@ -3,6 +3,7 @@
 import datetime
 import json
 import sys
+from typing import Annotated
 
 import pandas as pd
 import pytest
@@ -10,6 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field, field_serializer
 from support.calls import failure, received, sent
 from support.processes import python, write_plugin
 
+from atomemo import Rows
 from atomemo.testing import LocalHub
 
 MEASURE = """
@@ -98,6 +100,14 @@ async def test_a_large_list_still_names_its_first_problems(length):
     assert paths_in(error) == [f"value.lines[{index}].count" for index in (5, 6, 1500, length - 1)]
     error = await failure(received(list[int], ["x"] * length))
     assert paths_in(error) == [f"value[{index}]" for index in range(100)]
+
+
+async def test_a_cell_of_a_table_is_searched_to_its_first_problem():
+    class Basket(BaseModel):
+        counts: list[int]
+
+    error = await failure(received(Annotated[pd.DataFrame, Rows(Basket)], [{"counts": ["x"] * 1000}] * 2))
+    assert paths_in(error) == ["value[0].counts[0]", "value[1].counts[0]"]
 
 
 async def test_a_large_list_of_strict_models_is_judged_to_its_end():

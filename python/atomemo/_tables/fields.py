@@ -6,7 +6,7 @@ import enum
 import pathlib
 import typing
 import uuid
-from collections.abc import Iterator, Mapping, Sequence, Set
+from collections.abc import Callable, Iterator, Mapping, Sequence, Set
 from decimal import Decimal
 from typing import Any, Literal, NamedTuple
 
@@ -17,8 +17,10 @@ from pydantic.fields import FieldInfo
 from .. import _core
 from .._base.errors import DefinitionError
 from .._base.hints import parts_of
+from .._values.core_schemas import rewritten
 from .._values.declared_cells import CellType
 from .._values.results import family_of, plain
+from .._values.validators import failing_fast, validator_of
 
 _KINDS: dict[Any, dict[str, Any]] = {
     str: {"kind": "text"},
@@ -70,7 +72,7 @@ class RowField(NamedTuple):
 class RowModel(NamedTuple):
     fields: list[RowField]
     forbids_others: bool
-    validator: "pydantic.TypeAdapter[list[Any]] | None"
+    validator: Callable[..., list[Any]] | None
     """For a model with rules that the core cannot apply."""
     prepares_cells: bool
     """Whether it changes cells before it checks them. Such a model has the last word on what the core refuses."""
@@ -98,9 +100,17 @@ def row_model(given: type) -> RowModel:
     return RowModel(
         fields=fields,
         forbids_others=config.get("extra") == "forbid",
-        validator=pydantic.TypeAdapter(list[validated]) if is_slow else None,
+        validator=_validator_of_rows(validated) if is_slow else None,
         prepares_cells=any(each.has_early_validator for each in fields) or any(map(config.get, _TEXT_SETTINGS)),
     )
+
+
+def _validator_of_rows(model: Any) -> Callable[..., list[Any]]:
+    """It finds every bad row, but stops at the first bad item of a cell, which may have millions."""
+    schema = rewritten(pydantic.TypeAdapter(list[model]).core_schema, failing_fast)
+    rows = schema["schema"] if schema["type"] == "definitions" else schema
+    rows["fail_fast"] = False
+    return validator_of(schema)
 
 
 def _as_pydantic(given: Any) -> Any:

@@ -60,11 +60,11 @@ def _instances(model: RowModel, records: list[dict[str, Any]], is_lax: bool) -> 
     assert model.validator is not None
     if not is_lax:
         try:
-            return model.validator.validate_python(records)
+            return model.validator(records)
         except ValidationError as error:
             if not any(detail["type"] in NOT_IN_JSON for detail in error.errors(include_input=False)):
                 raise
-    return model.validator.validate_python(records, strict=False)
+    return model.validator(records, strict=False)
 
 
 def _moved_down(problem: Problem, rows: int) -> Problem:
