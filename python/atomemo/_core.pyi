@@ -504,6 +504,10 @@ class Call:
     def mark_turned_away(self) -> None:
         """Notes that the call is about to fail for a passing cause, before its tool has run."""
 
+    def begin_turn(self) -> None:
+        """Blocks a thread that the loop has given this call, while more threads would not help its tool."""
+
+    def end_turn(self) -> None: ...
     def hold(self) -> None:
         """Keeps the call's slot past its answer, until `release`."""
 

@@ -261,6 +261,20 @@ impl Call {
         self.started.ticket.mark_turned_away();
     }
 
+    fn begin_turn(&self, py: Python) -> PyResult<()> {
+        let threads = &self.dispatcher.get()?.threads;
+        if !threads.try_turn(self.started.lane) {
+            py.detach(|| threads.wait_for_turn(self.started.lane));
+        }
+        Ok(())
+    }
+
+    fn end_turn(&self) {
+        if let Some(dispatcher) = self.dispatcher.own() {
+            dispatcher.threads.end_turn();
+        }
+    }
+
     fn hold(&self) {
         self.holds.fetch_add(1, Relaxed);
     }

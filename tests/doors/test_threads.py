@@ -27,6 +27,11 @@ def rank_cities(meet: bool = False) -> int:
     running.remove(threading.get_ident())
     return company
 """
+MIDDLEWARE = """
+@plugin.middleware
+async def pass_on(call, proceed):
+    return await proceed(call)
+"""
 
 
 async def call_repeatedly(address, count, answers, body=b"{}"):
@@ -40,8 +45,9 @@ async def call_repeatedly(address, count, answers, body=b"{}"):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows's threads are not measured")
-async def test_pandas_runs_on_few_threads_and_gets_them_all_when_it_waits(processes):
-    server = await processes.python("-m", "atomemo", "serve", write_plugin(PLUGIN), "--port", "0")
+@pytest.mark.parametrize("more", ["", MIDDLEWARE], ids=["plain", "with middleware"])
+async def test_pandas_runs_on_few_threads_and_gets_them_all_when_it_waits(processes, more):
+    server = await processes.python("-m", "atomemo", "serve", write_plugin(PLUGIN + more), "--port", "0")
     address = urlsplit(await server.says(r"is serving on (\S+)"))
     company = []
     await asyncio.gather(*(call_repeatedly(address, 50, company) for _ in range(16)))

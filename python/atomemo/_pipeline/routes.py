@@ -203,7 +203,7 @@ class _ToolRunner:
             keeps_values=bool(self._middleware) or self._tool.checks_result,
             link_tables_over=[call.link_tables_over],
         )
-        return await run_in_process(partial(self._function, **arguments), finish, self._pool)
+        return await run_in_process(partial(self._function, **arguments), finish, self._pool, call)
 
     async def _run_batch(self, arguments: dict[str, Any], calls: Sequence[_core.Call]) -> list[Any]:
         if (context := context_in(arguments)) is not None:

@@ -9,6 +9,7 @@ mod usage;
 
 use std::cell::Cell;
 use std::collections::VecDeque;
+use std::thread::Thread;
 use std::time::{Duration, Instant};
 
 use parking_lot::{Condvar, Mutex};
@@ -43,6 +44,8 @@ struct State {
     calls: VecDeque<Started>,
     /// By lane.
     paces: Vec<Pace>,
+    /// Threads that bring their own call, and wait for its turn.
+    in_line: VecDeque<InLine>,
     sleepers: usize,
     /// A sleeper looks at the calls that their pace holds back.
     is_one_watching: bool,
@@ -53,7 +56,23 @@ struct State {
     is_closed: bool,
 }
 
+struct InLine {
+    lane: usize,
+    thread: Thread,
+}
+
 impl State {
+    fn pace_of(&mut self, lane: usize) -> &mut Pace {
+        while self.paces.len() <= lane {
+            self.paces.push(Pace::new(Instant::now()));
+        }
+        &mut self.paces[lane]
+    }
+
+    fn first_in_line(&self, lane: usize) -> Option<&Thread> {
+        self.in_line.iter().find(|waiting| waiting.lane == lane).map(|waiting| &waiting.thread)
+    }
+
     fn first_startable(&self, now: Instant) -> Option<usize> {
         self.calls.iter().position(|call| self.paces[call.lane].may_start(now))
     }
@@ -71,12 +90,16 @@ impl State {
     }
 }
 
+/// `usage_now` saves a measurement, if one has just been made.
+fn begin(lane: usize, turn: Turn, usage_now: Option<Usage>) {
+    let usage_at_start = turn.is_measured.then(|| usage_now.or_else(Usage::of_this_thread)).flatten();
+    TAKEN.set(Some(Taken { lane, turn, usage_at_start }));
+}
+
 impl ThreadQueue {
     pub(super) fn put(&self, call: Started) {
         let mut state = self.state.lock();
-        while state.paces.len() <= call.lane {
-            state.paces.push(Pace::new(Instant::now()));
-        }
+        state.pace_of(call.lane);
         state.calls.push_back(call);
     }
 
@@ -117,10 +140,47 @@ impl ThreadQueue {
         drop(state);
         self.wake_one();
         if let Some((call, turn)) = call.as_ref().zip(turn) {
-            let usage_at_start = turn.is_measured.then(|| usage_now.or_else(Usage::of_this_thread)).flatten();
-            TAKEN.set(Some(Taken { lane: call.lane, turn, usage_at_start }));
+            begin(call.lane, turn, usage_now);
         }
         call
+    }
+
+    /// Begins the turn of a call that the event loop has given to this thread, if it need not wait.
+    pub fn try_turn(&self, lane: usize) -> bool {
+        let now = Instant::now();
+        let mut state = self.state.lock();
+        let may_start = state.first_in_line(lane).is_none() && state.pace_of(lane).may_start(now);
+        let turn = may_start.then(|| state.pace_of(lane).start(now));
+        drop(state);
+        turn.inspect(|&turn| begin(lane, turn, None)).is_some()
+    }
+
+    /// Blocks until that turn has begun.
+    pub fn wait_for_turn(&self, lane: usize) {
+        let this = std::thread::current();
+        self.state.lock().in_line.push_back(InLine { lane, thread: this.clone() });
+        loop {
+            let now = Instant::now();
+            let mut state = self.state.lock();
+            let is_first = state.first_in_line(lane).is_some_and(|first| first.id() == this.id());
+            if is_first && state.pace_of(lane).may_start(now) {
+                state.in_line.retain(|waiting| waiting.thread.id() != this.id());
+                state.first_in_line(lane).inspect(|next| next.unpark());
+                let turn = state.pace_of(lane).start(now);
+                drop(state);
+                return begin(lane, turn, None);
+            }
+            drop(state);
+            if is_first { std::thread::park_timeout(WATCH_TIME) } else { std::thread::park() }
+        }
+    }
+
+    pub fn end_turn(&self) {
+        let Some(ended) = TAKEN.take() else { return };
+        let usage = ended.usage_at_start.and_then(|start| Some(Usage::of_this_thread()?.since(start)));
+        let mut state = self.state.lock();
+        state.end(Instant::now(), ended, usage);
+        state.first_in_line(ended.lane).inspect(|next| next.unpark());
     }
 
     /// Whether the caller must start a thread, because none would be left to take the next call.
