@@ -67,6 +67,11 @@ impl Folder {
         }
     }
 
+    /// Lets a file that is not a saved object grow to `size` bytes, if that evicts nothing. Returns whether it may.
+    pub fn take_free_room(&self, id: &FileId, size: u64, need: &Need) -> io::Result<bool> {
+        self.with_index(|index| index.take_free_room(id, size, need, self.capacity))
+    }
+
     /// Removes a file that could not be finished.
     pub fn discard(&self, id: &FileId) {
         self.remove(&id.text);

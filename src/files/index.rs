@@ -122,6 +122,24 @@ impl Index {
         change.commit().map(|()| Verdict::Fits)
     }
 
+    /// Counts `size` bytes for a growing file only if they are free, and returns whether they were.
+    pub fn take_free_room(
+        &mut self,
+        id: &FileId,
+        size: u64,
+        need: &Need,
+        capacity: Capacity,
+    ) -> rusqlite::Result<bool> {
+        let change = self.begin()?;
+        forget(&change, &id.text)?;
+        add(&change, id, size)?;
+        if id.kind == Kind::Saved || total_bytes(&change)? > capacity.max_bytes {
+            return Ok(false);
+        }
+        hold(&change, id, need)?;
+        change.commit().map(|()| true)
+    }
+
     pub fn remove_expired(&mut self, remove: impl Fn(&str)) -> rusqlite::Result<()> {
         let change = self.begin()?;
         take_expired(&change)?.iter().for_each(|id| remove(id));

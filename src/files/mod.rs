@@ -8,6 +8,7 @@ mod folder;
 mod holds;
 mod index;
 mod name;
+mod reading;
 mod signers;
 mod store;
 mod writing;
@@ -15,10 +16,10 @@ mod writing;
 pub use holds::CallFiles;
 pub use index::Need;
 pub use name::{FileId, Kind, Stored};
+pub use reading::Opened;
 pub use store::{NewFile, Options, Store};
 
 use std::io;
-use std::ops::Range;
 use std::path::PathBuf;
 
 use bytes::Bytes;
@@ -45,40 +46,6 @@ impl Content {
             Self::Disk(path) | Self::Unchanging(path) => Ok(Opened::path(&path).await?.chunks),
             Self::Stream(chunks) => Ok(chunks),
         }
-    }
-}
-
-/// A file that is being read.
-pub struct Opened {
-    pub size: u64,
-    pub chunks: Chunks,
-}
-
-impl Opened {
-    pub async fn path(path: &std::path::Path) -> io::Result<Self> {
-        let file = tokio::fs::File::open(path).await?;
-        let size = file.metadata().await?.len();
-        Ok(Self { size, chunks: Box::pin(tokio_util::io::ReaderStream::with_capacity(file, 256 << 10)) })
-    }
-
-    async fn part_of(path: &std::path::Path, range: Range<u64>) -> io::Result<Self> {
-        use tokio::io::{AsyncReadExt, AsyncSeekExt};
-        let mut file = tokio::fs::File::open(path).await?;
-        file.seek(io::SeekFrom::Start(range.start)).await?;
-        let size = range.end - range.start;
-        Ok(Self { size, chunks: Box::pin(tokio_util::io::ReaderStream::with_capacity(file.take(size), 256 << 10)) })
-    }
-
-    pub async fn read(self) -> io::Result<Vec<u8>> {
-        futures_util::TryStreamExt::try_concat(futures_util::TryStreamExt::map_ok(self.chunks, Vec::from)).await
-    }
-
-    pub async fn write_to(mut self, target: &mut (impl tokio::io::AsyncWrite + Unpin)) -> io::Result<()> {
-        use tokio::io::AsyncWriteExt;
-        while let Some(chunk) = futures_util::TryStreamExt::try_next(&mut self.chunks).await? {
-            target.write_all(&chunk).await?;
-        }
-        target.shutdown().await
     }
 }
 

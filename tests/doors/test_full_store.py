@@ -1,6 +1,7 @@
 """A folder store at its cap."""
 
 import json
+import random
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -78,6 +79,23 @@ async def test_two_processes_keep_one_cap(processes):
     with clients[0], clients[1], ThreadPoolExecutor(4) as pool:
         assert [each.status_code for each in pool.map(make, clients * 20)] == [200] * 40
     assert bytes_in_store() == 50_000
+
+
+@pytest.mark.parametrize("chunk_bytes", [1000, 3_000_000])
+def test_an_upload_evicts_nothing_while_it_fits_and_keeps_only_its_own_room(serve, monkeypatch, chunk_bytes):
+    monkeypatch.setenv("ATOMEMO_FILE_STORE_BYTES", "6100000")
+    http = serve()
+    content = random.Random(0).randbytes(3_000_000)
+
+    def upload():
+        chunks = (content[start : start + chunk_bytes] for start in range(0, len(content), chunk_bytes))
+        return http.post("/files?filename=a.txt", content=chunks).json()["url"]
+
+    urls = [upload(), upload()]
+    assert [http.get(url).content == content for url in urls] == [True, True]
+    assert http.get(urls[0], headers={"range": "bytes=7-1999999"}).content == content[7:2_000_000]
+    urls.append(upload())
+    assert [http.get(url).status_code for url in urls] == [404, 200, 200]
 
 
 def test_a_damaged_index_is_made_again(serve):
