@@ -184,6 +184,8 @@ fn along_parts(chunks: Chunks) -> Chunks {
 }
 
 /// An answer of S3 may quote the request, with its signature and session token, so only its code or status is kept.
+///
+/// A failure that may pass has the kind `ConnectionAborted`.
 fn described(error: object_store::Error) -> io::Error {
     if matches!(error, object_store::Error::NotFound { .. }) {
         return io::ErrorKind::NotFound.into();
@@ -192,10 +194,13 @@ fn described(error: object_store::Error) -> io::Error {
     let code = cause.split_once("<Code>").and_then(|(_, rest)| rest.split_once('<')).map(|(code, _)| code);
     let is_a_word = |code: &&str| code.len() <= 64 && code.bytes().all(|letter| letter.is_ascii_alphabetic());
     let status = cause.split_once("status code: ").and_then(|(_, rest)| rest.get(..3));
-    io::Error::other(match (code.filter(is_a_word), status) {
+    let may_pass = status.map_or(code.is_none(), |status| status.starts_with('5') || ["408", "429"].contains(&status));
+    let kind = if may_pass { io::ErrorKind::ConnectionAborted } else { io::ErrorKind::Other };
+    let problem = match (code.filter(is_a_word), status) {
         (Some(code), _) => code.to_owned(),
         (None, Some(status)) => format!("the store answered with the status {status}"),
         (None, None) if cause.contains('<') => "the store's answer could not be read".to_owned(),
         (None, None) => cause,
-    })
+    };
+    io::Error::new(kind, problem)
 }

@@ -54,7 +54,7 @@ impl From<Fault> for Refusal {
             "sdk:tool_not_found" => StatusCode::NOT_FOUND,
             "transient:overloaded" => StatusCode::TOO_MANY_REQUESTS,
             "transient:shutting_down" | "transient:jobs_unavailable" => StatusCode::SERVICE_UNAVAILABLE,
-            "transient:download_failed" => StatusCode::BAD_GATEWAY,
+            "transient:download_failed" if !fault.is_deliberate => StatusCode::BAD_GATEWAY,
             "sdk:cancelled" if !fault.is_deliberate => StatusCode::CONFLICT,
             "sdk:timeout" => StatusCode::GATEWAY_TIMEOUT,
             "sdk:crash" | "sdk:invalid_return" | "transient:upload_failed" => StatusCode::INTERNAL_SERVER_ERROR,

@@ -1,10 +1,13 @@
 import os
+import socket
+from typing import Any
 from urllib.parse import urlsplit
 
 import httpx
 import pytest
 from support.first_links import FAR_AWAY, first_link
 from support.processes import write
+from support.served import build
 
 from atomemo import ConfigError
 
@@ -40,6 +43,37 @@ def test_a_remote_caller_names_no_path_and_no_private_host(serve, web):
         response = http.call("read_files", files=[way])
         assert (response.status_code, ": private" in response.text) == (422, False)
     assert web.requests == []
+
+
+@pytest.mark.parametrize(("theirs", "ours"), [(403, 422), (404, 422), (429, 502), (503, 502), (None, 502)])
+def test_only_a_passing_failure_of_the_other_server_is_502(serve, web, monkeypatch, theirs, ours):
+    monkeypatch.setenv("ATOMEMO_ALLOW_HOSTS", "127.0.0.1")
+    monkeypatch.setattr("atomemo._values.store.FIRST_PAUSE_SECONDS", 0)
+    web.on("/a.csv", (theirs, "no"))
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        url = web.url if theirs else f"http://127.0.0.1:{deaf.getsockname()[1]}"
+        response = serve().call("first_column", sales=f"{url}/a.csv")
+    error = response.json()["error"]
+    assert (response.status_code, error["code"], error["name"]) == (ours, "transient:download_failed", "ToolError")
+
+
+def test_an_expired_address_is_not_read_as_a_key(serve, monkeypatch):
+    monkeypatch.setenv("ATOMEMO_FILE_STORE", "store")
+    plugin = build()
+
+    @plugin.tool
+    def read_anything(value: Any) -> str:
+        return value.read_sync().decode()
+
+    http = serve(plugin)
+    for expires, status, text in ((FAR_AWAY, 200, "the content"), (1, 422, "expired")):
+        file_id = f"{expires}-{'a' * 32}"
+        write(f"store/{file_id}/a.txt", "the content")
+        key = first_link("", "store", file_id, "a.txt", expires=expires)
+        reference = {"__type__": "file_ref", "res_key": key, "content": ""}
+        for response in (http.call("read_anything", value=reference), http.call("read_files", files=[reference])):
+            assert (response.status_code, text in response.text) == (status, True), response.text
 
 
 def test_a_served_file_is_signed_and_never_runs(serve, monkeypatch):
@@ -97,6 +131,19 @@ def test_replicas_share_a_bucket(serve, bucket, monkeypatch):
     with pytest.raises(ConfigError, match="s3://results: SignatureDoesNotMatch") as refusal:
         serve()
     assert "wrong-secret" not in str(refusal.value)
+
+
+@pytest.mark.parametrize(("theirs", "ours"), [(403, 422), (404, 422), (503, 502)])
+def test_only_a_passing_failure_of_the_bucket_is_502(serve, web, monkeypatch, theirs, ours):
+    web.on("/results", (200, "<ListBucketResult></ListBucketResult>"))
+    web.elsewhere = [lambda request: (200, "", {"ETag": "1"}) if request.method == "PUT" else (theirs, "")]
+    for name, value in {"ENDPOINT_URL": web.url, "ACCESS_KEY_ID": "a", "SECRET_ACCESS_KEY": "b"}.items():
+        monkeypatch.setenv(f"AWS_{name}", value)
+    monkeypatch.setenv("ATOMEMO_FILE_STORE", "s3://results")
+    monkeypatch.setenv("ATOMEMO_SECRET_KEY", "k" * 32)
+    http = serve()
+    file = http.call("make_file", name="a.txt", text="x").json()["data"]
+    assert http.call("read_files", files=[file]).status_code == ours
 
 
 @pytest.mark.parametrize("size", [10, 25_000_000])

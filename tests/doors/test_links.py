@@ -369,7 +369,7 @@ def test_a_bad_link_is_told_apart(serve, plugin, monkeypatch):
     link = linked(server)
     assert "forged" in error(server.call("total", table=link["url"].replace("-t-", "-u-")))
     next(Path("store").rglob("table.json")).unlink()
-    assert "gone" in server.call("total", table=link).json()["error"]["message"]
+    assert "gone" in error(server.call("total", table=link))
     assert "gone" in error(server.get(link["url"]), 404)
     expired = first_link("", "store", f"1-{'a' * 32}", "table.json", "application/json", expires=1)
     assert "expired" in error(server.call("total", table=server.url + expired))

@@ -77,6 +77,10 @@ class ToolError(AtomemoError):
         self.code = code
 
 
+class PassingFailure(ToolError):
+    """Another server has failed, and may work later. Nothing is wrong with the call, so over HTTP it is not 422."""
+
+
 class Problem(NamedTuple):
     """What is wrong with the value at a path, such as `order.lines[2].count`."""
 

@@ -43,7 +43,7 @@ class FileFinder(NamedTuple):
             if is_declared and value is not None and not may_be_text:
                 value = self.store.reference_from(value, may_be_rows=may_be_rows)
             if type(value) is dict and value.get("__type__") == "file_ref":
-                value = file_from(value, self.store, is_declared=is_declared)
+                value = self._file_from(value, is_declared=is_declared)
             if isinstance(value, File) and may_be_rows:
                 value = SentTable.of(value, way_of(given, self.is_from_hub), choices_in(given))
             if isinstance(value, File):
@@ -66,11 +66,16 @@ class FileFinder(NamedTuple):
                     value[index] = self.revive(item, of_items, f"{path}[{index}]", everywhere=everywhere)
         return value
 
+    def _file_from(self, reference: dict[str, Any], *, is_declared: bool) -> File:
+        if isinstance(key := reference.get("res_key"), str):
+            self.store.check_key(key)
+        return file_from(reference, self.store, is_declared=is_declared)
+
     def _given_table(self, value: Any, path: str) -> GivenTable:
         given = plain(value)[0] if isinstance(value, _core.Rows) else value
         file = self.store.reference_from(given, may_be_rows=False, takes_paths=False)
         if type(file) is dict and file.get("__type__") == "file_ref":
-            file = file_from(file, self.store, is_declared=True)
+            file = self._file_from(file, is_declared=True)
         if not isinstance(file, File):
             raise ValueError("expected a list of row objects, a link or a file")
         return GivenTable(SentTable.of(file, way_of(given, self.is_from_hub), choices_in(given)), path)

@@ -4,7 +4,7 @@ import re
 from typing import Any
 
 from .. import _core
-from .._base.errors import ToolError, describe, invalid_parameters
+from .._base.errors import PassingFailure, ToolError, describe, invalid_parameters
 from .._base.log import format_stack
 
 
@@ -18,7 +18,7 @@ class Failure(ToolError):
         self.name = name
         self.stack = stack
         self.is_deliberate = is_deliberate
-        """Whether it was raised as a `ToolError`."""
+        """Whether it was raised as a `ToolError`, other than a `PassingFailure`."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Failure, (self.code, self.name, self.message, self.stack, self.is_deliberate)
@@ -43,6 +43,8 @@ def failure_of(error: BaseException) -> Failure:
     """It never raises, whatever the author's exception does when it is looked at."""
     if isinstance(error, Failure):
         return error
+    if isinstance(error, PassingFailure):
+        return Failure(_code_of(error), "ToolError", describe(error))
     if isinstance(error, _core.EncodeError):
         cause = error.__cause__  # A returned generator may raise the tool's own error.
         return failure_of(cause) if isinstance(cause, ToolError) else invalid_return(str(error))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from .. import _core
 from .._base import http
-from .._base.errors import AtomemoError, HubError, ToolError, TransportError
+from .._base.errors import AtomemoError, HubError, PassingFailure, ToolError, TransportError
 from .._base.secrets import mask, remember
 
 ATTEMPTS = 4
@@ -44,6 +44,9 @@ class FileStore:
     def kind_of(self, key: str) -> str | None:
         """What the store vouches that a file is, such as "table" or "upload"."""
         return None
+
+    def check_key(self, key: str) -> None:
+        """Raises `ValueError` if a key that the caller has sent is no longer valid."""
 
     async def arrow_in(self, filename: str, key: str) -> _core.Memory | None:
         """The file in memory that is the caller's own, or `None` if it is not Arrow."""
@@ -120,7 +123,8 @@ async def retrying(attempt: Callable[[], Awaitable[http.Response]], what: str, c
         if not may_work or number == ATTEMPTS - 1 or pause > LONGEST_PAUSE_SECONDS:
             break
         await asyncio.sleep(pause)
-    raise ToolError(mask(f"{what}: {reason}"), code)
+    failure = PassingFailure if may_work else ToolError
+    raise failure(mask(f"{what}: {reason}"), code)
 
 
 def remember_signature(url: str) -> str:

@@ -9,7 +9,7 @@ from urllib.request import url2pathname
 from ... import _core
 from ..._base.budget import Content
 from ..._base.call_scope import current_scope
-from ..._base.errors import ToolError
+from ..._base.errors import PassingFailure, ToolError
 from ..._base.threads import in_thread
 from ..._values.file import File, file_on_disk
 from ..._values.file_names import safe_name
@@ -61,11 +61,15 @@ class GatewayStore(FileStore):
     def kind_of(self, key: str) -> str | None:
         return self._gateway.kind_of_file(key)
 
+    def check_key(self, key: str) -> None:
+        """It is the only check of the expiry, so that a file does not expire in the middle of its call."""
+        self._gateway.has_given_out(key, _running_call())
+
     async def arrow_in(self, filename: str, key: str) -> _core.Memory | None:
         try:
             return await in_thread(self._gateway.arrow_in_file, key)
         except OSError as error:
-            raise ToolError(f"Cannot read {filename}: {error}", "transient:download_failed") from None
+            raise _not_read(filename, error) from None
 
     async def _put(
         self, description: Description, body: bytes | str, saved_for: float | None = None, is_table: bool = False
@@ -92,7 +96,7 @@ class GatewayStore(FileStore):
             with Content() as content:
                 return content.finish(await in_thread(self._gateway.get_file, key, save_to, max_bytes, content.add))
         except OSError as error:
-            raise ToolError(f"Cannot read {filename}: {error}", "transient:download_failed") from None
+            raise _not_read(filename, error) from None
 
     async def url_of(self, description: Description, key: str) -> str:
         return key
@@ -146,6 +150,11 @@ class GatewayStore(FileStore):
         if not os.path.isfile(path):
             raise ValueError(f"there is no file {path[:200]}. Give an absolute path, an http(s) URL or a data: URI")
         return file_on_disk(OnDisk(os.path.abspath(path)), described.get("filename") or os.path.basename(path))
+
+
+def _not_read(filename: str, error: OSError) -> ToolError:
+    failure = PassingFailure if isinstance(error, ConnectionError | TimeoutError) else ToolError
+    return failure(f"Cannot read {filename}: {error}", "transient:download_failed")
 
 
 def _running_call() -> _core.Call | None:
