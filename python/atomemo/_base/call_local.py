@@ -16,6 +16,8 @@ Local = TypeVar("Local", bound=Closable)
 class CallLocals:
     """Holds at most one object of each class, made when it is first asked for. Most calls ask for none."""
 
+    __slots__ = ("_opened",)
+
     def __init__(self) -> None:
         self._opened: dict[type[Any], Any] = {}
 

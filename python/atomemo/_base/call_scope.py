@@ -42,11 +42,7 @@ class _Notices(set[str]):
 class CallScope(CallLocals):
     """Making one opens it in the current context. Every call does that, so all else is made when first needed."""
 
-    mates: Sequence[_core.Call] = ()
-    """The calls that ran in one batch with this one. What it is told may quote their secrets."""
-    folder_key: str | None = None
-    """Names the folder, where another process may have to remove it."""
-    _extra_holds = 0
+    __slots__ = ("_audience", "_extra_holds", "calls", "folder_key", "mates", "name")
 
     def __init__(self, name: str, calls: Sequence[_core.Call], audience: Audience) -> None:
         """`name` is the tool's. A batch has several `calls`, and a worker none."""
@@ -54,6 +50,11 @@ class CallScope(CallLocals):
         self._audience: Audience | None = audience
         self.name = name
         self.calls = calls
+        self.mates: Sequence[_core.Call] = ()
+        """The calls that ran in one batch with this one. What it is told may quote their secrets."""
+        self.folder_key: str | None = None
+        """Names the folder, where another process may have to remove it."""
+        self._extra_holds = 0
         current_locals.set(self)
 
     @property

@@ -24,7 +24,7 @@ from .._features.tools import Tool
 from .._values.file import reference_to
 from .._values.linking import converter_for
 from .._values.pyplot_state import keep_figures_apart
-from .._values.results import convert, with_files_stored
+from .._values.results import convert, convert_if_light, with_files_stored
 from .callbacks import CALLBACK_EVENTS, run_callback
 from .failures import Failures
 from .finish import off_the_loop
@@ -190,10 +190,12 @@ class Pipeline:
                 if is_new and call.put_back():
                     return None
             result = await route.run(call)
+            link_over = call.link_tables_over
             try:
-                with_files = call.resolve(result, converter_for(call.link_tables_over, True), True)
+                convert_light = convert_if_light if link_over is None else converter_for(link_over, True)
+                with_files = call.resolve(result, convert_light, True)
             except _core.TooHeavy:
-                resolve = partial(call.resolve, convert=converter_for(call.link_tables_over))
+                resolve = partial(call.resolve, convert=converter_for(link_over))
                 with_files = await off_the_loop(resolve, result, call.max_result_bytes)
             if with_files is not None:
                 store_file = partial(reference_to, store=self._environment.store)
@@ -258,7 +260,8 @@ class Pipeline:
             result = route.run_on_thread(call)
             if type(result) is not dict and inspect.isawaitable(result):  # A plain decorator around an `async def`.
                 return self._continue_on_loop(call, scope, result)
-            with_files = call.resolve(result, converter_for(call.link_tables_over))
+            link_over = call.link_tables_over
+            with_files = call.resolve(result, convert if link_over is None else converter_for(link_over))
             if with_files is not None:
                 self._continue_on_loop(call, scope, _ready(with_files))
         except BaseException as error:

@@ -4,6 +4,7 @@ import contextvars
 import math
 from collections.abc import Awaitable, Callable, Hashable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -29,7 +30,8 @@ THREADS_FOR_A_TOOL = 64
 RunRemotely = Callable[[Tool, dict[str, Any], Sequence[_core.Call]], Awaitable[list[Outcome]]]
 
 
-class Route(NamedTuple):
+@dataclass(frozen=True, slots=True)  # Every call reads it, and a slot is read faster than a named tuple's field.
+class Route:
     name: str
     run: Callable[[_core.Call], Awaitable[Any]]
     run_on_thread: Callable[[_core.Call], Any] | None = None
