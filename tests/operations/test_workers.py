@@ -103,3 +103,62 @@ async def test_the_probes_address_speaks_for_them_all(start):
     probes = await server.says(r"Health probes: (\S+)/readyz")
     assert httpx.get(f"{probes}/readyz", trust_env=False).status_code == 200
     assert 'atomemo_processes{plugin="test-plugin"} 2' in httpx.get(f"{probes}/metrics", trust_env=False).text
+
+
+async def test_a_signal_to_every_process_is_no_second_signal(start):
+    """systemd stops a service so, and each worker then gets the supervisor's signal as well."""
+    server = await start("--workers", 2)
+    parameters = {"until_exists": "go"}
+    calling = asyncio.create_task(asyncio.to_thread(server.http.post, "/tools/wait_here", json=parameters))
+    busy = int(await server.says(r"waiting (\d+)"))
+    os.kill(busy, signal.SIGTERM)
+    await server.says("Shutting down")
+    server.signal()
+    await server.says("ended")
+    write("go", "")
+    assert (await calling).status_code == 200
+    assert (await server.status(), server.output.count("ended")) == (0, 2)
+
+
+async def test_the_probes_pass_while_a_replacement_starts(start):
+    more = """
+@plugin.on_setup
+async def load_slowly(module):
+    if Path("hold").exists():
+        print("loading")
+        while Path("hold").exists():
+            await asyncio.sleep(0.01)
+"""
+    server = await start("--workers", 2, more=more, ATOMEMO_HEALTH_ADDRESS="0")
+    probes = await server.says(r"Health probes: (\S+)/readyz")
+    victim, survivor = ids_of_both(server)
+    hold = write("hold", "")
+    os.kill(victim, signal.SIGKILL)
+    await server.says("loading")
+    assert {server.http.get(f"{probes}/readyz").status_code for _ in range(20)} == {200}
+
+    hold.unlink()
+    await server.says("Health probes", times=3)
+    os.kill(survivor, signal.SIGKILL)
+    await server.says(f"Worker {survivor} has ended")
+    assert 'atomemo_processes{plugin="test-plugin"}' in server.http.get(f"{probes}/metrics").text
+
+
+async def test_they_stay_ready_when_old_temporary_files_are_removed(start):
+    server = await start("--workers", 2)
+    assert {server.http.get("/readyz").status_code for _ in range(20)} == {200}
+    variables = Path("/proc", await server.says(r"lifespan (\d+)"), "environ").read_text()
+    Path(re.search(r'"folder":"(.+?)"', variables)[1], "ready").unlink()
+    assert {server.http.get("/readyz").status_code for _ in range(20)} == {200}
+
+
+async def test_the_temporary_folder_may_have_a_long_path(start):
+    server = await start("--workers", 2, TMPDIR=str(write("long" * 30 + "/other", "").parent.resolve()))
+    assert 'atomemo_processes{plugin="test-plugin"} 2' in server.http.get("/metrics").text
+
+
+def test_a_worker_that_is_killed_at_its_start_is_reported():
+    write_plugin("os.kill(os.getpid(), 9)")
+    done = atomemo("serve", "main.py", "--workers", 2, "--port", 0)
+    assert done.returncode == 1
+    assert re.fullmatch(r".* ERROR Worker \d+ has ended by signal 9 before all were ready.*\n", done.stderr)

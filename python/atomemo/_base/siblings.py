@@ -20,6 +20,8 @@ class Worker(NamedTuple):
     ready_pipe: int
     is_first: bool
     """Whether it is the one that gives the warnings which all would give."""
+    is_replacement: bool
+    """Whether it takes the place of one that has died. The others answer until it is ready."""
 
     @classmethod
     def of_this_process(cls) -> "Worker | None":
@@ -38,7 +40,7 @@ class Worker(NamedTuple):
     @property
     def have_all_started(self) -> bool:
         """If so at this worker's own start, it replaces one that has died."""
-        return os.path.exists(os.path.join(self.folder, ALL_READY))
+        return self.is_replacement or os.path.exists(os.path.join(self.folder, ALL_READY))
 
     def report_ready(self, announcement: str) -> None:
         os.write(self.ready_pipe, f"{announcement}\n".encode())

@@ -59,7 +59,7 @@ def run_until_signal(server: Server, main: Callable[[], Coroutine[Any, Any, None
         threading.Thread(target=watch_shutdown, name="atomemo-shutdown", daemon=True).start()
 
     try:
-        with _on_signal(shut_down), contextlib.suppress(asyncio.CancelledError):
+        with _on_signal(shut_down, is_supervised=bool(server.worker)), contextlib.suppress(asyncio.CancelledError):
             run_to_end(loop, task)
         _bound_interpreter_exit()
     except AtomemoError as error:
@@ -79,13 +79,12 @@ def _drain_delay() -> float:
 
 
 @contextlib.contextmanager
-def _on_signal(shut_down: Callable[[], None]) -> Iterator[None]:
+def _on_signal(shut_down: Callable[[], None], *, is_supervised: bool) -> Iterator[None]:
     """Python's own handlers, not the loop's: they also run while a tool blocks the loop."""
 
     def handle(number: int, frame: FrameType | None) -> None:
-        # The default action needs no GIL, but the first process of a container has none.
         for each in _SIGNALS:
-            signal.signal(each, (lambda number, _: os._exit(128 + number)) if os.getpid() == 1 else signal.SIG_DFL)
+            signal.signal(each, _second_handler(is_supervised))
         shut_down()
 
     if threading.current_thread() is threading.main_thread():
@@ -95,6 +94,15 @@ def _on_signal(shut_down: Callable[[], None]) -> Iterator[None]:
     finally:
         if threading.current_thread() is threading.main_thread():
             _restore_handlers()
+
+
+def _second_handler(is_supervised: bool) -> Callable[[int, FrameType | None], None] | signal.Handlers:
+    """Return what a signal does during the shutdown."""
+    if is_supervised:
+        # systemd signals every process, so a worker gets one stop twice. At a real second one, it is killed.
+        return lambda *_: None
+    # The default action needs no GIL, but the first process of a container has none.
+    return (lambda number, _: os._exit(128 + number)) if os.getpid() == 1 else signal.SIG_DFL
 
 
 def _restore_handlers() -> None:

@@ -57,7 +57,8 @@ class Server:
     ) -> None:
         """`configs` is by plugin name. A trial keeps its state in a temporary folder."""
         self._is_trial = is_trial
-        self._worker = worker
+        self.worker = worker
+        self._have_all_started = worker is None
         self._probes: _core.ProbeServer | None = None
         self._is_leaving = False
         self.host = PluginHost()
@@ -65,6 +66,7 @@ class Server:
         self._sources = sources
         self._doors = doors
         self._services: list[Service] = []
+        self._states: list[PluginState] = []
         self._failures: list[Exception] = []
         self._opened = contextlib.AsyncExitStack()
         self._opened.push_async_callback(doors.close)
@@ -75,15 +77,20 @@ class Server:
 
     async def serve(self, on_open: "asyncio.Future[None] | None" = None) -> None:
         """Serves until it is cancelled. It raises only when no plugin is left, and then the first one's error."""
+        is_replacement = self.worker is not None and self.worker.is_replacement
         try:
-            self._open_probes()
+            if not is_replacement:
+                self._open_probes()
             for source in self._sources:
                 await self._prepare(source)
             starts = {service: asyncio.get_running_loop().create_future() for service in self._services}
             async with asyncio.TaskGroup() as group:
                 for service, has_started in starts.items():
                     group.create_task(self._serve_one(service, has_started))
-                if any(await asyncio.gather(*starts.values())) and on_open is not None:
+                is_open = any(await asyncio.gather(*starts.values()))
+                if is_open and is_replacement:  # Until now it would have failed its share of the probes.
+                    self._open_probes()
+                if is_open and on_open is not None:
                     on_open.set_result(None)
         finally:
             await self._close()
@@ -126,10 +133,11 @@ class Server:
             name = session.plugin.name
             if any(service.session.plugin.name == name for service in self._services):
                 raise ConfigError(f'Two plugins are called "{name}", and a name is a topic. Rename one.')
-            options = state_options(session.plugin, environment(), self._worker, is_trial=self._is_trial)
-            state = PluginState(options, self._worker)
+            options = state_options(session.plugin, environment(), self.worker, is_trial=self._is_trial)
+            state = PluginState(options, self.worker)
             self._opened.callback(state.close)
             await state.start()
+            self._states.append(state)
             if self._probes is not None:
                 self._probes.show_metrics_of(state.core)
             door = await self._doors.door_for(session.plugin, state, self._health)
@@ -169,17 +177,21 @@ class Server:
         if address is None:
             return
         try:
-            port: _core.Port = {"address": socket_address(*address), "is_shared": self._worker is not None}
+            port: _core.Port = {"address": socket_address(*address), "is_shared": self.worker is not None}
             probes = self._probes = _core.ProbeServer(port, self._health)
         except (OSError, ValueError) as error:
             raise _cannot_listen(error) from None
         self._opened.push_async_callback(in_thread, probes.close)
+        for state in self._states:
+            probes.show_metrics_of(state.core)
         logger.info("Health probes: %s/readyz", probes.url)
 
     def _health(self) -> tuple[bool, str]:
+        if self.worker is not None and not self._have_all_started:  # It is kept, since the mark is a temporary file.
+            self._have_all_started = self.worker.have_all_started
         services = self._services.copy()
         is_ready = bool(services) and all(service.is_ready for service in services)
-        is_ready = is_ready and not self._is_leaving and (self._worker is None or self._worker.have_all_started)
+        is_ready = is_ready and not self._is_leaving and self._have_all_started
         figures = {service.session.plugin.name: service.stats() for service in services}
         return is_ready, _core.encode(figures).json.decode()
 

@@ -6,6 +6,7 @@ of its own, among which the system spreads connections. The supervisor keeps the
 
 import asyncio
 import contextlib
+import fcntl
 import os
 import signal
 import socket
@@ -22,6 +23,8 @@ FIRST_PAUSE_SECONDS = 0.1
 LONGEST_PAUSE_SECONDS = 10.0
 STEADY_SECONDS = 10.0
 """A worker that has lived this long is replaced at once."""
+LONGEST_TEMPORARY_PATH = 64
+"""In bytes. The workers' sockets lie below it, and a socket's whole path may have about 100."""
 
 
 @contextlib.contextmanager
@@ -46,8 +49,23 @@ def supervise(total: int, port: int) -> int:
     """Run this process's command in `total` processes until a signal comes, and return the exit status."""
     if sys.platform != "linux":
         logger.warning("Only Linux spreads connections among workers. Here one of them may get them all.")
-    with tempfile.TemporaryDirectory(prefix="atomemo-", ignore_cleanup_errors=True) as folder:
+    with _shared_folder() as folder:
         return asyncio.run(_Supervisor(total, port, folder).run())
+
+
+@contextlib.contextmanager
+def _shared_folder() -> Iterator[str]:
+    """Yield a private folder. It is locked, which keeps systemd from removing its files when they are old."""
+    is_short = len(os.fsencode(tempfile.gettempdir())) <= LONGEST_TEMPORARY_PATH
+    parent = None if is_short else "/tmp"
+    with tempfile.TemporaryDirectory(prefix="atomemo-", dir=parent, ignore_cleanup_errors=True) as folder:
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            with contextlib.suppress(OSError):  # Not every file system has locks.
+                fcntl.flock(descriptor, fcntl.LOCK_EX)
+            yield folder
+        finally:
+            os.close(descriptor)
 
 
 class _Supervisor:
@@ -74,12 +92,13 @@ class _Supervisor:
             process_id, status = await self._run_worker(place)
             if self._stopping.is_set():
                 return
+            how = f"by signal {-status}" if status < 0 else f"with status {status}"
             if self._unready:  # What has stopped one at its start would stop them all.
+                logger.error("Worker %d has ended %s before all were ready, so they all stop.", process_id, how)
                 self._status = status if status > 0 else 1
                 return self._stop()
             is_failing = loop.time() - started_at < STEADY_SECONDS
             pause = min(2 * pause, LONGEST_PAUSE_SECONDS) if is_failing else FIRST_PAUSE_SECONDS
-            how = f"by signal {-status}" if status < 0 else f"with status {status}"
             logger.warning("Worker %d has ended %s, and is being replaced.", process_id, how)
             with contextlib.suppress(TimeoutError):
                 await asyncio.wait_for(self._stopping.wait(), pause)
@@ -88,8 +107,9 @@ class _Supervisor:
         """Return its id and its exit status."""
         loop = asyncio.get_running_loop()
         reading, writing = os.pipe()
-        is_first = place == 0 and bool(self._unready)
-        worker = Worker(self._total, self._port, self._folder, os.getpid(), writing, is_first)
+        is_replacement = not self._unready
+        is_first = place == 0 and not is_replacement
+        worker = Worker(self._total, self._port, self._folder, os.getpid(), writing, is_first, is_replacement)
         try:
             # In a session of its own, a terminal's Ctrl-C does not reach it, which would count as a second signal.
             process = await asyncio.create_subprocess_exec(
@@ -103,7 +123,7 @@ class _Supervisor:
             os.close(writing)
         self._processes.add(process)
         if self._stopping.is_set():
-            process.terminate()
+            _ask_to_stop(process)
         loop.add_reader(reading, self._on_ready, place, process.pid, reading)
         try:
             return process.pid, await process.wait()
@@ -134,8 +154,14 @@ class _Supervisor:
     def _stop(self) -> None:
         self._stopping.set()
         for process in self._processes:
-            with contextlib.suppress(ProcessLookupError):
-                process.terminate()
+            _ask_to_stop(process)
+
+
+def _ask_to_stop(process: asyncio.subprocess.Process) -> None:
+    """`terminate` may reap a worker that has just ended, and asyncio then complains of an unknown child."""
+    if process.returncode is None:
+        with contextlib.suppress(ProcessLookupError):
+            os.kill(process.pid, signal.SIGTERM)
 
 
 def _kill_group(process: asyncio.subprocess.Process) -> None:
