@@ -605,6 +605,7 @@ class JobOptions(TypedDict):
     is_for_stdio: bool
     database_url: str | None
     lease_seconds: int
+    max_kept_bytes: int
     webhook_secrets: dict[str, str]
     """By organisation, which is empty for none."""
     callback_hosts: list[str]

@@ -30,6 +30,7 @@ def job_options(found: Mapping[str, str], plugin: str, *, is_for_stdio: bool) ->
         "is_for_stdio": is_for_stdio,
         "database_url": database_url,
         "lease_seconds": number(found, "ATOMEMO_JOB_LEASE"),
+        "max_kept_bytes": number(found, "ATOMEMO_JOB_STORE_BYTES"),
         "webhook_secrets": webhook_secrets,
         "callback_hosts": found.get("ATOMEMO_CALLBACK_HOSTS", "").replace(",", " ").split(),
     }
