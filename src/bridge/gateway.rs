@@ -103,10 +103,10 @@ impl Gateway {
     }
 
     fn serve_streams(&self, input: i64, output: i64) -> PyResult<i64> {
-        let Running { thread, gateway, transport, .. } = self.0.get()?;
+        let Running { thread, gateway, jobs, transport } = self.0.get()?;
         let (mailbox, wake_descriptor) = Mailbox::new()?;
         let streams = (duplicate(input)?, duplicate(output)?);
-        let stdio = Stdio::start(&thread.handle, gateway.clone(), streams, move || mailbox.send(()))?;
+        let stdio = Stdio::start(&thread.handle, gateway.clone(), jobs.clone(), streams, move || mailbox.send(()))?;
         transport.get_or_init(|| Transport::Stdio(stdio));
         Ok(wake_descriptor)
     }

@@ -20,6 +20,10 @@ pub struct Offer {
     pub instructions: String,
     /// It is false before the setup hooks, which exist to add tools, have run.
     pub has_all_tools: bool,
+    /// Whether MCP has a tool whose calls are jobs.
+    pub has_job_tools: bool,
+    /// How long a client without tasks waits for a job. Nothing means that it is refused.
+    pub mcp_wait_seconds: Option<u32>,
 }
 
 #[derive(Deserialize)]

@@ -16,6 +16,7 @@ use super::events::{KEEP_ALIVE_TIME, event, event_stream, late_json};
 use super::guard::text_of;
 use crate::calls::Caller;
 use crate::gateway::{Gateway, by_size};
+use crate::jobs::Jobs;
 use crate::json::unquote;
 use crate::mcp::{Calls, Error, Exchange, Incoming, Message, Peer, Revision, Session, begin, begin_batch};
 use crate::state::{self, State};
@@ -83,13 +84,20 @@ impl Sessions {
         self.calls.cancel_here(&Arc::new(session), request_id);
     }
 
-    pub async fn answer(&self, gateway: Arc<Gateway>, caller: Caller, headers: HeaderMap, body: Received) -> Response {
+    pub async fn answer(
+        &self,
+        gateway: Arc<Gateway>,
+        jobs: Arc<Jobs>,
+        caller: Caller,
+        headers: HeaderMap,
+        body: Received,
+    ) -> Response {
         let session = session_of(&caller.organization, &headers).map(Arc::new);
         if session.as_ref().is_some_and(|session| self.has_ended(session)) {
             return session_has_ended();
         }
         let takes_events = takes_events(&headers);
-        let peer = Peer { gateway, caller, revision: Revision::March2025, session, calls: self.calls.clone() };
+        let peer = Peer { gateway, jobs, caller, revision: Revision::March2025, session, calls: self.calls.clone() };
         match by_size(body.bytes.len(), move || begin_request(peer, &headers, &body.bytes)).await {
             Begun::Answered(response) => response,
             Begun::Awaited { exchange, id } => response_to(exchange, id, takes_events).await,
@@ -162,7 +170,9 @@ fn begin_request(mut peer: Peer, headers: &HeaderMap, body: &[u8]) -> Begun {
             Some(session) => with_header(json(StatusCode::OK, reply), SESSION, &session),
             None => json(StatusCode::OK, reply),
         }),
-        Ok(call @ Exchange::Call(_)) if message.progress_token.is_some() && takes_events(headers) => {
+        Ok(call @ (Exchange::Call(_) | Exchange::Job(_)))
+            if message.progress_token.is_some() && takes_events(headers) =>
+        {
             let lines = stream::unfold(call, |mut call| async move { Some((call.next().await?, call)) });
             Begun::Answered(event_stream(lines.map(|line| event("message", &line))))
         }
@@ -171,6 +181,7 @@ fn begin_request(mut peer: Peer, headers: &HeaderMap, body: &[u8]) -> Begun {
         Err(error) if error.code == Error::UNKNOWN_METHOD && !revision.has_handshake() => {
             refused(StatusCode::NOT_FOUND, error, message.id)
         }
+        Err(error) if error.code == Error::MISSING_CAPABILITY => refused(StatusCode::BAD_REQUEST, error, message.id),
         Err(error) => refused(StatusCode::OK, error, message.id),
     }
 }
@@ -211,6 +222,7 @@ fn revision_of(message: &Message, headers: &HeaderMap) -> Result<Revision, Error
         let name = match &*message.method {
             "tools/call" => message.name.clone(),
             "resources/read" => message.param("uri").and_then(unquote),
+            "tasks/get" | "tasks/update" | "tasks/cancel" => message.param("taskId").and_then(unquote),
             _ => None,
         };
         name.map_or(Ok(()), |name| agrees("mcp-name", &name))?;

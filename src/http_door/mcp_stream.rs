@@ -14,6 +14,7 @@ use super::mcp::new_session_id;
 use super::refusal::Refusal;
 use crate::calls::{Caller, Fault};
 use crate::gateway::{Gateway, by_size};
+use crate::jobs::Jobs;
 use crate::mcp::{Calls, Exchange, Incoming, Peer, Revision, Session, begin_batch, exchange_for};
 use crate::web::{Response, json, query, text};
 
@@ -50,6 +51,7 @@ impl Streams {
     pub async fn take(
         &self,
         gateway: Arc<Gateway>,
+        jobs: Arc<Jobs>,
         caller: Caller,
         url_query: Option<&str>,
         body: Received,
@@ -59,7 +61,7 @@ impl Streams {
         let gone = || Refusal::not_found("This process has no such stream. Open a new one, or use /mcp.");
         let sender = self.open.lock().get(&session).cloned().ok_or_else(gone)?;
         let calls = self.calls.clone();
-        let mut peer = Peer { gateway, caller, revision: Revision::November2024, session: Some(session), calls };
+        let mut peer = Peer { gateway, jobs, caller, revision: Revision::November2024, session: Some(session), calls };
         let mut begin = move |body: Received| match Incoming::parse(&body.bytes) {
             Ok(Incoming::One(message)) => Ok(exchange_for(&mut peer, Ok(message))),
             Ok(Incoming::Batch(batch)) => Ok(begin_batch(&mut peer, batch)),

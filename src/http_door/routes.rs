@@ -180,7 +180,14 @@ impl HttpDoor {
             Endpoint::Mcp => {
                 let caller = self.caller(DoorKind::Mcp, organization, headers)?;
                 let body = self.bodies.read(headers, body).await?;
-                Ok(Box::pin(self.sessions.answer(self.gateway.clone(), caller, headers.clone(), body)).await)
+                Ok(Box::pin(self.sessions.answer(
+                    self.gateway.clone(),
+                    self.jobs.clone(),
+                    caller,
+                    headers.clone(),
+                    body,
+                ))
+                .await)
             }
             Endpoint::EndMcpSession => Box::pin(self.sessions.end(organization, headers))
                 .await
@@ -189,7 +196,8 @@ impl HttpDoor {
             Endpoint::PostToMcpStream => {
                 let caller = self.caller(DoorKind::Mcp, organization, headers)?;
                 let body = self.bodies.read(headers, body).await?;
-                Box::pin(self.streams.take(self.gateway.clone(), caller, head.uri.query(), body)).await
+                Box::pin(self.streams.take(self.gateway.clone(), self.jobs.clone(), caller, head.uri.query(), body))
+                    .await
             }
             Endpoint::UploadFile => {
                 let caller = self.caller(DoorKind::Http, organization, headers)?;

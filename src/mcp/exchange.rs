@@ -5,12 +5,14 @@ use std::sync::Arc;
 use futures_util::future::{BoxFuture, join_all};
 use serde_json::json;
 
+use super::jobs::{JobCall, is_about_a_job, tasks};
 use super::message::{Error, Message, Revision};
 use super::running::{Calls, Session};
 use super::tool_call::{Step, ToolCall};
 use super::{early, resources};
 use crate::calls::Caller;
 use crate::gateway::{Gateway, Offer};
+use crate::jobs::Jobs;
 use crate::json::{quoted, unquote};
 
 /// A notebook may change a tool at any time.
@@ -22,6 +24,7 @@ const COPIES_IN_A_BATCH: usize = 2;
 #[derive(Clone)]
 pub struct Peer {
     pub gateway: Arc<Gateway>,
+    pub jobs: Arc<Jobs>,
     pub caller: Caller,
     pub revision: Revision,
     /// Ids are unique only within one. Without one, a call is cancelled by closing its connection.
@@ -34,6 +37,7 @@ pub enum Exchange {
     Silence,
     Reply(String),
     Call(Box<ToolCall>),
+    Job(Box<JobCall>),
     Later(BoxFuture<'static, Exchange>),
 }
 
@@ -65,6 +69,12 @@ pub fn begin(peer: &mut Peer, message: &Message, revision: Revision) -> Result<E
     };
     let offer = peer.gateway.offer().map_err(|fault| Error::new(Error::INTERNAL, fault.message))?;
     let members = match (&*message.method, revision.has_handshake()) {
+        ("tools/call", _) if is_about_a_job(&offer, message) => {
+            return JobCall::begin(peer, offer, message, revision).map(Exchange::Job);
+        }
+        ("tasks/get" | "tasks/update" | "tasks/cancel", false) if offer.has_job_tools => {
+            return tasks::begin(peer, offer, message, revision);
+        }
         ("tools/call", _) => return ToolCall::begin(peer, offer, message, revision).map(Exchange::Call),
         ("resources/read", _) => return resources::read(peer, offer, message, revision),
         ("tools/list", _) => only_page("tools", &offer.mcp_tools, message, revision)?,
@@ -72,13 +82,13 @@ pub fn begin(peer: &mut Peer, message: &Message, revision: Revision) -> Result<E
         ("resources/templates/list", _) => only_page("resourceTemplates", "[]", message, revision)?,
         ("server/discover", false) => {
             let supported = json!(Revision::ALL.map(Revision::name));
-            cacheable(format!(r#""supportedVersions":{supported},{}"#, introduction(&offer, false)), revision)
+            cacheable(format!(r#""supportedVersions":{supported},{}"#, introduction(&offer, revision, false)), revision)
         }
         ("initialize", true) => {
             let wanted = message.param("protocolVersion").and_then(unquote).unwrap_or_default();
             let known = Revision::named(&wanted).ok().filter(|revision| revision.has_handshake());
             peer.revision = known.unwrap_or(Revision::November2025);
-            let introduction = introduction(&offer, !peer.gateway.has_started());
+            let introduction = introduction(&offer, peer.revision, !peer.gateway.has_started());
             let name = peer.revision.name();
             format!(r#""protocolVersion":"{name}","serverInfo":{},{introduction}"#, offer.mcp_server_info)
         }
@@ -89,9 +99,13 @@ pub fn begin(peer: &mut Peer, message: &Message, revision: Revision) -> Result<E
 }
 
 /// The members that say what the server can do.
-fn introduction(offer: &Offer, tells_of_new_tools: bool) -> String {
+fn introduction(offer: &Offer, revision: Revision, tells_of_new_tools: bool) -> String {
     let tools = if tells_of_new_tools { r#"{"listChanged":true}"# } else { "{}" };
-    format!(r#""capabilities":{{"tools":{tools},"resources":{{}}}},"instructions":{}"#, quoted(&offer.instructions))
+    let mut capabilities = format!(r#""tools":{tools},"resources":{{}}"#);
+    if offer.has_job_tools && !revision.has_handshake() {
+        capabilities += &format!(r#","extensions":{{"{}":{{}}}}"#, tasks::EXTENSION);
+    }
+    format!(r#""capabilities":{{{capabilities}}},"instructions":{}"#, quoted(&offer.instructions))
 }
 
 /// The members of a list's result. No list has a second page, so no cursor is ever given out.
@@ -135,8 +149,13 @@ impl Exchange {
         while let Self::Later(later) = self {
             *self = later.await;
         }
-        if let Self::Call(call) = self {
-            *self = match call.next_step().await {
+        let step = match self {
+            Self::Call(call) => Some(call.next_step().await),
+            Self::Job(call) => Some(call.next_step().await),
+            _ => None,
+        };
+        if let Some(step) = step {
+            *self = match step {
                 Step::Progress(notification) => return Some(notification),
                 Step::Response(response) => Self::Reply(response),
                 Step::Cancelled => Self::Silence,
@@ -168,6 +187,12 @@ pub fn reply(id: &str, members: &str, offer: &Offer, revision: Revision) -> Stri
     if revision.has_handshake() {
         return format!(r#"{{"jsonrpc":"2.0","id":{id},"result":{{{members}}}}}"#);
     }
+    typed_reply(id, "complete", members, offer)
+}
+
+/// The reply of a revision with no handshake, in which a result says of what type it is.
+pub fn typed_reply(id: &str, result_type: &str, members: &str, offer: &Offer) -> String {
+    let comma = if members.is_empty() { "" } else { "," };
     let meta = format!(r#""_meta":{{"io.modelcontextprotocol/serverInfo":{}}}"#, offer.mcp_server_info);
-    format!(r#"{{"jsonrpc":"2.0","id":{id},"result":{{"resultType":"complete",{members},{meta}}}}}"#)
+    format!(r#"{{"jsonrpc":"2.0","id":{id},"result":{{"resultType":"{result_type}",{members}{comma}{meta}}}}}"#)
 }

@@ -67,6 +67,7 @@ impl Error {
     pub const CANCELLED: i32 = -32800;
     pub const NO_SUCH_RESOURCE: i32 = -32002;
     pub const HEADER_MISMATCH: i32 = -32020;
+    pub const MISSING_CAPABILITY: i32 = -32021;
     pub const UNSUPPORTED_REVISION: i32 = -32022;
 
     pub fn new(code: i32, message: impl Into<String>) -> Self {
@@ -99,7 +100,7 @@ pub struct Message<'a> {
     pub progress_token: Option<&'a str>,
     /// What a request says of itself, where there is no handshake.
     pub revision: Option<Cow<'a, str>>,
-    pub has_capabilities: bool,
+    pub capabilities: Option<&'a str>,
 }
 
 impl<'a> Incoming<'a> {
@@ -146,7 +147,7 @@ impl<'a> Message<'a> {
             arguments: arguments.filter(|arguments| *arguments != "null"),
             progress_token: progress_token.filter(|token| is_id(token)),
             revision: revision.and_then(unquote),
-            has_capabilities: capabilities.is_some_and(|capabilities| capabilities.starts_with('{')),
+            capabilities: capabilities.filter(|capabilities| capabilities.starts_with('{')),
         })
     }
 
@@ -165,7 +166,7 @@ impl<'a> Message<'a> {
         }
         let stated = self.revision.as_deref().map(Revision::named).transpose()?;
         let needs_meta = !stated.unwrap_or(agreed).has_handshake() || self.method == "server/discover";
-        if needs_meta && self.id.is_some() && !(stated.is_some() && self.has_capabilities) {
+        if needs_meta && self.id.is_some() && !(stated.is_some() && self.capabilities.is_some()) {
             let needs = "io.modelcontextprotocol/protocolVersion and io.modelcontextprotocol/clientCapabilities";
             return Err(Error::new(Error::INVALID_PARAMS, format!("The request's _meta needs {needs}.")));
         }

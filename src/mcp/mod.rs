@@ -5,6 +5,7 @@
 mod content;
 mod early;
 mod exchange;
+mod jobs;
 mod message;
 mod progress;
 mod resources;

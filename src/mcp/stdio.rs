@@ -14,6 +14,7 @@ use super::running::Calls;
 use crate::budget::{Budget, Share};
 use crate::calls::{Caller, DoorKind};
 use crate::gateway::Gateway;
+use crate::jobs::Jobs;
 
 /// A client that leaves this many replies unread is not read from either.
 const MAX_OPEN_MESSAGES: u32 = 1 << 15;
@@ -40,6 +41,7 @@ impl Stdio {
     pub fn start(
         runtime: &Handle,
         gateway: Arc<Gateway>,
+        jobs: Arc<Jobs>,
         (input, output): (File, File),
         on_end: impl FnOnce() + Send + 'static,
     ) -> io::Result<Self> {
@@ -48,6 +50,7 @@ impl Stdio {
         runtime.spawn(write_lines(to_write, output));
         let peer = Peer {
             gateway,
+            jobs,
             caller: Caller::at(DoorKind::Stdio),
             revision: Revision::November2025,
             session: Some(Arc::default()),

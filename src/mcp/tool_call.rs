@@ -7,7 +7,7 @@ use super::exchange::{Peer, reply};
 use super::message::{Error, Message, Revision};
 use super::progress::Rising;
 use super::running::Listed;
-use crate::calls::{Outcome, Progress};
+use crate::calls::{Fault, Outcome, Progress};
 use crate::gateway::{Offer, Order, Pending, Update, Visit};
 use crate::json::quoted;
 use crate::metrics::public_code;
@@ -33,19 +33,12 @@ impl ToolCall {
     pub fn begin(peer: &Peer, offer: Arc<Offer>, message: &Message, revision: Revision) -> Result<Box<Self>, Error> {
         let invalid = |problem: String| Error::new(Error::INVALID_PARAMS, problem);
         let tool = offer.tool(message.name.as_deref().unwrap_or_default()).map_err(|fault| invalid(fault.message))?;
-        let parameters = message.arguments.unwrap_or("{}");
         if !tool.is_for_agents {
             return Err(invalid(format!("{} needs the Hub's model picker, so MCP does not have it.", tool.name)));
         }
-        if !parameters.starts_with('{') {
-            return Err(invalid("The arguments must be an object, with a member for each parameter.".into()));
-        }
+        let parameters = arguments_in(message)?;
         let request_id = peer.gateway.new_request_id();
-        let mut visit = peer.gateway.begin_visit("MCP tools/call", &request_id, peer.caller.x_request_id.as_deref());
-        if let Some(visit) = &mut visit {
-            visit.tool = Some(tool.name.clone());
-            visit.organization.clone_from(&peer.caller.organization);
-        }
+        let visit = begin_visit(peer, &request_id, &tool.name);
         let order = Order {
             request_id: &request_id,
             tool,
@@ -85,39 +78,68 @@ impl ToolCall {
             match update {
                 Some(Update::Progress(progress)) => {
                     if let Some(progress) = self.progress.next(progress) {
-                        return Step::Progress(self.notification(&progress));
+                        return Step::Progress(progress_notification(&self.progress_token, &progress));
                     }
                 }
                 Some(Update::Done(outcome)) => return Step::Response(self.response(outcome).await),
-                None if self.listed.as_ref().is_some_and(|listed| listed.stop.is_still_awaited()) => {
-                    let error = Error::new(Error::CANCELLED, "The session has ended, so the call was cancelled.");
-                    return Step::Response(error.to_json(Some(&self.id)));
-                }
-                None => return Step::Cancelled,
+                None => return step_after_stop(self.listed.as_ref(), &self.id),
             }
         }
     }
 
-    fn notification(&self, progress: &Progress) -> String {
-        let mut params = format!(r#""progressToken":{},"progress":{}"#, self.progress_token, progress.done);
-        params.extend(progress.total.map(|total| format!(r#","total":{total}"#)));
-        params.extend(progress.message.as_deref().map(|message| format!(r#","message":{}"#, quoted(message))));
-        format!(r#"{{"jsonrpc":"2.0","method":"notifications/progress","params":{{{params}}}}}"#)
-    }
-
-    async fn response(&mut self, mut outcome: Outcome) -> String {
-        let Audience { gateway, caller, offer, revision, tool_name, .. } = &self.audience;
-        if let Some(visit) = &mut self.visit {
-            visit.status = 200;
-            visit.error = outcome.as_ref().err().map(|fault| public_code(&fault.code).into());
-        }
-        if let Err(fault) = &mut outcome
-            && fault.code == "sdk:invalid_parameter"
-            && let Ok(tool) = offer.tool(tool_name)
-        {
-            fault.message = format!("{}\n\n{}", fault.message, tool.parameters.advice_on(&fault.message));
-        }
-        let members = content::of_outcome(&self.audience, outcome).await;
+    async fn response(&mut self, outcome: Outcome) -> String {
+        let Audience { gateway, caller, offer, revision, .. } = &self.audience;
+        end_visit(&mut self.visit, outcome.as_ref().err());
+        let members = members_of_outcome(&self.audience, outcome).await;
         gateway.addressed_to(caller, reply(&self.id, &members, offer, *revision))
     }
+}
+
+pub fn arguments_in<'a>(message: &Message<'a>) -> Result<&'a str, Error> {
+    let arguments = message.arguments.unwrap_or("{}");
+    if !arguments.starts_with('{') {
+        let problem = "The arguments must be an object, with a member for each parameter.";
+        return Err(Error::new(Error::INVALID_PARAMS, problem));
+    }
+    Ok(arguments)
+}
+
+pub fn begin_visit(peer: &Peer, request_id: &str, tool_name: &str) -> Option<Visit> {
+    let mut visit = peer.gateway.begin_visit("MCP tools/call", request_id, peer.caller.x_request_id.as_deref())?;
+    visit.tool = Some(tool_name.into());
+    visit.organization.clone_from(&peer.caller.organization);
+    Some(visit)
+}
+
+pub fn end_visit(visit: &mut Option<Visit>, fault: Option<&Fault>) {
+    if let Some(visit) = visit {
+        visit.status = 200;
+        visit.error = fault.map(|fault| public_code(&fault.code).into());
+    }
+}
+
+/// The last step of a call that another message has stopped.
+pub fn step_after_stop(listed: Option<&Listed>, id: &str) -> Step {
+    if !listed.is_some_and(|listed| listed.stop.is_still_awaited()) {
+        return Step::Cancelled;
+    }
+    Step::Response(Error::new(Error::CANCELLED, "The session has ended, so the call was cancelled.").to_json(Some(id)))
+}
+
+pub fn progress_notification(token: &str, progress: &Progress) -> String {
+    let mut params = format!(r#""progressToken":{token},"progress":{}"#, progress.done);
+    params.extend(progress.total.map(|total| format!(r#","total":{total}"#)));
+    params.extend(progress.message.as_deref().map(|message| format!(r#","message":{}"#, quoted(message))));
+    format!(r#"{{"jsonrpc":"2.0","method":"notifications/progress","params":{{{params}}}}}"#)
+}
+
+/// The members of the result, with advice on a wrong parameter.
+pub async fn members_of_outcome(audience: &Audience, mut outcome: Outcome) -> String {
+    if let Err(fault) = &mut outcome
+        && fault.code == "sdk:invalid_parameter"
+        && let Ok(tool) = audience.offer.tool(&audience.tool_name)
+    {
+        fault.message = format!("{}\n\n{}", fault.message, tool.parameters.advice_on(&fault.message));
+    }
+    content::of_outcome(audience, outcome).await
 }

@@ -7,6 +7,7 @@ from typing import Any
 from ..._features.output_schema import Schema
 from ..._features.properties import has_type
 from ..._features.tools import Tool
+from .agent_jobs import admitting_a_job
 from .agent_schema import AS_WRITTEN, agent_schema
 from .schemas import input_schema, result_schema
 
@@ -39,11 +40,13 @@ def listing_of(tool: Tool, *, takes_paths: bool) -> dict[str, Any]:
             "idempotentHint": tool.traits.idempotent or tool.traits.read_only,
         },
     }
-    output = _output_schema(tool)
-    return listing | {"outputSchema": output} if output else listing
+    if output := output_schema_of(tool):
+        listing["outputSchema"] = admitting_a_job(output) if tool.traits.job else output
+    return listing
 
 
-def _output_schema(tool: Tool) -> Schema:
+def output_schema_of(tool: Tool) -> Schema:
+    """The schema of the structured content that has the tool's own result."""
     result = result_schema(tool, for_agents=True)
     if is_wrapped(result):
         return {"type": "object", "properties": {"result": result}, "required": ["result"]}

@@ -24,7 +24,7 @@ from ..._values.hub import Hub
 from ..door import Door, DoorMaker, HealthReport
 from .agent_tools import warnings_about
 from .credentials import configured_credentials
-from .job_settings import job_options
+from .job_settings import job_options, mcp_wait_seconds
 from .offer import offer_of
 from .openapi import openapi
 from .settings import Address, Streams, checked_public_url, cors_origins, number
@@ -200,6 +200,7 @@ class GatewayDoor(Door):
             document,
             takes_paths=isinstance(self._place, Streams),
             has_all_tools=dispatcher is not None or not self._blueprint.setup_hooks,
+            mcp_wait_seconds=mcp_wait_seconds(self._found),
         )
         self._gateway.publish(dispatcher, offer)
 

@@ -10,6 +10,11 @@ WEBHOOK_SECRET = "ATOMEMO_WEBHOOK_SECRET"
 WEBHOOK_SECRET_FOR = "ATOMEMO_WEBHOOK_SECRET_FOR_"
 
 
+def mcp_wait_seconds(found: Mapping[str, str]) -> int | None:
+    """How long an MCP client without tasks waits for a job, or None if such a client is to be refused."""
+    return None if found.get("ATOMEMO_MCP_WAIT") == "off" else number(found, "ATOMEMO_MCP_WAIT")
+
+
 def job_options(found: Mapping[str, str], plugin: str, *, is_for_stdio: bool) -> "_core.JobOptions":
     """Reads the settings, and has their secrets masked from now on. The core checks them."""
     database_url = found.get("ATOMEMO_DATABASE_URL")

@@ -6,7 +6,8 @@ from typing import Any
 from ... import _core
 from ..._features.output_schema import Schema
 from ..._features.tools import Tool
-from .agent_tools import is_wrapped, listing_of, needs_model_picker
+from .agent_jobs import job_listings
+from .agent_tools import is_wrapped, listing_of, needs_model_picker, output_schema_of
 from .form_fields import form_fields
 from .schemas import input_schema, result_schema
 
@@ -21,16 +22,23 @@ def offer_of(
     *,
     takes_paths: bool,
     has_all_tools: bool,
+    mcp_wait_seconds: int | None,
 ) -> bytes:
     server = {"name": definition["name"], "title": definition["display_name"]["en_US"]}
     listings = {tool.name: listing_of(tool, takes_paths=takes_paths) for tool in tools}
+    for_agents = [tool for tool in tools if not needs_model_picker(tool)]
+    has_job_tools = any(tool.traits.job for tool in for_agents)
+    about_jobs = job_listings(listings) if has_job_tools else []
+    mcp_tools = [listings[tool.name] for tool in for_agents] + (about_jobs if mcp_wait_seconds is not None else [])
     offer = {
         "tools": {tool.name: _offered(tool, listings[tool.name], credentials) for tool in tools},
         "openapi": _json(openapi),
-        "mcp_tools": _json([listings[tool.name] for tool in tools if not needs_model_picker(tool)]),
+        "mcp_tools": _json(mcp_tools),
         "mcp_server_info": _json(server | {"version": definition["version"]}),
         "instructions": f"{definition['description']['en_US']}\n\n{_INSTRUCTIONS}",
         "has_all_tools": has_all_tools,
+        "has_job_tools": has_job_tools,
+        "mcp_wait_seconds": mcp_wait_seconds,
     }
     return _core.encode(offer).json
 
@@ -49,7 +57,7 @@ def _offered(tool: Tool, listing: Mapping[str, Any], credentials: Mapping[str, M
         "is_job": tool.traits.job,
         "is_wrapped": is_wrapped(result),
         "result_schema": result,
-        "output_schema": listing.get("outputSchema"),
+        "output_schema": output_schema_of(tool) or None,
     }
 
 
