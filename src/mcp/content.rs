@@ -92,7 +92,11 @@ async fn of_result(audience: &Audience, whole: String, notices: Option<String>) 
     blocks.extend(notices);
     let mut room = Room { media: MAX_MEDIA_BYTES, text: MAX_EMBEDDED_BYTES, share: audience.gateway.budget().share() };
     for file in files_in(&data).chain(tables).chain(links).take(MAX_LISTED_FILES) {
-        blocks.extend(blocks_of(audience, &file, &mut room).await.iter().map(Value::to_string));
+        let room_before = room.media;
+        let of_file = blocks_of(audience, &file, &mut room).await;
+        let media_bytes = (room_before - room.media) as usize;
+        let write = move || of_file.iter().map(Value::to_string).collect::<Vec<_>>();
+        blocks.extend(by_size(media_bytes * COPIES_OF_A_FILE, write).await);
     }
     if let Some(problem) = tool.output_check.problem_in(&structured, is_wrapped) {
         let error =
@@ -201,8 +205,12 @@ async fn blocks_of(audience: &Audience, file: &FileInResult, room: &mut Room) ->
         *left -= size;
         content = opened.read().await.ok();
     }
-    if let Some((kind, content)) = media_kind.zip(content.as_ref()) {
-        return vec![json!({"type": kind, "data": BASE64.encode(content), "mimeType": mime_type})];
+    if let Some(kind) = media_kind
+        && let Some(content) = content.take()
+    {
+        // A batch has many of these ready at once, and all requests share the server's thread.
+        let data = by_size(content.len() * COPIES_OF_A_FILE, move || BASE64.encode(content)).await;
+        return vec![json!({"type": kind, "data": data, "mimeType": mime_type})];
     }
     let mut link = json!({"type": "resource_link", "uri": url, "name": filename, "mimeType": mime_type});
     if let Some(size) = size {

@@ -54,6 +54,12 @@ def table_upload(size, status):
     return Input("/tools/hold_table", request.read(), status, {"Content-Type": request.headers["Content-Type"]})
 
 
+def batch_for_sounds(size):
+    call = {"name": "make_sound_on_loop", "arguments": {"size": size}}
+    batch = [{"jsonrpc": "2.0", "id": id, "method": "tools/call", "params": call} for id in range(100)]
+    return Input("/mcp", json.dumps(batch).encode(), 200)
+
+
 def inputs(web):
     packed = {"Content-Encoding": "gzip"}
     web.on("/large", (200, gzip.compress(bytes(1 << 30), 1), packed))
@@ -61,8 +67,6 @@ def inputs(web):
     text = as_json(text="x" * (60 * MB), seconds=1)
     too_large = as_json(text="x" * (70 * MB))
     sale = b'{"city":"Oslo","revenue":1.5}'
-    call = {"name": "make_sound_on_loop", "arguments": {"size": 3 * MB}}
-    batch = [{"jsonrpc": "2.0", "id": id, "method": "tools/call", "params": call} for id in range(100)]
     return {
         "text": Input("/tools/hold_text", text, 200),
         "packed text": Input("/tools/hold_text", gzip.compress(text, 1), 200, packed),
@@ -76,7 +80,8 @@ def inputs(web):
         "packed table": table_upload(130 * MB, 200),
         "answer": Input("/tools/make_text", as_json(size=50 * MB), 200),
         "unread answer": Input("/tools/make_text_on_loop", as_json(size=50 * MB), 200, is_answer_read=False),
-        "batch": Input("/mcp", json.dumps(batch).encode(), 200),
+        "batch for links": batch_for_sounds(3 * MB),
+        "batch for media": batch_for_sounds(600_000),
         "text for numbers": Input("/tools/add_numbers", repeated(b"numbers", b'"x"', 6 * MB), 422),
         "empty models": Input("/tools/count_sales", repeated(b"sales", b"{}", 900_000), 422),
         "broken JSON": Input("/tools/hold_text", text[:-3], 400),
@@ -132,7 +137,7 @@ async def load(seconds, seed):
     with WebServer() as web:
         mix, peak = inputs(web), 0
         async with Processes() as processes:
-            server = await WatchedServer.start(processes, ATOMEMO_MAX_MEMORY_BYTES=str(CAP))
+            server = await WatchedServer.start(processes, ATOMEMO_MAX_MEMORY_BYTES=str(CAP), ATOMEMO_STATE_DIR="state")
             async with server.http:
                 ends_at = time.monotonic() + seconds
                 cap = asyncio.create_task(enforce_cap())
