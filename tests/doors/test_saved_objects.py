@@ -19,7 +19,7 @@ from support.manifests import write_project
 from support.processes import atomemo, write, write_plugin
 from support.saved import MakesFolder, data_uri, spoilt_copies, tools_on
 
-from atomemo import AtomemoError, Batch, DefinitionError, File, Plugin, Saved
+from atomemo import AtomemoError, Batch, ConfigError, DefinitionError, File, Plugin, Saved
 from atomemo._values.saved import envelope, pickles
 from atomemo.testing import LocalHub
 
@@ -355,3 +355,11 @@ def test_mistakes_name_their_remedy(plugin):
             File.from_object(1, lifetime=lifetime)
     with pytest.raises(AtomemoError, match="Return the file"):
         File.from_object(1).read_sync()
+
+
+def test_a_bucket_needs_a_secret_key(serve, bucket, monkeypatch):
+    monkeypatch.setenv("ATOMEMO_FILE_STORE", "s3://results")
+    with pytest.raises(ConfigError, match="Saved objects in S3 need ATOMEMO_SECRET_KEY"):
+        serve(build())
+    monkeypatch.setenv("ATOMEMO_SECRET_KEY", KEY)
+    assert serve(build()).call("make_counter").json()["data"]["filename"] == "a.counter"

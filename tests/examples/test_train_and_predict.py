@@ -20,7 +20,8 @@ def check(trained, predicted):
 
 
 @pytest.fixture
-def http():
+def http(monkeypatch):
+    monkeypatch.setenv("ATOMEMO_MCP_RESULT_BYTES", "10000")
     with (
         plugin.start_server(port=0) as server,
         httpx.Client(base_url=server.url, trust_env=False, timeout=60) as client,
@@ -44,7 +45,15 @@ def test_over_http(http):
     assert "lack bill_length_mm" in refused.json()["error"]["message"]
 
 
-async def test_over_mcp(http):
+def test_over_http_by_link(http):
+    link = http.post("/tools/load_table?tables=link", files={"file": PENGUINS.read_bytes()}).json()["data"]
+    assert len(link["rows"]) < link["row_count"]
+    trained = http.post("/tools/train_model", json={"rows": link, "target": "species"}).json()["data"]
+    predicted = http.post("/tools/predict?tables=link", json={"model": trained["model"], "rows": link}).json()["data"]
+    check(trained, http.get(predicted["url"]).json())
+
+
+async def test_over_mcp_by_link(http):
     async with Client(str(http.base_url.join("/mcp"))) as agent:
 
         async def call(tool, **parameters):
@@ -52,9 +61,8 @@ async def test_over_mcp(http):
             assert not result.is_error, result.content
             return result.structured_content.get("result", result.structured_content)
 
-        def whole(table):
-            return table if isinstance(table, list) else http.get(table["url"]).json()
-
-        rows = whole(await call("load_table", file=data_uri(PENGUINS.read_bytes())))
-        trained = await call("train_model", rows=rows, target="species")
-        check(trained, whole(await call("predict", model=trained["model"]["url"], rows=rows)))
+        link = await call("load_table", file=data_uri(PENGUINS.read_bytes()))
+        assert len(link["rows"]) < link["row_count"]
+        trained = await call("train_model", rows=link, target="species")
+        predicted = await call("predict", model=trained["model"]["url"], rows=link["url"])
+        check(trained, http.get(predicted["url"]).json())
