@@ -1,10 +1,12 @@
 """Tables that pass from one tool to the next by link."""
 
 import base64
+import copy
 import datetime
 import decimal
 import io
 import json
+import pickle
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -234,6 +236,100 @@ def test_a_link_does_not_get_past_a_middleware_that_hides_a_column(serve, plugin
 
     server = serve(plugin)
     assert server.get(linked(server, "in_a_worker")["url"]).json() == [{"name": "a"}]
+
+
+STREAMS = {
+    "a_reader": lambda rows: pa.table(sales(rows)).to_reader(),
+    "a_relation": lambda rows: duckdb.connect().from_arrow(pa.table(sales(rows))),
+}
+
+
+@pytest.mark.parametrize("has_middleware", [False, True])
+def test_an_arrow_stream_becomes_a_link(serve, plugin, has_middleware):
+    seen = []
+
+    @plugin.tool
+    async def stream(kind: str) -> dict:
+        return {"sales": STREAMS[kind](100)}
+
+    if has_middleware:
+
+        @plugin.middleware
+        async def watching(call, proceed):
+            seen.append(await proceed(call))
+            return seen[-1]
+
+    server = serve(plugin)
+    for kind in STREAMS:
+        link = linked(server, "stream", kind=kind)["sales"]
+        stored = pa.ipc.open_file(server.get(link["url"] + "&format=arrow").content).read_all()
+        assert (stored.num_rows, pa.types.is_decimal(stored["price"].type)) == (100, True)
+        rows = data(server.call("stream", kind=kind))["sales"]
+        assert seen[-2:] == [{"sales": rows}] * 2 * has_middleware
+
+
+@pytest.mark.parametrize("executor", [None, "process"])
+def test_a_large_table_is_not_made_into_rows_for_a_middleware_that_only_counts(serve, plugin, executor):
+    plugin.tool(name="numbers", executor=executor)(lambda: pa.table({"amount": np.arange(200_000)}).to_reader())
+    seen = []
+
+    @plugin.middleware
+    async def counting(call, proceed):
+        rows = await proceed(call)
+        seen.append((isinstance(rows, list), len(rows), rows))
+        return rows
+
+    assert linked(serve(plugin), "numbers")["row_count"] == 200_000
+    ((is_list, count, rows),) = seen
+    assert (is_list, count, sys.getsizeof(rows) < 1000) == (True, 200_000, True)
+
+
+def test_a_middleware_uses_a_links_rows_as_any_list(serve, plugin, monkeypatch):
+    monkeypatch.setattr("atomemo._values.linking._MOST_CELLS_OF_A_SMALL_TABLE", 0)
+    plugin.tool(name="people")(lambda: pa.table({"name": ["a", "b"], "salary": [1, 2]}).to_reader())
+    whole = [{"name": "a", "salary": 1}, {"name": "b", "salary": 2}]
+
+    def without_salaries(rows):
+        for row in rows:
+            del row["salary"]
+        return rows
+
+    uses = [
+        lambda rows: pickle.loads(pickle.dumps(rows)),
+        lambda rows: json.loads(json.dumps(rows)),
+        lambda rows: [] + rows + rows,  # noqa: RUF005
+        lambda rows: [whole == rows, whole[1] in rows, repr(rows), rows[::-1]],
+        lambda rows: rows.sort(key=lambda row: -row["salary"]) or rows,
+        lambda rows: [without_salaries(copy.deepcopy(rows)), rows],
+        lambda rows: [len(rows[0]), without_salaries(copy.deepcopy(rows)), rows],
+        without_salaries,
+        pd.DataFrame,
+        pl.DataFrame,
+        pa.Table.from_pylist,
+    ]
+
+    @plugin.middleware
+    async def using(call, proceed):
+        return use(await proceed(call))
+
+    def followed(value):
+        if isinstance(value, dict) and "url" in value:
+            return server.get(value["url"]).json()
+        return list(map(followed, value)) if isinstance(value, list) else value
+
+    server = serve(plugin)
+    for use in uses:  # noqa: B007
+        assert followed(linked(server, "people")) == data(server.call("people"))
+
+
+def test_a_list_of_one_link_is_not_a_table_of_one_row(serve, plugin):
+    @plugin.tool
+    def count(table: pd.DataFrame, file: Annotated[pd.DataFrame, FromFile()], several: list[pd.DataFrame]) -> list:
+        return [len(each) for each in (table, file, *several)]
+
+    server = serve(plugin)
+    links = [linked(server)]
+    assert data(server.call("count", table=links, file=links, several=links)) == [100, 100, 100]
 
 
 def test_a_tool_may_change_its_table(serve, plugin):

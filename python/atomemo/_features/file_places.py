@@ -11,6 +11,7 @@ from .._tables.settling import SentTable, choices_in, way_of
 from .._values.file import File, file_from
 from .._values.results import plain
 from .._values.store import FileStore
+from .._values.table_link import is_link
 
 Schema = Mapping[str, Any]
 
@@ -35,6 +36,8 @@ class FileFinder(NamedTuple):
         is_declared = any(option.get("x-atomemo-type") == "file_ref" for option in options)
         may_be_text = isinstance(value, str) and any(map(_takes_text, options))
         may_be_rows = any("x-atomemo-table" in option for option in options)
+        if (may_be_rows or _takes_rows(options)) and not self.is_from_hub:
+            value = _without_list_around_link(value)
         given = value
         try:
             if self.tables is not None and not is_declared and not may_be_text and _is_file_for_rows(value, options):
@@ -95,8 +98,20 @@ class FileFinder(NamedTuple):
                 yield from self._options(member, depth + 1)
 
 
+def _takes_rows(options: list[Schema]) -> bool:
+    return any(option.get("x-atomemo-type") == "table" for option in options)
+
+
+def _without_list_around_link(value: Any) -> Any:
+    """A list of one link would otherwise pass for a table of one row."""
+    if isinstance(value, _core.Rows) and value.height == 1 and is_link(value.names):
+        return plain(value)[0]
+    is_one_object = type(value) is list and len(value) == 1 and type(value[0]) is dict
+    return value[0] if is_one_object and is_link(value[0]) else value
+
+
 def _is_file_for_rows(value: object, options: list[Schema]) -> bool:
-    if not any(option.get("x-atomemo-type") == "table" for option in options):
+    if not _takes_rows(options):
         return False
     if isinstance(value, _core.Rows):  # A form's upload, and a workflow's, come as a list of one file.
         is_tagged = value.height == 1 and "__type__" in value.names

@@ -60,7 +60,7 @@ class Finish(NamedTuple):
 
     def _one(self, result: Any, link_tables_over: int | None, only_if_light: bool) -> Any:
         if self.keeps_values:
-            return Snapshot(self.max_bytes, reads_lazy_values=True).of(result)
+            return Snapshot(self.max_bytes, reads_lazy_values=True, link_tables_over=link_tables_over).of(result)
         converter = converter_for(link_tables_over, only_if_light)
         return _core.encode(result, converter, max_bytes=self.max_bytes, only_if_light=only_if_light)
 

@@ -43,6 +43,7 @@ _FAMILIES = {
     "polars.Series": "list",
     "pyarrow.Table": "table",
     "pyarrow.RecordBatch": "table",
+    "pyarrow.RecordBatchReader": "table",
     "numpy.ndarray": "list",
 }
 _PROTOCOLS: Protocols = [

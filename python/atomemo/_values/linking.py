@@ -6,15 +6,17 @@ from typing import Any
 
 from .. import _core
 from .arrow_tables import is_table, typed_rows
+from .linked_rows import LinkedRows
 from .results import convert, convert_if_light
 from .rows import as_rows
-from .table_link import LinkedRows, TableLink
+from .table_link import TableLink
 
 Convert = Callable[[Any], object]
 
 _ALWAYS_SHOWN_BYTES = 1024
 """An agent is shown a table of this size whole, since a link would be no shorter."""
 _LEAST_BYTES_FOR_A_CELL = len('"":0,')
+_MOST_CELLS_OF_A_SMALL_TABLE = 100_000
 
 
 def converter_for(link_tables_over: int | None, only_if_light: bool = False) -> Convert:
@@ -50,9 +52,14 @@ class _Linker:
         if (shown := self._if_short(rows)) is not None:
             return shown
         try:
-            return _core.Upload(TableLink(_core.ArrowTable(rows, convert)))
+            return _core.Upload(TableLink(_core.ArrowTable(rows, convert), self._is_large(rows, max_bytes)))
         except _core.EncodeError:  # As rows, a table may hold files. Any other fault is then named with its path.
             return rows
+
+    def _is_large(self, rows: _core.Rows, max_bytes: int) -> bool:
+        """Unless the caller has asked for links, a middleware gets finished rows of any table that fits an answer."""
+        most_cells = _MOST_CELLS_OF_A_SMALL_TABLE if self._links_all else max_bytes // _LEAST_BYTES_FOR_A_CELL
+        return rows.height * len(rows.names) > most_cells
 
     def _if_short(self, table: Any) -> _core.Encoded | None:
         height, width = (table.height, len(table.names)) if isinstance(table, _core.Rows) else table.shape

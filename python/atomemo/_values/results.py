@@ -9,8 +9,9 @@ from .. import _core
 from . import models, pictures
 from .converters import UNKNOWN, Converter, Protocols, by_protocol, data_converter_for, is_record
 from .file import File
+from .linked_rows import LinkedRows
 from .llm import LLMConfig
-from .table_link import CheckedTable, LinkedRows, TableInAFile, TableLink
+from .table_link import CheckedTable, TableInAFile, TableLink
 
 MAX_PARALLEL_UPLOADS = 8
 _FILE_MARK = "\0file"

@@ -19,6 +19,8 @@ from .. import _core
 from .._base.errors import ToolError
 from . import lazy
 from .converters import data_converter_for
+from .linked_rows import LinkedRows
+from .linking import converter_for
 from .pyplot_state import is_own_figure
 from .results import convert, decoded, family_of
 
@@ -33,10 +35,12 @@ Copier = Callable[["Snapshot", Any], Copy]
 
 
 class Snapshot:
-    def __init__(self, max_bytes: int, *, reads_lazy_values: bool) -> None:
+    def __init__(self, max_bytes: int, *, reads_lazy_values: bool, link_tables_over: int | None = None) -> None:
         """`max_bytes` is the door's limit. The event loop leaves lazy values to a thread, since they may be slow."""
         self.max_bytes = max_bytes
         self.reads_lazy_values = reads_lazy_values
+        self.link_tables_over = link_tables_over
+        """As `converter_for` takes it. Only a link keeps the types of a stream that has been read."""
         self.has_unread_values = False
 
     def of(self, value: object) -> Any:
@@ -65,6 +69,8 @@ def _container_copier_for(cls: type) -> Copier | None:
         return _copy_model
     if issubclass(cls, tuple):
         return _copy_named_tuple if hasattr(cls, "_make") else None
+    if cls is LinkedRows:
+        return _copy_linked_rows
     if issubclass(cls, dict | list):
         return _copy_container
     if issubclass(cls, set | bytearray | array.array):
@@ -88,6 +94,11 @@ def _copy_container(snapshot: Snapshot, container: Any) -> Copy:
     if duplicate is container:
         duplicate = dict(container) if isinstance(container, dict) else list(container)
     return Copy(duplicate, [duplicate])
+
+
+def _copy_linked_rows(snapshot: Snapshot, rows: LinkedRows) -> Copy:
+    duplicate = copy.copy(rows)
+    return Copy(duplicate, [duplicate] if duplicate.is_filled else [])
 
 
 def _copy_named_tuple(snapshot: Snapshot, record: Any) -> Copy:
@@ -233,4 +244,5 @@ def _roughly(value: Any) -> object:
 
 
 def _read_rows(snapshot: Snapshot, stream: object) -> Copy:
-    return Copy(decoded(_core.encode(stream, convert, max_bytes=snapshot.max_bytes)))
+    converter = converter_for(snapshot.link_tables_over)
+    return Copy(decoded(_core.encode(stream, converter, max_bytes=snapshot.max_bytes)))

@@ -1,6 +1,7 @@
 """What stands for a table on its way to or from a link."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from .. import _core
@@ -22,8 +23,11 @@ class Preview(NamedTuple):
 class TableLink:
     """A table that has been written as Arrow. It stands among the files of an encoded result until it is stored."""
 
-    def __init__(self, table: _core.ArrowTable) -> None:
+    def __init__(self, table: _core.ArrowTable, is_large: bool) -> None:
         """Writes the table, so that what becomes of it afterwards does not matter."""
+        self.is_large = is_large
+        """Whether a middleware's rows are made only when it looks at them."""
+        self.row_count = table.height
         source = OnDisk.temporary()
         table.write(source.path)
         self.file: File = own_table_on_disk(source, FILENAME)
@@ -36,6 +40,11 @@ class TableLink:
 
     def rows(self) -> _core.Rows:
         return _core.ArrowTable.read(content_at_hand(self.file) or b"", is_trusted=True).rows()
+
+
+def is_link(names: Iterable[object]) -> bool:
+    """Whether an object with these keys is a link as an answer has it."""
+    return set(names) == {*Preview._fields, "url"}
 
 
 class TableInAFile(ABC):
@@ -54,33 +63,3 @@ class CheckedTable:
         self.source = source
         """The table as it was returned, which knows the types of the other columns."""
         self.checked_names = checked_names
-
-
-class LinkedRows(list[Any]):
-    """A link as a middleware sees it: as the list of rows that it would have been without one."""
-
-    _atomemo_is_converted = True  # The encoder asks the converter, and does not take it for a plain list.
-
-    def __init__(self, link: TableLink) -> None:
-        json = _core.encode(link.rows()).json
-        super().__init__(_core.decode(json.decode()))
-        self._link = link
-        self._fingerprint = _fingerprint(json)
-
-    def table(self) -> object:
-        link = self.link_if_unchanged()
-        return list(self) if link is None else link.rows()
-
-    def link_if_unchanged(self) -> TableLink | None:
-        """Only the link knows the columns' types."""
-        try:
-            is_unchanged = _fingerprint(_core.encode(list(self)).json) == self._fingerprint
-        except _core.EncodeError:
-            return None
-        return self._link if is_unchanged else None
-
-
-def _fingerprint(json: bytes) -> bytes:
-    import hashlib
-
-    return hashlib.sha256(json).digest()
