@@ -45,6 +45,22 @@ def test_the_headers_are_described(http):
     assert check(http, "use_shop", http.post("/tools/use_shop", headers=credentials))["data"] == ["mine", 1]
 
 
+def test_the_headers_that_follow_a_request_are_described(http):
+    paths = http.document["paths"]
+    assert "traceparent" in parameters_of(paths["/tools/echo_text"]["post"], "header")
+    for operation in (operation for methods in paths.values() for operation in methods.values()):
+        assert "X-Request-Id" in parameters_of(operation, "header")
+    assert http.get("/jobs", headers={"X-Request-Id": "trip-7"}).headers["X-Request-Id"] == "trip-7"
+
+
+def test_a_range_of_a_file_is_described(http):
+    download = http.document["paths"]["/files/{id}/{filename}"]["get"]
+    url = http.post("/files?filename=digits.txt", content=b"0123456789").json()["url"]
+    assert "Range" in parameters_of(download, "header")
+    for wanted in ("bytes=2-3", "bytes=10-"):
+        assert str(http.get(url, headers={"Range": wanted}).status_code) in download["responses"]
+
+
 def test_notices_are_described(http):
     assert check(http, "echo_text", http.call("echo_text", text="a", time=2))["notices"]
     assert check(http, "echo_text", http.call("echo_text", txt="a"))["notices"]

@@ -35,6 +35,18 @@ _IDEMPOTENCY_KEY = {
     "description": "A repeat with the same key and body gets the first answer, and the tool runs once.",
     "schema": _TEXT,
 }
+_REQUEST_ID = {
+    "name": "X-Request-Id",
+    "in": "header",
+    "description": "Is echoed and logged, unless it has a space, is not ASCII or is longer than 512 characters.",
+    "schema": _TEXT,
+}
+_TRACE_PARENT = {
+    "name": "traceparent",
+    "in": "header",
+    "description": "The parent of the call's span, as W3C Trace Context writes it. A malformed one is ignored.",
+    "schema": _TEXT,
+}
 
 
 def openapi(definition: Mapping[str, Any], tools: Sequence[Tool], public_url: str | None, has_token: bool) -> Schema:
@@ -74,7 +86,8 @@ def _paths(tools: Sequence[Tool], shared_schemas: dict[str, Schema]) -> Schema:
             operations = {route["path"]: JOB_OPERATIONS[route["endpoint"]]}
         for path, operation in operations.items():
             security: Schema = {"security": []} if route["access"] == "open" else {}
-            paths.setdefault(path, {})[route["method"].lower()] = operation | security
+            parameters: Schema = {"parameters": [*operation["parameters"], _REQUEST_ID]}
+            paths.setdefault(path, {})[route["method"].lower()] = operation | parameters | security
     return paths
 
 
@@ -109,7 +122,7 @@ def _operation(tool: Tool, shared_schemas: dict[str, Schema]) -> Schema:
         "operationId": tool.name,
         "summary": tool.definition["display_name"]["en_US"],
         "description": tool.definition["description"]["en_US"],
-        "parameters": [*_credentials_header(tool), TABLES_AS_LINKS, _IDEMPOTENCY_KEY, *JOB_PARAMETERS],
+        "parameters": [*_credentials_header(tool), TABLES_AS_LINKS, _IDEMPOTENCY_KEY, *JOB_PARAMETERS, _TRACE_PARENT],
         "requestBody": {"required": "required" in parameters, "content": bodies},
         "responses": {
             "200": {"description": "The tool's result.", "content": _as_json(answer)},
