@@ -3,6 +3,7 @@
 import json
 import re
 
+import pytest
 from support.processes import atomemo, write_plugin
 
 TOKEN = "acme-has-this-token"
@@ -72,3 +73,51 @@ def test_call_shows_the_authors_lines_and_gives_way_to_their_own_setup():
     assert "INFO hello" in said
     assert "a library's" not in said
     assert "own format: hello" in atomemo("call", "main.py", "say_hello", "is_set_up=true").stderr
+
+
+def entries_of(text):
+    return [json.loads(line) for line in text.splitlines()]
+
+
+AS_JSON = {"ATOMEMO_LOG_FORMAT": "json"}
+
+
+@pytest.mark.parametrize("setup", ["", "logging.basicConfig(level=logging.INFO)"])
+def test_the_root_loggers_functions_keep_the_format_and_the_masking(setup):
+    write_plugin(f"""
+        import logging
+        {setup}
+
+        @plugin.tool
+        def say_hello():
+            logging.info("fetching https://shop.example/orders?token=hidden")
+    """)
+    (entry,) = entries_of(atomemo("call", "main.py", "say_hello", env=AS_JSON).stderr)
+    assert entry["message"] == "fetching https://shop.example/orders?***"
+
+
+def test_a_tool_in_a_process_logs_as_one_on_a_thread():
+    tool = """
+        import logging
+
+        @plugin.tool(executor="process")
+        def say_hello():
+            logging.getLogger(__name__).info("hello")
+    """
+    write_plugin(tool, arguments='"test-plugin", processes=1')
+    (entry,) = entries_of(atomemo("call", "main.py", "say_hello", env=AS_JSON).stderr)
+    assert (entry["level"], entry["message"]) == ("INFO", "hello")
+
+
+@pytest.mark.parametrize("command", ["serve", "run"])
+def test_a_failed_start_is_json_too(command):
+    write_plugin("import logging\nlogging.warning('no cache')\nraise RuntimeError('no model')")
+    done = atomemo(command, "main.py", env=AS_JSON)
+    warning, error = entries_of(done.stderr)
+    assert (done.returncode, warning["message"], error["level"]) == (1, "no cache", "ERROR")
+    assert "no model" in error["message"]
+
+
+async def test_an_unknown_format_gets_a_warning(start):
+    server = await start(ATOMEMO_LOG_FORMAT="jsonl")
+    assert 'WARNING ATOMEMO_LOG_FORMAT is "jsonl"' in server.output

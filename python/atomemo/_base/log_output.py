@@ -1,8 +1,11 @@
 """How the log is printed when the application has not set that up: as text, or as JSON."""
 
+import inspect
 import logging
 import os
 import sys
+from collections.abc import Callable
+from typing import Any
 
 from .log import BLOCK_MARGIN, as_block, logger
 from .secrets import mask
@@ -10,6 +13,11 @@ from .secrets import mask
 FORMAT_VARIABLE = "ATOMEMO_LOG_FORMAT"
 FIELDS = "atomemo_fields"
 """The attribute of a record that has its facts by name."""
+_COPIED_CODE = "<dynamic-code>"
+"""The file name that cloudpickle gives the author's code in a worker process."""
+
+_plain_basic_config = logging.basicConfig
+_authors_folder: str | None = None
 
 
 class _Formatter(logging.Formatter):
@@ -64,7 +72,16 @@ class _StandardError(logging.Handler):
 
 
 def wants_json() -> bool:
-    return os.environ.get(FORMAT_VARIABLE, "").strip().lower() == "json"
+    return _wanted_format() == "json"
+
+
+def warn_of_unknown_format() -> None:
+    if (wanted := _wanted_format()) not in ("json", "text"):
+        logger.warning('%s is "%s", so the log is text. It may be json or text.', FORMAT_VARIABLE, wanted)
+
+
+def _wanted_format() -> str:
+    return os.environ.get(FORMAT_VARIABLE, "").strip().lower() or "text"
 
 
 def show_logs() -> None:
@@ -77,30 +94,60 @@ def show_logs() -> None:
 
 
 def show_authors_logs(folder: str) -> None:
-    """Print what the code in `folder` logs from INFO up, and everyone's warnings.
-
-    The handler is the last resort, so the author's own `logging.basicConfig` still takes over, whenever it runs.
-    """
+    """Print what the code in `folder` logs from INFO up, and everyone's warnings."""
+    global _authors_folder
+    _authors_folder = folder
     prefix = os.path.join(folder, "")
 
     def is_wanted(record: logging.LogRecord) -> bool:
         is_authors = record.pathname.startswith(prefix) and "site-packages" not in record.pathname.removeprefix(prefix)
-        return is_authors or record.levelno >= logging.WARNING
+        return is_authors or record.pathname == _COPIED_CODE or record.levelno >= logging.WARNING
 
+    logging.getLogger().setLevel(logging.INFO)
+    show_unhandled_logs(is_wanted)
+
+
+def authors_folder() -> str | None:
+    """Return the folder whose logs are shown, so that a child process can show them too."""
+    return _authors_folder
+
+
+def show_unhandled_logs(is_wanted: Callable[[logging.LogRecord], bool]) -> None:
+    """Print in our format the records that have no handler.
+
+    The handler is the last resort, so the author's own `logging.basicConfig` still takes over, whenever it runs.
+    """
     handler = _StandardError()
     handler.addFilter(is_wanted)
     logging.lastResort = handler
-    logging.getLogger().setLevel(logging.INFO)
+    logging.basicConfig = _basic_config
     if wants_json():
         logging.captureWarnings(True)
         logging.getLogger("py.warnings").addHandler(handler)
 
 
+def _basic_config(**options: Any) -> None:
+    """Stand in for `logging.basicConfig`, so that our format and masking end only when the author chooses another.
+
+    `logging.info` and its kin call it by themselves, and one such line in any library would take over the whole log.
+    """
+    frame = inspect.currentframe()
+    if frame is not None and frame.f_back is not None and frame.f_back.f_globals is vars(logging):
+        return
+    if wants_json() and options.keys() <= {"level", "force"}:
+        options["handlers"] = [_root_handler()]
+    _plain_basic_config(**options)
+
+
 def show_other_logs() -> None:
     """Print every logger's records, unless the application has set up logging. HTTP libraries log whole URLs."""
+    logging.basicConfig(handlers=[_root_handler()])
+
+
+def _root_handler() -> logging.Handler:
     handler = logging.StreamHandler()
     handler.setFormatter(_Formatter())
-    logging.basicConfig(handlers=[handler])
+    return handler
 
 
 def _is_our_own(record: logging.LogRecord) -> bool:

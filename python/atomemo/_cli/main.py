@@ -7,6 +7,8 @@ import click
 
 from .. import _core
 from .._base.errors import AtomemoError
+from .._base.log import logger
+from .._base.log_output import wants_json
 from . import account, call, dev, run, scaffold, serve
 from .terminal import printable
 
@@ -16,6 +18,9 @@ class _Commands(click.Group):
         try:
             return super().invoke(ctx)
         except AtomemoError as error:
+            if wants_json() and ctx.invoked_subcommand in ("run", "serve"):
+                logger.error("%s", error)
+                ctx.exit(1)
             raise click.ClickException(printable(str(error))) from None
 
 

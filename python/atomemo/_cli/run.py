@@ -10,7 +10,7 @@ import click
 
 from .._base.errors import ConfigError, did_you_mean
 from .._base.log import logger
-from .._base.log_output import show_logs, show_other_logs
+from .._base.log_output import show_logs, show_other_logs, show_unhandled_logs, wants_json
 from .._base.stored import read_json_object, read_text
 from .._doors.hub_finder import HubFinder
 from .._doors.registration import definition_text
@@ -45,6 +45,8 @@ def run(targets: Sequence[str], config_file: str | None, verbose: bool) -> None:
     if len(set(map(folder_of, targets))) == 1:  # Plugins from several folders must not get each other's settings.
         env_file.also_look_in(folder_of(targets[0]))
     env_file.load()
+    if wants_json():
+        show_unhandled_logs(lambda record: verbose or record.levelno >= logging.WARNING)
     if verbose:
         logging.getLogger().setLevel(logging.INFO)
     sources: dict[str, Source] = {}

@@ -13,7 +13,7 @@ from typing import Any
 
 from .._base.errors import AtomemoError, ConfigError
 from .._base.log import logger
-from .._base.log_output import show_logs
+from .._base.log_output import show_logs, warn_of_unknown_format
 from .._base.threads import before_exit, call_on, running_loop
 from .._transport.settings import environment
 from .._values.figures import use_headless_backend
@@ -35,6 +35,7 @@ def run_until_signal(server: Server, main: Callable[[], Coroutine[Any, Any, None
             "In a notebook use plugin.start(); in async code, await plugin.serve()."
         )
     show_logs()
+    warn_of_unknown_format()
     drain_delay = _drain_delay()
     use_headless_backend()
     loop = new_loop()

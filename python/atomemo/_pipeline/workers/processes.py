@@ -17,6 +17,7 @@ from loky.backend import get_context
 from ... import _core
 from ..._base.call_folder import folder_path, remove_folder
 from ..._base.errors import DefinitionError
+from ..._base.log_output import authors_folder, show_authors_logs, show_logs
 from ..._base.tasks import Tasks
 from ..._base.threads import in_thread, settle
 from ..outcome import crash
@@ -31,7 +32,7 @@ MAX_SMALL_REPLY_BYTES = 4 << 10
 _LARGE_REPLY_FOLLOWS = "a large reply follows"
 
 
-def _serve(connection: Connection, plugin_process_id: int, start_method: str | None) -> None:
+def _serve(connection: Connection, plugin_process_id: int, start_method: str | None, logged_folder: str | None) -> None:
     """A worker's whole life: a bundle, then jobs, then `None`."""
     if sys.platform != "win32":
         os.setsid()  # Its own process group, so that killing it also ends what a tool has started.
@@ -39,6 +40,9 @@ def _serve(connection: Connection, plugin_process_id: int, start_method: str | N
     worker.ignore_signal(signal.SIGTERM)
     multiprocessing.set_start_method(start_method, force=True)  # A tool's spawned child would not know loky's.
     _core.end_with_process(plugin_process_id)
+    if logged_folder is not None:
+        show_logs()
+        show_authors_logs(logged_folder)
     own_id = os.getpid()
     with contextlib.suppress(EOFError, OSError):
         bundle = connection.recv()
@@ -77,7 +81,7 @@ class _Process:
         context = get_context("loky")
         self._connection, workers_end = context.Pipe()
         self._room = _room_in(self._connection)
-        arguments = (workers_end, os.getpid(), multiprocessing.get_start_method(allow_none=True))
+        arguments = (workers_end, os.getpid(), multiprocessing.get_start_method(allow_none=True), authors_folder())
         self._process = context.Process(
             target=_serve, args=arguments, name="atomemo-worker", env={worker.SECRET_KEY_VARIABLE: ""}
         )
