@@ -1,57 +1,26 @@
 """Large tables by link and through the client, beside FastAPI tuned by hand. `LINK_ROWS` changes their size."""
 
-import contextlib
-import http.client
 import io
-import json
 import os
-import re
-import socket
-import subprocess
-import sys
-import tempfile
 import time
-from collections.abc import Iterator
 from functools import partial
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
 from atomemo.client import Client
 
-from .measure import ROOT, Figures, medians, print_table
+from .measure import Figures, medians, print_table
 from .plugins.sales import orders, ranked, taxed
+from .servers import Server, serving
 
 ROWS = int(os.environ.get("LINK_ROWS", 1_000_000))
 OURS = "atomemo serve benches.plugins.linked"
 PEER = "uvicorn benches.plugins.linked_by_hand:app --log-level warning --no-access-log"
 
 
-class Server(NamedTuple):
-    port: int
-    process_id: int
-
-    def post(self, tool: str, body: bytes) -> bytes:
-        with contextlib.closing(http.client.HTTPConnection("127.0.0.1", self.port)) as connection:
-            connection.request("POST", f"/tools/{tool}", body, {"Content-Type": "application/json"})
-            response = connection.getresponse()
-            content = response.read()
-        if response.status != 200:
-            raise RuntimeError(f"{tool} failed: {content[:500]!r}")
-        return content
-
-    def call(self, tool: str, **parameters: object) -> Any:
-        return json.loads(self.post(tool, json.dumps(parameters).encode()))["data"]
-
-    def peak_bytes(self) -> int:
-        """It includes the pages of mapped files."""
-        status = Path(f"/proc/{self.process_id}/status").read_text()
-        return int(re.findall(r"VmHWM:\s+(\d+) kB", status)[0]) * 1024
-
-
 def run() -> None:
-    with _serving(OURS) as ours, _serving(PEER) as peer:
+    with serving(OURS) as ours, serving(PEER) as peer:
         expected = ranked(orders(ROWS))
         workloads = {
             "From one tool to the next": [partial(_two_steps, server, ROWS, expected) for server in (ours, peer)],
@@ -72,7 +41,7 @@ def _growth(rows: int) -> Figures:
     expected = ranked(orders(rows))
     size = int(orders(rows).memory_usage(deep=True).sum())
     orders.cache_clear()
-    with _serving(OURS) as server:
+    with serving(OURS) as server:
         (times,) = medians(partial(_two_steps, server, rows, expected))
         peak = server.peak_bytes()
     return {"Time, ms": times["ms"], "The server's peak, MB": peak / 1e6, "The peak over the table's size": peak / size}
@@ -104,28 +73,3 @@ def _by_hand(server: Server, sales: pd.DataFrame) -> pd.DataFrame:
     body = io.BytesIO()
     sales.to_feather(body, compression="uncompressed")
     return pd.read_feather(io.BytesIO(server.post("with_tax", body.getvalue())))
-
-
-@contextlib.contextmanager
-def _serving(command: str) -> Iterator[Server]:
-    with socket.create_server(("127.0.0.1", 0)) as free:
-        port = free.getsockname()[1]
-    arguments = [sys.executable, "-m", *command.split(), "--host", "127.0.0.1", "--port", str(port)]
-    with tempfile.TemporaryDirectory() as folder:
-        environment = os.environ | {"TMPDIR": folder, "ATOMEMO_STATE_DIR": folder}
-        with subprocess.Popen(arguments, cwd=ROOT, env=environment, stderr=subprocess.DEVNULL) as process:
-            try:
-                server = Server(port, process.pid)
-                while not _is_ready(server):
-                    if process.poll() is not None:
-                        raise RuntimeError(f"{command} has ended.")
-                    time.sleep(0.1)
-                yield server
-            finally:
-                process.terminate()
-
-
-def _is_ready(server: Server) -> bool:
-    with contextlib.suppress(OSError, RuntimeError):
-        return bool(server.call("load_orders", rows=1))
-    return False
