@@ -35,7 +35,12 @@ impl JobRequest<'_> {
         let job = self.jobs.submit(submission).await.map_err(refusal)?;
         let report = match wait {
             None => Report { outcome: Some(self.jobs.outcome(self.caller, &job.id).await), job },
-            Some(Duration::ZERO) => Report { job, outcome: None },
+            Some(Duration::ZERO) if !job.status.has_ended() => Report { job, outcome: None },
+            // A repeat under a key. Its caller expects a job, and will not poll one that has ended.
+            Some(Duration::ZERO) => {
+                let report = self.jobs.wait(self.caller, &job.id, Duration::ZERO).await?.ok_or_else(unknown)?;
+                return Ok(self.accepted(&report));
+            }
             // Whatever goes wrong with the wait, the job is on disk and its caller must get its id.
             Some(wait) => {
                 let report = self.jobs.wait(self.caller, &job.id, wait.saturating_sub(arrived_at.elapsed())).await;
@@ -45,10 +50,7 @@ impl JobRequest<'_> {
         Ok(match report.outcome {
             Some(Ok(answer)) => json(StatusCode::OK, answer),
             Some(Err(fault)) => Refusal::from(fault).response(&report.job.request_id),
-            None => {
-                let accepted = json(StatusCode::ACCEPTED, report.to_json(self.base_url()).concat());
-                with_header(accepted, LOCATION, &report.job.url(self.base_url()))
-            }
+            None => self.accepted(&report),
         })
     }
 
@@ -78,6 +80,12 @@ impl JobRequest<'_> {
             jobs.last().filter(|_| has_more).map(|last| format!("{base_url}/jobs?limit={limit}&before={}", last.id));
         let next = next.map(|url| format!(r#","next":{}"#, quoted(&url))).unwrap_or_default();
         Ok(uncached(json(StatusCode::OK, format!(r#"{{"jobs":[{}]{next}}}"#, described.join(",")))))
+    }
+
+    fn accepted(&self, report: &Report) -> Response {
+        let mut response = self.respond_with(report);
+        *response.status_mut() = StatusCode::ACCEPTED;
+        with_header(response, LOCATION, &report.job.url(self.base_url()))
     }
 
     fn respond_with(&self, report: &Report) -> Response {

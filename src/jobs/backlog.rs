@@ -103,11 +103,11 @@ impl Backlog {
     /// Takes the free slots, and returns how many jobs to claim from each line.
     ///
     /// Each slot goes to the line that has the fewest, and among those to the one whose turn is longest ago.
-    pub fn plan(&mut self, room_for: impl Fn(&str) -> Option<Room>) -> BTreeMap<LineId, usize> {
+    pub fn plan(&mut self, room_for: impl Fn(&LineId) -> Option<Room>) -> BTreeMap<LineId, usize> {
         let mut waiting = Vec::new();
         for (id, line) in self.lines.iter_mut().filter(|(_, line)| line.queued().jobs > 0) {
             line.before_asking();
-            waiting.extend(room_for(&id.tool).map(|room| (id.clone(), room)));
+            waiting.extend(room_for(id).map(|room| (id.clone(), room)));
         }
         let mut plan = BTreeMap::new();
         loop {
@@ -185,7 +185,7 @@ mod tests {
         LineId { tool: "train".into(), organisation: organisation.into() }
     }
 
-    fn slots(count: usize) -> impl Fn(&str) -> Option<Room> {
+    fn slots(count: usize) -> impl Fn(&LineId) -> Option<Room> {
         move |_| Some(Room { for_the_tool: count, in_all: 100 })
     }
 

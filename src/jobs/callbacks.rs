@@ -1,6 +1,7 @@
 //! Posting an ended job's answer to the address that its caller gave, at least once.
 
 use std::collections::HashMap;
+use std::convert::Infallible;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -8,7 +9,7 @@ use bytes::Bytes;
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 use tokio::sync::watch;
-use tokio::time::timeout;
+use tokio::time::{sleep, timeout};
 use url::Url;
 
 use super::engine::Jobs;
@@ -26,8 +27,6 @@ const RETRY_PERIOD: Duration = Duration::from_secs(24 * 3600);
 const FIRST_PAUSE: Duration = Duration::from_secs(1);
 const LONGEST_PAUSE: Duration = Duration::from_secs(3600);
 const ATTEMPT_PATIENCE: Duration = Duration::from_secs(20);
-/// After this, an attempt counts as lost with its process.
-const ATTEMPT_LEASE: Duration = Duration::from_secs(30);
 const LOOKING_PAUSE: Duration = Duration::from_millis(500);
 const MAX_ATTEMPTS_AT_ONCE: usize = 128;
 /// An organisation with this many under way is passed over, so that its slow receiver delays nobody else.
@@ -80,10 +79,11 @@ impl Jobs {
     /// Makes the attempts that are due, for as long as it is polled.
     pub(super) async fn send_callbacks(self: &Arc<Self>, storage: &Arc<Storage>) {
         let under_way: Arc<Mutex<HashMap<String, usize>>> = Arc::default();
+        let lease = storage.table.lease;
         while !self.signers.is_empty() {
             let (passed_over, room) = room_in(&under_way.lock());
             let due = match room > 0 && !self.is_draining() {
-                true => storage.table.claim_callbacks(&passed_over, room, ATTEMPT_LEASE).await.unwrap_or_default(),
+                true => storage.table.claim_callbacks(&passed_over, room, lease).await.unwrap_or_default(),
                 false => Vec::new(),
             };
             if due.is_empty() {
@@ -105,8 +105,11 @@ impl Jobs {
     async fn attempt(&self, storage: &Storage, callback: &DueCallback) {
         let id = &callback.job_id;
         let too_slow = || Err(format!("it took over {} s", ATTEMPT_PATIENCE.as_secs()));
-        let Err(cause) = timeout(ATTEMPT_PATIENCE, self.post(storage, callback)).await.unwrap_or_else(|_| too_slow())
-        else {
+        let posted = tokio::select! {
+            posted = timeout(ATTEMPT_PATIENCE, self.post(storage, callback)) => posted.unwrap_or_else(|_| too_slow()),
+            never = keep_lease(storage, id) => match never {},
+        };
+        let Err(cause) = posted else {
             let _ = storage.table.forget_callback(id).await;
             return;
         };
@@ -166,6 +169,15 @@ impl Jobs {
             stall_timeout: ATTEMPT_PATIENCE,
             trusted_hosts: Some(self.options.callback_hosts.clone()),
         }
+    }
+}
+
+/// Keeps others from a callback while it is polled. If this process goes, another tries again after one lease.
+async fn keep_lease(storage: &Storage, job_id: &str) -> Infallible {
+    let lease = storage.table.lease;
+    loop {
+        sleep(lease / 4).await;
+        let _ = storage.table.postpone_callback(job_id, lease).await;
     }
 }
 

@@ -13,6 +13,7 @@ use super::backlog::{Backlog, Room};
 use super::board::Board;
 use super::database::{Database, DatabaseError, Location, PostgresUrl, Trouble};
 use super::job::{Status, new_id};
+use super::kept::Kept;
 use super::parts::{MAX_BYTES_IN_A_ROW, Parts};
 use super::secrets::Secrets;
 use super::storage::Storage;
@@ -36,6 +37,8 @@ pub struct Options {
     /// Without one, jobs are kept in the state folder.
     pub database_url: Option<String>,
     pub lease_seconds: u32,
+    /// What the ended jobs of one organisation may take.
+    pub max_kept_bytes: usize,
     /// By organisation, which is empty for none.
     pub webhook_secrets: HashMap<String, String>,
     /// Where callbacks may go although the host is not public.
@@ -58,6 +61,7 @@ pub struct Jobs {
     pub(super) signers: HashMap<String, Signer>,
     pub(super) backlog: Mutex<Backlog>,
     pub(super) board: Board,
+    pub(super) kept: Mutex<Kept>,
     pub(super) counts: Mutex<Counts>,
     /// Rings when a job has been queued or a slot freed.
     pub(super) may_claim: Notify,
@@ -88,6 +92,7 @@ impl Jobs {
             options,
             backlog: Mutex::default(),
             board: Board::default(),
+            kept: Mutex::default(),
             counts: Mutex::default(),
             may_claim: Notify::new(),
             may_call_back: Notify::new(),

@@ -44,6 +44,7 @@ mod callbacks;
 mod database;
 mod engine;
 mod job;
+mod kept;
 mod memory;
 mod parts;
 mod queries;

@@ -92,7 +92,9 @@ impl Jobs {
         let Some(storage) = self.storage_for(id).await? else { return Ok(None) };
         let record = self.find(storage, &storage.owners(caller), id).await?;
         let Some(record) = record.filter(|record| record.job.status.has_ended()) else { return Ok(None) };
-        storage.table.remove_ended(id).await.map_err(|error| self.complain(error))?;
+        if storage.table.remove_ended(id).await.map_err(|error| self.complain(error))? {
+            self.kept.lock().remove(&record.organisation, record.answer_size);
+        }
         self.erase_parts(storage, id);
         Ok(Some(storage.job_of(&record)))
     }
@@ -126,6 +128,7 @@ impl Jobs {
         self.board.revoke(&Claim { job_id: id.clone(), number: record.claim });
         self.board.announce(id, Some(Ended { owner: record.owner.clone(), report: report.clone() }));
         self.gateway.store.release(id);
+        self.kept.lock().add(&record.organisation, 0);
         self.after_end(storage, id, record.job.status, record.request_size);
         self.may_call_back.notify_one();
         report

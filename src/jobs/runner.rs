@@ -240,6 +240,7 @@ impl Run {
             return None;
         };
         report.job.finished_at = Some(finished_at);
+        jobs.kept.lock().add(&self.slot.line.organisation, ending.answer_size);
         jobs.after_end(storage, &claim.job_id, ending.status, self.request_size);
         if self.needs_files {
             jobs.gateway.store.release(&claim.job_id);

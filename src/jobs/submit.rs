@@ -111,7 +111,7 @@ impl Jobs {
         let work = &submission.work;
         let keys = submission.idempotency_key.as_ref().map_or_else(Vec::new, |key| {
             let hashes = storage.hashes_for(&work.caller, b"key", key);
-            let fingerprints = storage.hashes_for(&work.caller, b"call", digest_of(&submission).as_ref());
+            let fingerprints = fingerprints_of(storage, &submission);
             hashes.into_iter().zip(fingerprints).map(|(hash, fingerprint)| Key { hash, fingerprint }).collect()
         });
         let organisation = work.caller.organization.clone().unwrap_or_default();
@@ -129,12 +129,13 @@ impl Jobs {
     async fn first_with_key(&self, storage: &Storage, keys: &[Key]) -> Result<Option<Job>, Fault> {
         for key in keys {
             match storage.table.find_by_key(&key.hash).await.map_err(|error| self.complain(error))? {
-                Some((fingerprint, record)) if fingerprint == key.fingerprint => {
+                Some((fingerprint, record)) if fingerprint.starts_with(&key.fingerprint) => {
                     return Ok(Some(storage.job_of(&record)));
                 }
                 Some(_) => {
-                    let problem = "This Idempotency-Key has been used for another tool or body. Use a new key.";
-                    return Err(Fault::new("sdk:conflict", problem));
+                    let problem = "This Idempotency-Key has been used for another tool or body";
+                    let message = format!("{problem}, or without this callback. Use a new key.");
+                    return Err(Fault::new("sdk:conflict", message));
                 }
                 None => {}
             }
@@ -148,6 +149,9 @@ impl Jobs {
         let capacity = self.gateway.dispatcher()?.capacity_for(&prepared.line.tool).ok_or_else(shutting_down)?;
         let room = self.room_for(&prepared.line.tool).ok_or_else(shutting_down)?;
         let line = prepared.line.clone();
+        if !self.may_keep_more(&line.organisation) {
+            return Err(self.too_much_is_kept());
+        }
         if self.backlog.lock().start_at_once(&line, room) {
             return self.store_and_start(storage, prepared, capacity).await;
         }
@@ -274,6 +278,18 @@ impl Jobs {
         let offer = self.gateway.offer();
         offer.is_ok_and(|offer| offer.tools.get(tool).is_some_and(|tool| tool.is_idempotent || tool.is_read_only))
     }
+}
+
+/// Returns, under each secret key, a hash of the call and after it one of its callback, if it has one.
+///
+/// A repeat's fingerprint must begin the first one's. So it may leave the callback out, but not name one that would
+/// never be sent.
+fn fingerprints_of(storage: &Storage, submission: &Submission) -> Vec<Bytes> {
+    let caller = &submission.work.caller;
+    let of_the_call = storage.hashes_for(caller, b"call", digest_of(submission).as_ref());
+    let Some(url) = &submission.callback_url else { return of_the_call };
+    let of_the_callback = storage.hashes_for(caller, b"callback", url.as_bytes());
+    of_the_call.into_iter().zip(of_the_callback).map(|(call, callback)| [call, callback].concat().into()).collect()
 }
 
 /// What must be the same in a repeat under one key.

@@ -112,6 +112,15 @@ pub struct Queue {
     pub has_overdue: bool,
 }
 
+/// The jobs of one organisation in a page of the table.
+pub struct Sizes {
+    pub organisation: String,
+    pub jobs: usize,
+    pub last_id: String,
+    /// Of those that have ended and are this plugin's.
+    pub kept_bytes: usize,
+}
+
 pub struct DueCallback {
     pub job_id: String,
     pub organisation: String,
@@ -252,6 +261,25 @@ impl Table {
         Ok(self.read(sql, [(&self.pool).into()]).await?.into_iter().map(queue).collect())
     }
 
+    /// Measures the `limit` jobs whose ids follow `after`. Each counts as its answer and `row_bytes`.
+    pub async fn sizes(&self, after: &str, limit: usize, row_bytes: usize) -> Result<Vec<Sizes>> {
+        let sql = "
+            SELECT organisation, count(*), max(id),
+                CAST(sum(CASE WHEN plugin = $1 AND finished_at IS NOT NULL THEN answer_size + $4 ELSE 0 END) AS BIGINT)
+            FROM (
+                SELECT id, plugin, organisation, finished_at, answer_size FROM atomemo_jobs
+                WHERE id > $2 ORDER BY id LIMIT $3) AS page
+            GROUP BY organisation";
+        let sizes = |mut row: Row| Sizes {
+            organisation: row.text(),
+            jobs: row.count(),
+            last_id: row.text(),
+            kept_bytes: row.count(),
+        };
+        let values = [(&self.plugin).into(), after.into(), limit.into(), row_bytes.into()];
+        Ok(self.read(sql, values).await?.into_iter().map(sizes).collect())
+    }
+
     /// Takes up to `count` of the oldest jobs of one queue.
     pub async fn claim(&self, tool: &str, organisation: &str, count: usize) -> Result<Vec<Record>> {
         let sql = concat!(
@@ -334,8 +362,10 @@ impl Table {
         Ok(self.write(sql, [id.into()]).await?.pop().map(Record::read))
     }
 
-    pub async fn remove_ended(&self, id: &str) -> Result<()> {
-        self.write("DELETE FROM atomemo_jobs WHERE id = $1 AND finished_at IS NOT NULL", [id.into()]).await.map(drop)
+    /// Returns whether it was there.
+    pub async fn remove_ended(&self, id: &str) -> Result<bool> {
+        let sql = "DELETE FROM atomemo_jobs WHERE id = $1 AND finished_at IS NOT NULL RETURNING claim";
+        Ok(!self.write(sql, [id.into()]).await?.is_empty())
     }
 
     /// Queues the pool's jobs again whose process has gone, if their tool allows it. Returns them.

@@ -7,7 +7,7 @@ use std::time::Duration;
 use futures_util::future::join_all;
 use tokio::time::{Instant, sleep, timeout_at};
 
-use super::backlog::Load;
+use super::backlog::{LineId, Load};
 use super::database::DatabaseError;
 use super::engine::Jobs;
 use super::storage::Storage;
@@ -48,7 +48,8 @@ impl Jobs {
     }
 
     async fn claim(self: &Arc<Self>, storage: &Arc<Storage>) {
-        let plan = self.backlog.lock().plan(|tool| self.room_for(tool));
+        let room_for = |line: &LineId| self.room_for(&line.tool).filter(|_| self.may_keep_more(&line.organisation));
+        let plan = self.backlog.lock().plan(room_for);
         let claims = plan.iter().map(|(line, &count)| async move {
             let records = storage.table.claim(&line.tool, &line.organisation, count).await;
             let records = records.map_err(|error| self.complain(error)).unwrap_or_default();
@@ -130,11 +131,12 @@ impl Jobs {
         join_all(saves).await;
     }
 
-    /// Removes expired jobs. What fails is tried again at the next turn, and the ticks report the cause.
+    /// Removes expired jobs and counts the rest. What fails is tried at the next turn, and the ticks report the cause.
     pub(super) async fn keep_tidy(&self, storage: &Storage) {
         loop {
             while storage.table.remove_expired(JOBS_IN_A_SWEEP).await.is_ok_and(|count| count == JOBS_IN_A_SWEEP) {}
             let _ = storage.parts.sweep().await;
+            let _ = self.count_kept(storage).await;
             sleep(PAUSE_BETWEEN_SWEEPS.min(self.gateway.store.lifetime)).await;
         }
     }

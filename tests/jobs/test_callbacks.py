@@ -2,6 +2,7 @@
 
 import base64
 import queue
+import threading
 
 import pytest
 from standardwebhooks import Webhook, WebhookVerificationError
@@ -75,6 +76,30 @@ def test_a_callback_survives_a_restart_and_its_host_is_checked_again(servers, re
     servers.start()
     request = receiver.next()
     assert verified(request)["job"]["id"] == verified(request, OTHER_SECRET)["job"]["id"] == job
+
+
+def test_a_slow_attempt_keeps_its_lease_and_a_killed_one_is_soon_made_again(short_lease, servers, receiver):
+    arrived, may_answer = queue.Queue(), threading.Event()
+    receiver.on("/hook", lambda request: arrived.put(request) or (may_answer.wait(PATIENCE_SECONDS) and (204, "")))
+    first = servers.spawn()
+    job = first.submit("echo_text", receiver.header)
+    arrived.get(timeout=PATIENCE_SECONDS)
+    with pytest.raises(queue.Empty):
+        arrived.get(timeout=1.6)
+    first.end()
+    may_answer.set()
+    servers.start()
+    assert verified(arrived.get(timeout=15))["job"]["id"] == job
+
+
+def test_a_repeat_under_a_key_cannot_name_a_callback_that_would_not_be_sent(servers, receiver):
+    http = servers.start()
+    key, bare_key = {"Idempotency-Key": "with a callback"}, {"Idempotency-Key": "with none"}
+    job = http.submit("echo_text", key | receiver.header)
+    assert http.submit("echo_text", key | receiver.header) == http.submit("echo_text", key) == job
+    http.submit("echo_text", bare_key)
+    for headers in (key | {"Atomemo-Callback": f"{receiver.url}/other"}, bare_key | receiver.header):
+        assert http.call("echo_text", headers).status_code == 409
 
 
 def test_retries_end_after_a_day(database, servers, receiver, caplog):

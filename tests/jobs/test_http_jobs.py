@@ -141,6 +141,40 @@ def test_a_full_queue_refuses_one_organisation_and_starves_no_other(database, or
     assert order == ["acme 0", "zenith", "acme 1", "acme 2", "acme 3"]
 
 
+def test_ended_jobs_of_one_organisation_cannot_fill_the_disk(database, organisations, gate, monkeypatch):
+    monkeypatch.setenv("ATOMEMO_JOB_STORE_BYTES", "50000")
+    acme, zenith = organisations()
+    key, large = {"Idempotency-Key": "large"}, "x" * 60_000
+    job, queued = acme.submit("one_at_a_time", key, label=large), acme.submit("one_at_a_time", label="queued")
+    gate.next().let_go()
+    assert acme.ending(job) == ("succeeded", large)
+
+    refused = acme.call("echo_text", ASYNC)
+    assert (refused.status_code, "ATOMEMO_JOB_STORE_BYTES" in refused.text) == (429, True)
+    assert acme.look(queued, wait=0.1)["job"]["status"] == "queued"
+    assert acme.call("one_at_a_time", key, label=large).json()["data"] == large
+    assert (acme.call("echo_text").status_code, zenith.call("echo_text", ASYNC).status_code) == (200, 202)
+
+    acme.delete(f"/jobs/{job}")
+    assert gate.next().label == "queued"
+    acme.submit("echo_text")
+
+
+def test_a_new_server_counts_all_the_jobs_that_are_kept(database, servers, monkeypatch):
+    first = servers.start()
+    first.ending(first.submit("echo_text"))
+    first.stop()
+    columns = """plugin, door, pool, organisation, owner, request_id, tool, is_listed, may_repeat, lifetime, status,
+        claim, crashes, created_at, deadline, finished_at, expires_at, callback_tries, request_size, answer_size"""
+    database(f"""
+        WITH RECURSIVE numbers (number) AS (SELECT 1 UNION ALL SELECT number + 1 FROM numbers WHERE number < 2500)
+        INSERT INTO atomemo_jobs (id, {columns}) SELECT id || number, {columns} FROM atomemo_jobs, numbers""")
+    monkeypatch.setenv("ATOMEMO_JOB_STORE_BYTES", str(2500 * 512))
+    http = servers.start()
+    eventually(lambda: http.call("echo_text", ASYNC).status_code == 429)
+    assert int(database("SELECT count(*) FROM atomemo_jobs")) < 2600
+
+
 def test_the_timeout_counts_from_the_start(servers, gate):
     http = servers.start()
     with ThreadPoolExecutor() as pool:

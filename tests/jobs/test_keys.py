@@ -1,13 +1,16 @@
 """`Idempotency-Key`."""
 
+import gzip
 from concurrent.futures import ThreadPoolExecutor
+from threading import Event
 from typing import Annotated
 
 import pandas as pd
 import pytest
+from support.changes import PATIENCE_SECONDS
 from support.job_servers import ASYNC, SECRET_KEY
 
-from atomemo import File, FromFile
+from atomemo import File, FromFile, Plugin
 
 KEY = {"Idempotency-Key": "order-1"}
 
@@ -39,6 +42,13 @@ def test_a_repeated_submission_gets_the_same_job(database, servers):
     assert http.call("one_at_a_time", ASYNC).status_code == 429
     assert http.submit("one_at_a_time", KEY) == job
     assert [each["id"] for each in http.get("/jobs").json()["jobs"]] == [job]
+
+
+def test_a_repeated_submission_of_an_ended_job_has_its_answer(database, servers):
+    http = servers.start()
+    ended = http.look(http.submit("echo_text", KEY, text="kept"), wait=30)
+    repeat = http.call("echo_text", KEY | ASYNC, text="kept")
+    assert (repeat.status_code, repeat.json()["job"], repeat.json().get("data")) == (202, ended["job"], "kept")
 
 
 def test_an_expired_key_is_free(database, servers):
@@ -98,6 +108,31 @@ def test_a_download_that_fails_before_the_tool_starts_is_forgotten(plugin, serve
         assert (send("count_rows").status_code, send("read_later").status_code) == (502, 502)
         web.on("/a.csv", (200, "a,b\n1,2\n"))
         assert (send("count_rows").json().get("data"), send("read_later").status_code) == (1, 502)
+
+
+def test_a_table_that_is_refused_for_memory_does_not_use_up_its_key(servers, web, monkeypatch):
+    monkeypatch.setenv("ATOMEMO_ALLOW_HOSTS", "127.0.0.1")
+    plugin, has_read, may_end = Plugin("test-plugin", max_bytes_in_flight=8_000_000), Event(), Event()
+
+    @plugin.tool
+    def count_rows(table: Annotated[pd.DataFrame, FromFile()]) -> int:
+        has_read.set()
+        may_end.wait(PATIENCE_SECONDS)
+        return len(table)
+
+    web.on("/large.csv.gz", (200, gzip.compress(b"name,count\n" + (b"a" * 100 + b",1\n") * 100_000)))
+    table = f"{web.url}/large.csv.gz"
+    with plugin.start_server(port=0) as server, ThreadPoolExecutor() as pool:
+        http = servers.caller(server.url)
+        http.timeout = PATIENCE_SECONDS / 2
+        overdrawn = pool.submit(http.call, "count_rows", table=table)
+        assert has_read.wait(PATIENCE_SECONDS)
+        assert (http.call("count_rows", KEY, table=table).status_code, len(web.requests)) == (429, 2)
+        job = http.submit("count_rows", table=table)
+        assert "error" not in http.look(job, wait=0.3)
+        may_end.set()
+        assert (overdrawn.result().status_code, http.ending(job)) == (200, ("succeeded", 100_000))
+        assert http.call("count_rows", KEY, table=table).json().get("data") == 100_000
 
 
 @pytest.mark.slow
