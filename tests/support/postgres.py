@@ -1,6 +1,9 @@
 """A real PostgreSQL on loopback, which offers TLS and asks for a password."""
 
+import base64
 import contextlib
+import hashlib
+import hmac
 import itertools
 import os
 import shutil
@@ -34,6 +37,17 @@ def find_installation():
 
 def is_open_to_all(folder):
     return all(each.stat().st_mode & 0o001 for each in [folder, *folder.parents])
+
+
+def quick_verifier(password):
+    """Returns what SCRAM stores of a password, with one round where 4,096 would take most of a short test's time."""
+    salt = b"no secret"
+    salted = hashlib.pbkdf2_hmac("sha256", password.encode(), salt, 1)
+    stored_key = hashlib.sha256(hmac.digest(salted, b"Client Key", "sha256")).digest()
+    server_key = hmac.digest(salted, b"Server Key", "sha256")
+    return "SCRAM-SHA-256$1:{}${}:{}".format(
+        *(base64.b64encode(each).decode() for each in (salt, stored_key, server_key))
+    )
 
 
 class Postgres:
@@ -70,7 +84,7 @@ class Postgres:
         authority.cert_pem.write_to_path(self.authority)
         authority.issue_cert("localhost").private_key_and_cert_chain_pem.write_to_path(self._folder / "server.pem")
         (self._folder / "server.pem").chmod(0o600)
-        (self._folder / "password").write_text(PASSWORD)
+        (self._folder / "password").write_text(quick_verifier(PASSWORD))
         if self._user:
             for path in [self._folder, *self._folder.iterdir()]:
                 os.chown(path, NOBODY, NOBODY)
