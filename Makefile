@@ -40,12 +40,14 @@ lint: .venv/has-all
 	$(BIN)/mypy --strict
 	$(BIN)/lint-imports --no-logo --no-cache
 
-bench: release-build
+bench: release-build .tools/postgresql
 	cargo build --manifest-path benches/load/Cargo.toml --target-dir target --locked --quiet --release
 	$(BIN)/python -m benches $(PARTS)
 
-soak: release-build
+soak: release-build .tools/postgresql
 	cd tests && ../$(BIN)/python -m support.soak 1000000 500 1
+	cd tests && ../$(BIN)/python -m support.job_soak sqlite 100000 200 1
+	cd tests && ../$(BIN)/python -m support.job_soak postgres 100000 200 1
 
 fuzz: .venv/has-all
 	cargo install --locked --root .tools cargo-fuzz

@@ -2,13 +2,14 @@
 
 import sys
 
-from . import executors, files, growth, links, saved, serving, table_memory, tables, throughput
+from . import executors, files, growth, jobs, links, saved, serving, table_memory, tables, throughput
 
 PARTS = {
     "throughput": throughput.run,
     "serving": serving.run,
     "tables": tables.run,
     "links": links.run,
+    "jobs": jobs.run,
     "table-memory": table_memory.run,
     "growth": growth.run,
     "files": files.run,

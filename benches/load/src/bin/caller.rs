@@ -1,6 +1,7 @@
 //! Calls `echo_text` for some seconds, and prints the calls a second.
 //!
-//! `caller SECONDS IN_FLIGHT http ADDRESS` calls a server, and `caller SECONDS IN_FLIGHT stdio COMMAND...` starts one.
+//! `caller SECONDS IN_FLIGHT http ADDRESS [?QUERY]` calls a server, and `caller SECONDS IN_FLIGHT stdio COMMAND...`
+//! starts one.
 
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::TcpStream;
@@ -26,8 +27,8 @@ fn per_second(seconds: f64, mut round_trip: impl FnMut(usize)) -> f64 {
     count_for(Duration::from_secs_f64(seconds))
 }
 
-fn over_http(seconds: f64, in_flight: usize, address: &str) -> f64 {
-    let head = format!("POST /tools/echo_text HTTP/1.1\r\nHost: {address}\r\nContent-Type: application/json");
+fn over_http(seconds: f64, in_flight: usize, address: &str, query: &str) -> f64 {
+    let head = format!("POST /tools/echo_text{query} HTTP/1.1\r\nHost: {address}\r\nContent-Type: application/json");
     let request = format!("{head}\r\nContent-Length: {}\r\n\r\n{PARAMETERS}", PARAMETERS.len());
     let mut connections: Vec<_> = (0..in_flight).map(|_| TcpStream::connect(address).unwrap()).collect();
     for connection in &mut connections {
@@ -78,7 +79,7 @@ fn main() {
     let arguments: Vec<_> = std::env::args().skip(1).collect();
     let (seconds, in_flight) = (arguments[0].parse().unwrap(), arguments[1].parse().unwrap());
     let rate = match &*arguments[2] {
-        "http" => over_http(seconds, in_flight, &arguments[3]),
+        "http" => over_http(seconds, in_flight, &arguments[3], arguments.get(4).map_or("", String::as_str)),
         _ => over_stdio(seconds, in_flight, &arguments[3..]),
     };
     println!("{rate}");
