@@ -9,6 +9,7 @@ import sys
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
+from uuid import UUID
 
 import httpx
 import pandas as pd
@@ -48,12 +49,11 @@ class Pet:
     ("hint", "value", "place", "text"),
     [
         (list[str], ["a", None], "result[1]:", '["a",null]'),
-        (date, pd.Timestamp("2026-01-31 09:30"), "result:", "2026-01-31T09:30:00"),
         (pd.DataFrame, pd.Series({"Oslo": 7}), "result:", '{"Oslo":7}'),
         (list[Person] | None, [{"age": 1}, {"age": "old"}], "result[1].age:", '[{"age":1},{"age":"old"}]'),
         (Person, {"age": "old"}, "result.age:", '{"age":"old"}'),
     ],
-    ids=["gap", "timestamp", "series", "union", "object"],
+    ids=["gap", "series", "union", "object"],
 )
 async def test_a_result_that_breaks_its_hint_is_our_error_and_is_not_lost(serve, hint, value, place, text):
     def tool() -> hint:
@@ -66,6 +66,20 @@ async def test_a_result_that_breaks_its_hint_is_our_error_and_is_not_lost(serve,
     assert (result.is_error, shown.text) == (True, text)
     assert error.text.startswith("sdk:invalid_return") and place in error.text
     assert http.call("the_tool").status_code == 200
+
+
+@pytest.mark.parametrize(
+    ("hint", "value", "sent"),
+    [(date, pd.Timestamp("2026-01-31 09:30"), "2026-01-31T09:30:00"), (list[UUID], ["order-7"], ["order-7"])],
+)
+async def test_text_of_another_format_is_delivered(serve, hint, value, sent):
+    def tool() -> hint:
+        return value
+
+    async with Client(f"{serve(plugin_with(tool)).url}/mcp") as agent:
+        [listed] = (await agent.list_tools()).tools
+        assert (await agent.call_tool("the_tool")).structured_content == {"result": sent}
+    assert '"format"' not in json.dumps(listed.output_schema)  # The TypeScript client would check it.
 
 
 @pytest.mark.parametrize("cls", [Person, Pet])
