@@ -2,9 +2,10 @@
 
 import sys
 
-from . import executors, files, growth, jobs, links, saved, serving, table_memory, tables, throughput
+from . import data_work, executors, files, growth, jobs, links, saved, serving, table_memory, tables, throughput
 
 PARTS = {
+    "data-work": data_work.run,
     "throughput": throughput.run,
     "serving": serving.run,
     "tables": tables.run,
