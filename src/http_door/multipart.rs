@@ -15,7 +15,7 @@ use futures_util::FutureExt;
 use hyper::header::CONTENT_DISPOSITION;
 use multer::Multipart;
 
-use self::disposition::Disposition;
+use self::disposition::{Disposition, Spelling};
 use self::parameters::{Part, parameters_of};
 use crate::gateway::Field;
 
@@ -40,24 +40,25 @@ fn has_type(content_type: &str, wanted: &str) -> bool {
 /// Reads a body for which `is_form` holds. The error says what is wrong with the form.
 pub fn parameters_of_form(content_type: &str, body: Bytes, fields: &HashMap<String, Field>) -> Result<String, String> {
     if has_type(content_type, PAIRS) {
-        return parameters_of_pairs(&body, fields);
+        return parameters_of_pairs(content_type, &body, fields);
     }
     let read = || -> Result<String, Failure> {
-        let mut reader = Reader::default();
-        reader.read(body, multer::parse_boundary(content_type)?, None)?;
-        Ok(parameters_of(reader.parts, fields)?)
+        let boundary = multer::parse_boundary(content_type)?;
+        let mut reader = Reader { spelling: Spelling::for_boundary(&boundary), parts: Vec::new(), parts_seen: 0 };
+        reader.read(body, boundary, None)?;
+        Ok(parameters_of(with_charset(reader.parts, content_type), fields)?)
     };
     read().map_err(|error| format!("The multipart form cannot be read: {error}."))
 }
 
-fn parameters_of_pairs(body: &[u8], fields: &HashMap<String, Field>) -> Result<String, String> {
+fn parameters_of_pairs(content_type: &str, body: &[u8], fields: &HashMap<String, Field>) -> Result<String, String> {
     let read = || -> Result<String, String> {
         let pairs = body.split(|byte| *byte == b'&').filter(|pair| !pair.is_empty());
         let parts = pairs.take(MAX_PARTS + 1).map(part_of_pair).collect::<Result<Vec<_>, _>>()?;
         if parts.len() > MAX_PARTS {
             return Err(too_many_parts());
         }
-        parameters_of(parts, fields)
+        parameters_of(with_charset(parts, content_type), fields)
     };
     read().map_err(|error| format!("The body must be a JSON object of parameters, or a form: {error}."))
 }
@@ -72,15 +73,31 @@ fn part_of_pair(pair: &[u8]) -> Result<Part, String> {
     Ok(Part { name, content: decoded(&pair[equals + 1..]).into(), ..Part::default() })
 }
 
+/// Takes the field `_charset_` out, wherever it stands, and gives the form's charset to the parts that name none.
+fn with_charset(mut parts: Vec<Part>, content_type: &str) -> Vec<Part> {
+    let in_field = parts.iter().find(|part| part.name == CHARSET_FIELD).map(|part| &part.content[..]);
+    let charset = in_field.or_else(|| charset_label_in(content_type)).and_then(Encoding::for_label);
+    parts.retain(|part| part.name != CHARSET_FIELD);
+    for part in &mut parts {
+        part.charset = part.charset.or(charset);
+    }
+    parts
+}
+
+fn charset_label_in(content_type: &str) -> Option<&[u8]> {
+    let mut options = content_type.split(';').filter_map(|option| option.split_once('='));
+    let (_, label) = options.find(|(key, _)| key.trim().eq_ignore_ascii_case("charset"))?;
+    Some(label.trim().trim_matches('"').as_bytes())
+}
+
 fn too_many_parts() -> String {
     format!("it has more than {MAX_PARTS} parts")
 }
 
-#[derive(Default)]
 struct Reader {
     parts: Vec<Part>,
     parts_seen: usize,
-    charset: Option<&'static Encoding>,
+    spelling: Spelling,
 }
 
 impl Reader {
@@ -97,12 +114,14 @@ impl Reader {
             let inner_boundary = option("boundary").filter(|_| outer_name.is_none());
             let mut part = self.part_of(field, outer_name)?;
             part.mime_type = media_type.as_ref().map(|media_type| media_type.essence_str().to_owned());
-            part.charset = option("charset").and_then(|label| Encoding::for_label(label.as_bytes())).or(self.charset);
+            part.charset = option("charset").and_then(|label| Encoding::for_label(label.as_bytes()));
+            if part.name == CHARSET_FIELD {
+                self.spelling.charset = Encoding::for_label(&part.content);
+            }
             match (inner_boundary, part.mime_type.as_deref(), &part.filename) {
                 (Some(boundary), Some("multipart/mixed"), None) => {
                     self.read(part.content, boundary.into(), Some(&part.name))?;
                 }
-                _ if part.name == CHARSET_FIELD => self.charset = Encoding::for_label(&part.content),
                 _ => self.parts.push(part),
             }
         }
@@ -111,13 +130,14 @@ impl Reader {
 
     fn part_of(&self, field: multer::Field, outer_name: Option<&str>) -> Result<Part, Failure> {
         let header = |name: &str| field.headers().get(name).map(|value| value.as_bytes()).unwrap_or_default();
-        let Disposition { name, filename } = Disposition::parse(header(CONTENT_DISPOSITION.as_str()), self.charset);
+        let Disposition { name, filename } = Disposition::parse(header(CONTENT_DISPOSITION.as_str()), self.spelling);
         let name = outer_name.map(str::to_owned).or(name).ok_or("a part has no name")?;
         let transfer_encoding = header("content-transfer-encoding").to_ascii_lowercase();
         let mut content = at_once(field.bytes())?;
         if transfer_encoding == b"base64" {
             let digits: Vec<_> = content.iter().copied().filter(|byte| !byte.is_ascii_whitespace()).collect();
-            content = BASE64.decode(digits).map_err(|_| format!("{name} is marked as base64, and is not"))?.into();
+            // Some clients set the header and still send the bytes as they are.
+            content = BASE64.decode(digits).map_or(content, Bytes::from);
         } else if transfer_encoding == b"quoted-printable" {
             content = without_quoting(&content).into();
         }

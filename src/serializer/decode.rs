@@ -251,8 +251,9 @@ impl<'a, 'py> Decoder<'a, 'py> {
             // pydantic would take 20240101 for the seconds since 1970.
             Shape::Moment => with_dividers(trimmed).map(|spelled| spelled.into_bound_py_any(self.py)).transpose()?,
             Shape::Scalar(Scalar::Boolean) => match trimmed.to_ascii_lowercase().as_str() {
-                "true" | "1" => Some(true.into_bound_py_any(self.py)?),
-                "false" | "0" => Some(false.into_bound_py_any(self.py)?),
+                // A browser sends "on" for a checkbox.
+                "true" | "1" | "on" => Some(true.into_bound_py_any(self.py)?),
+                "false" | "0" | "off" => Some(false.into_bound_py_any(self.py)?),
                 _ => None,
             },
             Shape::Scalar(_) => as_json_number(trimmed).and_then(|number| self.document(number.as_bytes(), shape).ok()),

@@ -7,6 +7,7 @@ import shutil
 import subprocess
 from datetime import date
 from typing import Annotated, Literal
+from urllib.parse import quote
 
 import aiohttp
 import httpx
@@ -42,6 +43,7 @@ def http(serve):
         mode: Literal["null", "full"] | None = None,
         sizes: list[int] | None = None,
         options: dict | None = None,
+        flag: bool | None = None,
         doc: File | None = None,
         docs: list[File] | None = None,
     ) -> dict:
@@ -86,6 +88,12 @@ def test_a_file_keeps_its_chinese_name(http, upload):
     assert upload(f"{http.url}/tools/take_files", write(NAME, "a,b\n"))["data"] == ARRIVED
 
 
+@pytest.mark.parametrize("upload", [with_curl, with_aiohttp, with_node])
+@pytest.mark.parametrize("name", ["growth_5%2026.csv", "a%2Fb.csv", "a b.csv"])
+def test_a_file_keeps_a_name_that_looks_encoded(http, upload, name):
+    assert upload(f"{http.url}/tools/take_files", write(name, "a,b\n"))["data"] == [[name, "a,b\n"]]
+
+
 async def test_a_file_keeps_its_chinese_name_from_chromium(http):
     path = next(filter(None, map(shutil.which, BROWSERS)), None)
     if path is None:
@@ -117,6 +125,11 @@ def post(http, tool, *parts):
     return http.post(f"/tools/{tool}", content=form(*parts), headers=headers).json()
 
 
+def post_pairs(http, body, options=""):
+    headers = {"Content-Type": f"application/x-www-form-urlencoded{options}"}
+    return http.post("/tools/take_values", content=body, headers=headers).json()
+
+
 ENCODED = "%E9%94%80%E5%94%AE%20%E6%8A%A5%E8%A1%A8.csv"
 WORD = f"=?utf-8?B?{base64.b64encode(NAME.encode()).decode()}?="
 
@@ -131,6 +144,8 @@ WORD = f"=?utf-8?B?{base64.b64encode(NAME.encode()).decode()}?="
         (f'name="docs"; filename="{NAME}"'.encode("gbk"), NAME),
         (f'name="docs"; filename="C:\\Users\\{NAME}"', NAME),
         ('name="docs"; filename="résumé.csv"'.encode("latin-1"), "résumé.csv"),
+        ('name="docs"; filename="größe.csv"'.encode("latin-1"), "größe.csv"),
+        ('name="docs"; filename="Отчеты продаж.csv"'.encode("cp1251"), "Отчеты продаж.csv"),
         ('name="docs"; filename="100% of a%20b; name=x.csv"', "100% of a%20b; name=x.csv"),
     ],
 )
@@ -157,6 +172,31 @@ def test_what_the_standard_has_for_old_clients(http):
     ):
         assert post(http, "take_values", *parts)["data"] == {"title": "城市"}
     assert "charset" in post(http, "take_values", part("name=title", in_gbk))["error"]["message"]
+
+
+@pytest.mark.parametrize(("charset", "text"), [("gbk", "模"), ("iso-2022-jp", "表示"), ("utf-16le", "ab")])
+def test_a_charset_holds_for_bytes_that_could_be_utf8(http, charset, text):
+    content = text.encode(charset)
+    field = f"title={quote(content)}"
+    answers = [
+        post(http, "take_values", part("name=title", content, f"Content-Type: text/plain; charset={charset}".encode())),
+        post(http, "take_values", part("name=title", content), part("name=_charset_", charset.encode())),
+        post_pairs(http, f"{field}&_charset_={charset}"),
+        post_pairs(http, field, f"; charset={charset}"),
+    ]
+    assert [(answer["data"], answer.get("notices")) for answer in answers] == [({"title": text}, None)] * 4
+
+
+def test_a_label_that_is_plainly_wrong_is_passed_over(http):
+    as_latin = part("name=title", "城".encode(), b"Content-Type: text/plain; charset=ISO-8859-1")
+    assert post(http, "take_values", as_latin)["data"] == {"title": "城"}
+    as_base64 = part("name=docs; filename=a.csv", b"a,b\n", b"Content-Transfer-Encoding: base64")
+    assert post(http, "take_files", as_base64)["data"] == [["a.csv", "a,b\n"]]
+
+
+def test_a_browsers_checkbox(http):
+    assert post_pairs(http, "flag=on")["data"] == {"flag": True}
+    assert post_pairs(http, "flag=off")["data"] == {"flag": False}
 
 
 def test_an_empty_field_is_no_value_unless_it_is_text(http):

@@ -8,6 +8,8 @@ use percent_encoding::percent_decode;
 
 /// All that browsers, curl and Node.js escape.
 const BROWSER_ESCAPES: [(&str, &str); 3] = [("%22", "\""), ("%0D", "\r"), ("%0A", "\n")];
+/// Where GB 2312's second level begins.
+const FIRST_RARE_ROW: u8 = 0xd8;
 
 #[derive(Debug, PartialEq)]
 pub struct Disposition {
@@ -15,16 +17,30 @@ pub struct Disposition {
     pub filename: Option<String>,
 }
 
+/// What a form tells of how its client writes names.
+#[derive(Clone, Copy, Default)]
+pub struct Spelling {
+    pub charset: Option<&'static Encoding>,
+    /// The client does no percent-encoding of its own, so `a%20b.csv` is a file's real name.
+    keeps_ascii: bool,
+}
+
+impl Spelling {
+    /// Browsers, curl and Node.js begin a boundary with dashes. aiohttp, which encodes every name, does not.
+    pub fn for_boundary(boundary: &str) -> Self {
+        Self { charset: None, keeps_ascii: boundary.starts_with("--") }
+    }
+}
+
 impl Disposition {
-    /// `charset` is the form's, if it has named one.
-    pub fn parse(header: &[u8], charset: Option<&'static Encoding>) -> Self {
+    pub fn parse(header: &[u8], spelling: Spelling) -> Self {
         let options = options_of(header);
         let option = |wanted: &str| {
             let (_, value) = options.iter().find(|(key, _)| key.eq_ignore_ascii_case(wanted.as_bytes()))?;
             Some(value.as_slice())
         };
         let text = |plain: &str, extended: &str| {
-            option(extended).and_then(extended_text).or_else(|| Some(plain_text(option(plain)?, charset)))
+            option(extended).and_then(extended_text).or_else(|| Some(plain_text(option(plain)?, spelling)))
         };
         Self { name: text("name", "name*"), filename: text("filename", "filename*") }
     }
@@ -83,23 +99,26 @@ fn encoded_word(value: &[u8]) -> Option<String> {
     Some(Encoding::for_label(label)?.decode_without_bom_handling(&BASE64.decode(digits).ok()?).0.into_owned())
 }
 
-fn plain_text(value: &[u8], charset: Option<&'static Encoding>) -> String {
-    if let Some(text) = encoded_word(value).or_else(|| percent_encoded_text(value, charset)) {
+fn plain_text(value: &[u8], spelling: Spelling) -> String {
+    if let Some(text) = encoded_word(value).or_else(|| percent_encoded_text(value, spelling)) {
         return text;
     }
     let unescaped = |text: String, (escape, character): &(&str, &str)| text.replace(escape, character);
-    BROWSER_ESCAPES.iter().fold(text_of(value, charset), unescaped)
+    BROWSER_ESCAPES.iter().fold(text_of(value, spelling.charset), unescaped)
 }
 
 /// Decodes a name as aiohttp writes it. One with a space, a foreign letter or a lone `%` has not been encoded.
-fn percent_encoded_text(value: &[u8], charset: Option<&'static Encoding>) -> Option<String> {
+fn percent_encoded_text(value: &[u8], spelling: Spelling) -> Option<String> {
     let begins_with_digits = |piece: &[u8]| piece.get(..2).is_some_and(|two| two.iter().all(u8::is_ascii_hexdigit));
     let has_only_escapes = value.split(|byte| *byte == b'%').skip(1).all(begins_with_digits);
     if !has_only_escapes || !value.iter().all(u8::is_ascii_graphic) {
         return None;
     }
     let bytes: Vec<_> = percent_decode(value).collect();
-    (str::from_utf8(&bytes).is_ok() || is_common_chinese(&bytes)).then(|| text_of(&bytes, charset))
+    if spelling.keeps_ascii && bytes.is_ascii() {
+        return None;
+    }
+    (str::from_utf8(&bytes).is_ok() || is_common_chinese(&bytes)).then(|| text_of(&bytes, spelling.charset))
 }
 
 /// A name that is not UTF-8 is in the code page of the client's system.
@@ -116,9 +135,13 @@ fn text_of(bytes: &[u8], charset: Option<&'static Encoding>) -> String {
 }
 
 /// Whether it is all GB 2312. A name is too short for the detector to tell that from other code pages.
+///
+/// Two small letters of Latin-1 or Cyrillic look like one of its rare characters, so at most half may be those.
 fn is_common_chinese(bytes: &[u8]) -> bool {
     let is_pairs = |run: &[u8]| run.len().is_multiple_of(2) && run.iter().all(|byte| (0xa1..=0xfe).contains(byte));
-    bytes.split(u8::is_ascii).all(is_pairs)
+    let first_bytes = || bytes.iter().filter(|byte| !byte.is_ascii()).step_by(2);
+    let rare = first_bytes().filter(|first| **first >= FIRST_RARE_ROW).count();
+    bytes.split(u8::is_ascii).all(is_pairs) && rare * 2 <= first_bytes().count()
 }
 
 #[cfg(test)]
@@ -144,7 +167,7 @@ mod tests {
             for spelling in spellings {
                 for header in [format!("form-data; name=a; {spelling}"), format!(r#"form-data;{spelling};name="a""#)] {
                     let expected = Disposition { name: Some("a".into()), filename: Some(name.clone()) };
-                    prop_assert_eq!(Disposition::parse(header.as_bytes(), None), expected, "{}", header);
+                    prop_assert_eq!(Disposition::parse(header.as_bytes(), Spelling::default()), expected, "{}", header);
                 }
             }
         }

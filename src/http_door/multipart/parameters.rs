@@ -6,7 +6,7 @@ use std::collections::HashMap;
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD as BASE64;
 use bytes::Bytes;
-use encoding_rs::Encoding;
+use encoding_rs::{Encoding, WINDOWS_1252};
 use indexmap::IndexMap;
 
 use super::options::{move_options_to_their_files, option_in};
@@ -79,12 +79,11 @@ impl Part {
         }
     }
 
-    /// UTF-8 goes first, since some libraries label every part as ISO-8859-1.
+    /// The part's charset goes before UTF-8, unless it is ISO-8859-1 or ASCII, as some libraries label every part.
     fn text(&self) -> Option<Cow<'_, str>> {
-        match str::from_utf8(&self.content) {
-            Ok(text) => Some(text.into()),
-            Err(_) => self.charset?.decode_without_bom_handling_and_without_replacement(&self.content),
-        }
+        let as_labelled = || self.charset?.decode_without_bom_handling_and_without_replacement(&self.content);
+        let as_utf8 = || str::from_utf8(&self.content).ok().map(Cow::from);
+        if self.charset == Some(WINDOWS_1252) { as_utf8().or_else(as_labelled) } else { as_labelled().or_else(as_utf8) }
     }
 
     /// Whether text with no file name is a file's content, rather than its address or a table's rows.
