@@ -12,6 +12,7 @@ from pathlib import Path
 from uuid import UUID
 
 import httpx
+import numpy as np
 import pandas as pd
 import pytest
 from mcp import Client, ClientSession
@@ -260,6 +261,19 @@ def test_a_large_picture_is_shown_smaller_with_a_link_to_the_whole(serve):
     assert Image.open(io.BytesIO(base64.b64decode(picture["data"]))).width >= 300
     assert len(http.get(link["uri"]).content) > 3_000_000
     assert list(http.call("the_tool").json()["data"]) == ["filename", "mime_type", "size", "url"]
+
+
+def pictures_in(http):
+    blocks = result_of(http, "tools/call", name="the_tool")["content"]
+    return [Image.open(io.BytesIO(base64.b64decode(block["data"]))) for block in blocks if block["type"] == "image"]
+
+
+def test_a_large_picture_of_16_bits_keeps_its_shades(serve):
+    levels = np.random.default_rng(0).integers(3000, 4000, (900, 900), dtype=np.uint16)
+    levels[:450] -= 2500
+    [picture] = pictures_in(serve(plugin_with(lambda: Image.fromarray(levels))))
+    shades = np.asarray(picture.convert("L"))
+    assert shades[:100].mean() < 80 and shades[-100:].mean() > 180
 
 
 SLOW_START = """

@@ -2,6 +2,10 @@
 
 import io
 import os
+from typing import TYPE_CHECKING, cast
+
+if TYPE_CHECKING:
+    from PIL import Image
 
 LARGE_PICTURE_BYTES = 256 << 10
 MAX_PREVIEW_BYTES = 200 << 10
@@ -26,14 +30,22 @@ def preview_of(body: bytes | str) -> bytes | None:
         return None
 
 
+def _in_8_bits(grey: "Image.Image") -> "Image.Image":
+    """Spread a 16-bit picture's levels from black to white. Pillow by itself makes all above 255 white."""
+    darkest, lightest = cast(tuple[int, int], grey.getextrema())
+    scale = 255 / max(lightest - darkest, 1)
+    return grey.point(lambda level: (level - darkest) * scale).convert("L")
+
+
 def _shrunk(source: str | io.BytesIO) -> bytes | None:
     from PIL import Image, ImageOps
 
     with Image.open(source, formats=list(_FORMATS.values())) as original:
         if original.width * original.height > MAX_PIXELS:
             return None
-        original.thumbnail((_LONGEST_SIDES[0], _LONGEST_SIDES[0]))
-        upright = ImageOps.exif_transpose(original).convert("RGBA")
+        smaller = _in_8_bits(original) if original.mode.startswith("I") else original
+        smaller.thumbnail((_LONGEST_SIDES[0], _LONGEST_SIDES[0]))
+        upright = ImageOps.exif_transpose(smaller).convert("RGBA")
     picture = Image.alpha_composite(Image.new("RGBA", upright.size, "white"), upright).convert("RGB")
     for side in _LONGEST_SIDES:
         picture.thumbnail((side, side))
