@@ -27,7 +27,7 @@ impl From<Option<Value>> for OutputCheck {
 impl OutputCheck {
     /// Returns the first place that does not fit, and why. `structured` has been shortened, so its tree is small.
     pub fn problem_in(&self, structured: &str, is_wrapped: bool) -> Option<String> {
-        let build = || jsonschema::options().should_validate_formats(true).build(self.schema.as_ref()?).ok();
+        let build = || jsonschema::options().build(self.schema.as_ref()?).ok();
         let validator = self.validator.get_or_init(build).as_ref()?;
         let value: Value = serde_json::from_str(structured).ok()?;
         if validator.is_valid(&value) {
