@@ -285,6 +285,8 @@ class Reading(TypedDict, total=False):
     found: str
     notices: list[str]
     decimal: str | None
+    separator: str | None
+    has_header: bool | None
     rows: Rows
     columnar: bytes
     undecoded: bytes

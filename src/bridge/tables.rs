@@ -40,6 +40,8 @@ pub fn read_table<'py>(
             result.set_item("found", table.findings.join(", "))?;
             result.set_item("notices", &table.notices)?;
             result.set_item("decimal", table.decimal)?;
+            result.set_item("separator", table.separator)?;
+            result.set_item("has_header", table.has_header)?;
             let rows = rows_of(py, table)
                 .map_err(|error| refused(tables::Unreadable::new(format!("cannot be read: {}", error.value(py)))))?;
             result.set_item("rows", rows)?;

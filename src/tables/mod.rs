@@ -12,6 +12,7 @@ mod layout;
 mod options;
 mod parallel;
 mod refusal;
+mod shown_mark;
 mod table;
 pub mod typed;
 mod unpack;

@@ -94,6 +94,10 @@ struct ModelField {
 }
 
 impl Model {
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
     pub fn has_field(&self, title: &str) -> bool {
         let title = loosely(title);
         self.0.iter().any(|field| field.spellings.contains(&title))
@@ -101,7 +105,7 @@ impl Model {
 
     /// Whether the titles have every required field. One name alone may be a label or a value, unless it is all there is.
     pub fn is_named_by<'a>(&self, titles: impl Iterator<Item = &'a str>) -> bool {
-        if self.0.is_empty() {
+        if self.is_empty() {
             return false;
         }
         let titles: Vec<_> = titles.map(loosely).collect();

@@ -15,6 +15,10 @@ pub struct Table {
     pub notices: Vec<String>,
     /// The decimal mark that the file's numbers prove.
     pub decimal: Option<char>,
+    /// That of delimited text.
+    pub separator: Option<char>,
+    /// Whether a row gave the names. JSON has no such rows to find.
+    pub has_header: Option<bool>,
 }
 
 pub enum Cells {

@@ -68,6 +68,10 @@ impl Account {
         self.remarks.push(sentence);
     }
 
+    pub fn has_left_out(&self, row: usize) -> bool {
+        self.entries.values().flat_map(|entry| &entry.ranges).any(|rows| rows.contains(&row))
+    }
+
     pub fn is_empty(&self) -> bool {
         self.entries.is_empty() && self.remarks.is_empty()
     }

@@ -7,7 +7,7 @@ use super::account::{Account, Reason};
 use super::note::Note;
 use super::row::{Kind, Row};
 use super::shape::Shape;
-use super::total::{Sums, is_labelled_as_summary, is_labelled_as_total};
+use super::total::{Sums, could_be_a_record, first_subtotal, is_labelled_as_summary, is_labelled_as_total};
 use super::weights;
 
 /// How many of the last rows are looked at.
@@ -28,13 +28,14 @@ pub struct Footer {
     pub start: usize,
     notes_start: usize,
     doubt: Option<(usize, &'static str)>,
+    subtotal: Option<usize>,
 }
 
 /// `add_up` adds all records of the table that lie above the given place.
 pub fn find(tail: &Tail, shape: &Shape, add_up: impl Fn(usize, &mut Sums)) -> Footer {
     let rows = &tail.rows[..];
     let notes_start = (1..rows.len()).find(|start| are_notes(rows, *start, shape)).unwrap_or(rows.len());
-    let mut footer = Footer { start: notes_start, notes_start, doubt: None };
+    let mut footer = Footer { start: notes_start, notes_start, doubt: None, subtotal: None };
     let Some(last) = notes_start.checked_sub(1).filter(|last| *last > 0) else { return footer };
     let sums_above = |place: usize| {
         let mut sums = Sums::stated_in(&rows[place]);
@@ -45,7 +46,8 @@ pub fn find(tail: &Tail, shape: &Shape, add_up: impl Fn(usize, &mut Sums)) -> Fo
     let is_summary = |place: &usize| is_labelled_as_total(&rows[*place]) || is_labelled_as_summary(&rows[*place]);
     let summaries = (1..=last).rev().take(MAX_SUMMARY_ROWS).take_while(is_summary);
     let totals: Vec<_> = summaries.filter(|place| is_labelled_as_total(&rows[*place])).collect();
-    if let Some(total) = totals.iter().rev().find(|place| sums_above(**place).bear_out_a_label()) {
+    let adds_up = |place: usize| sums_above(place).bear_out_a_label(could_be_a_record(&rows[place], &rows[place - 1]));
+    if let Some(total) = totals.iter().rev().find(|place| adds_up(**place)) {
         footer.start = *total;
     } else if let Some(total) = totals.first() {
         footer.doubt = Some((*total, "it is labelled as a total, but does not hold the sums of the rows above it"));
@@ -54,7 +56,13 @@ pub fn find(tail: &Tail, shape: &Shape, add_up: impl Fn(usize, &mut Sums)) -> Fo
     } else if is_nearly_a_note(&note_at(&rows[..notes_start], last, last, shape)) {
         footer.doubt = Some((last, "it may be a note, but too little speaks for that"));
     }
+    footer.subtotal = first_subtotal(&rows[..footer.doubt.map_or(footer.start, |(place, _)| place)]);
     footer
+}
+
+pub fn remark_on_subtotal(row: &Row) -> String {
+    let warning = "A sum over the table may count rows twice, also if more subtotals follow";
+    format!("Row {} ({:?}) was kept as a record, but looks like a subtotal. {warning}.", row.number, row.excerpt())
 }
 
 fn are_notes(rows: &[Row], start: usize, shape: &Shape) -> bool {
@@ -89,7 +97,7 @@ fn may_hold_sums(tail: &Tail, place: usize) -> bool {
 
 impl Footer {
     pub fn has_news(&self, tail: &Tail) -> bool {
-        self.start < tail.rows.len() || self.doubt.is_some()
+        self.start < tail.rows.len() || self.doubt.is_some() || self.subtotal.is_some()
     }
 
     /// Enters every row from the footer's start on.
@@ -97,6 +105,9 @@ impl Footer {
         for (place, row) in tail.rows.iter().enumerate().skip(self.start) {
             let reason = if place < self.notes_start { Reason::Total } else { Reason::Note };
             account.leave_out(row.number..=row.last_number, reason, || row.excerpt());
+        }
+        if let Some(place) = self.subtotal {
+            account.remark(remark_on_subtotal(&tail.rows[place]));
         }
         if let Some((place, doubt)) = self.doubt {
             let row = &tail.rows[place];

@@ -41,6 +41,8 @@ pub struct Layout {
     findings: Vec<String>,
     /// The notice of a header that is missing or guessed.
     remark: Option<String>,
+    /// The row and the notice of a subtotal among the first records. The footer's finder looks at the last ones.
+    subtotal: Option<(usize, String)>,
     shape: Shape,
     has_blank_rows_throughout: bool,
     keeps_all_rows: bool,
@@ -71,6 +73,7 @@ pub fn find(sample: Sample, options: &Options) -> Read<Layout> {
         written: header.last().map_or(Vec::new(), |row| row.cells.iter().map(|cell| cell.text.clone()).collect()),
         findings: Vec::new(),
         remark: None,
+        subtotal: early_subtotal(records, options).map(|row| (row.number, footer::remark_on_subtotal(row))),
         shape: Shape::of(records),
         has_blank_rows_throughout,
         keeps_all_rows: options.footer == FooterRule::Keep,
@@ -89,6 +92,12 @@ pub fn find(sample: Sample, options: &Options) -> Read<Layout> {
         Some(_) => {}
     }
     Ok(layout)
+}
+
+fn early_subtotal<'a>(records: &'a [Row], options: &Options) -> Option<&'a Row> {
+    let above_tail = &records[..records.len().saturating_sub(footer::TAIL_ROWS)];
+    let place = total::first_subtotal(above_tail).filter(|_| options.footer == FooterRule::Auto)?;
+    Some(&records[place])
 }
 
 impl Layout {
@@ -118,7 +127,11 @@ impl Layout {
     }
 
     /// Gives the table what was found, and the notices.
-    pub fn report(self, account: Account, table: &mut Table) {
+    pub fn report(self, mut account: Account, table: &mut Table) {
+        if let Some((_, remark)) = self.subtotal.filter(|(row, _)| !account.has_left_out(*row)) {
+            account.remark(remark);
+        }
+        table.has_header = Some(!self.header_rows.is_empty());
         table.findings.extend(self.findings);
         table.notices.extend(self.remark.into_iter().chain(account.into_notices()));
     }

@@ -3,7 +3,7 @@
 use super::header::{self, Candidate};
 use super::row::{Row, Sample};
 use super::weights;
-use super::words::{is_sentence, names_notes};
+use super::words::{is_header_word, is_sentence, names_notes};
 use crate::tables::options::Model;
 
 const LONG_ROWS: usize = 50;
@@ -62,6 +62,12 @@ impl SheetSample<'_> {
 
     pub fn has_usual_names(&self) -> bool {
         self.rows[self.top].has_usual_names() && !self.is_named_as_notes() && !self.has_one_row()
+    }
+
+    /// As a list of sentences under `Comment` has.
+    pub fn has_one_named_column(&self) -> bool {
+        let is_name = |text: &str| is_header_word(text) && !names_notes(text);
+        self.rows.iter().all(|row| row.count() == 1) && self.has_usual_names() && self.rows[0].texts().all(is_name)
     }
 
     pub fn is_long(&self) -> bool {

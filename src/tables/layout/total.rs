@@ -1,10 +1,13 @@
 //! The two signs of a total: its label, and its sums.
 
 use super::row::{Kind, Row, Seen};
-use super::words::{labels_a_summary, labels_a_total};
+use super::words::{is_bare_total, labels_a_summary, labels_a_total};
 use crate::tables::cells::{Mark, plain_digits};
 
 const MARKS: [Mark; 2] = [Mark::Point, Mark::Comma];
+/// A sum of fewer terms, or a smaller one, is often met by chance.
+const TELLING_TERMS: usize = 3;
+const TELLING_SUM: f64 = 20.0;
 
 /// A label stands left of all numbers but for a row's own, and beside at least one.
 fn label_of(row: &Row) -> Option<&str> {
@@ -20,6 +23,32 @@ pub fn is_labelled_as_total(row: &Row) -> bool {
 
 pub fn is_labelled_as_summary(row: &Row) -> bool {
     label_of(row).is_some_and(labels_a_summary)
+}
+
+/// It has no gap, and says more than a total need: a longer name, a day, or other words.
+pub fn could_be_a_record(row: &Row, above: &Row) -> bool {
+    let says_more = |cell: &Seen| match cell.kind {
+        Kind::Word => !is_amount(cell) && !is_bare_total(&cell.text),
+        kind => matches!(kind, Kind::Date | Kind::Flag),
+    };
+    row.count() >= above.count() && row.filled().any(|(_, cell)| says_more(cell))
+}
+
+/// The place of the first subtotal. Its group may begin above `rows`, so only a row that could be a record needs its sums.
+pub fn first_subtotal(rows: &[Row]) -> Option<usize> {
+    let mut group_start = 0;
+    for place in (1..rows.len()).filter(|place| is_labelled_as_total(&rows[*place])) {
+        let row = &rows[place];
+        let mut sums = Sums::stated_in(row);
+        for record in &rows[group_start..place] {
+            sums.add_record(|column| Some(record.text(column)));
+        }
+        if !could_be_a_record(row, &rows[place - 1]) || sums.bear_out_a_label(true) {
+            return Some(place);
+        }
+        group_start = place + 1;
+    }
+    None
 }
 
 fn is_amount(cell: &Seen) -> bool {
@@ -88,9 +117,18 @@ impl Sums {
         }
     }
 
-    /// Beside a label one sum is enough, since other columns may hold means or rates.
-    pub fn bear_out_a_label(&self) -> bool {
-        self.0.iter().any(|sum| sum.agrees() && !(sum.counts_rows && sum.column == 0))
+    /// Beside a label one sum is enough, since other columns may hold means or rates. In a row that could be a record,
+    /// it must be no likely accident, or else most columns must add up.
+    pub fn bear_out_a_label(&self, could_be_a_record: bool) -> bool {
+        let agrees = |sum: &Sum| sum.agrees() && !(sum.counts_rows && sum.column == 0);
+        if !could_be_a_record {
+            return self.0.iter().any(agrees);
+        }
+        let is_telling = |sum: &Sum| {
+            sum.terms >= TELLING_TERMS && (sum.stated.value.abs() >= TELLING_SUM || sum.stated.rounding > 0.0)
+        };
+        let (passed, columns) = self.count_columns(agrees);
+        passed * 2 > columns || self.0.iter().any(|sum| agrees(sum) && is_telling(sum))
     }
 
     /// Without a label, most columns must add up, and not as 1 and 2 add up to 3.
@@ -105,8 +143,14 @@ impl Sums {
     }
 
     fn holds_for_most_columns(&self, test: impl Fn(&Sum) -> bool) -> bool {
+        let (passed, columns) = self.count_columns(test);
+        passed > 0 && passed * 2 >= columns
+    }
+
+    /// How many columns pass the test under either mark, and how many there are.
+    fn count_columns(&self, test: impl Fn(&Sum) -> bool) -> (usize, usize) {
         let columns = || self.0.chunk_by(|one, other| one.column == other.column);
         let passed = columns().filter(|sums| sums.iter().any(&test)).count();
-        passed > 0 && passed * 2 >= columns().count()
+        (passed, columns().count())
     }
 }

@@ -133,6 +133,7 @@ pub fn holds_only_notes(sheet: &SheetSample) -> Verdict {
             (2, sheet.has_labels_with_colons()),
             (3, sheet.has_one_row()),
             (-4, sheet.has_names_over_typed_columns()),
+            (-1, sheet.has_one_named_column()),
             (-1, sheet.has_usual_names() || sheet.is_long()),
         ],
     )

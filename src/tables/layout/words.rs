@@ -9,6 +9,7 @@ const NAMES: &str = "account|address|age|amount|author|balance|category|city|cod
 const TOTALS: &str = "total|totals|subtotal|zwischensumme|小计|小計|sum|sums|overall|gesamt|gesamtsumme|gesamtergebnis|insgesamt|summe|totaal|\
     eindtotaal|totale|totales|totaux|somme|suma|soma|summa|totalt|razem|celkem|összesen|toplam|yhteensä|итого|итог|\
     всего|合计|总计|共计|汇总|合計|總計|総計|計|합계|총계";
+const TOTAL_QUALIFIERS: &str = "grand|sub|general|général|geral|all|of|net|gross";
 const SUMMARIES: &str = "average|avg|mean|median|count|min|max|minimum|maximum|durchschnitt|moyenne|平均|平均值|\
     vat|tax|mwst|tva|iva|discount|shipping";
 const NOTE_OPENINGS: &str = "*|†|©|※|#|(1)|[1]|note |notes |source |sources |copyright|disclaimer|confidential|\
@@ -53,6 +54,13 @@ pub fn has_header_word(text: &str) -> bool {
 
 pub fn labels_a_total(text: &str) -> bool {
     has_word_of(TOTALS, text)
+}
+
+/// It says nothing else, as `Grand total:` does and `Total Recall` does not.
+pub fn is_bare_total(text: &str) -> bool {
+    let lower = text.to_lowercase();
+    let mut words = lower.split(|each: char| !each.is_alphanumeric()).filter(|word| !word.is_empty());
+    labels_a_total(text) && words.all(|word| is_among(TOTALS, word) || is_among(TOTAL_QUALIFIERS, word))
 }
 
 pub fn labels_a_summary(text: &str) -> bool {
