@@ -1,6 +1,7 @@
 """Where a table starts and ends, which sheet has it, and the notices of what was left out."""
 
 import io
+import json
 import logging
 import re
 import zipfile
@@ -30,6 +31,10 @@ def workbook(**sheets):
             sheet.append(row)
     book.save(content := io.BytesIO())
     return content.getvalue()
+
+
+def json_of(rows):
+    return json.dumps([dict(zip(rows[0], row, strict=True)) for row in rows[1:]]).encode()
 
 
 def as_sheet(text):
@@ -109,6 +114,45 @@ def test_a_last_row_with_one_sign_of_a_footer_is_kept_with_a_notice(read, saved,
     rows, notices = read(saved(f"name,qty\napple,3\npear,12\n{last}\n"))
     assert len(rows) == 3
     assert "was kept as a record" in notices and doubt in notices
+
+
+@in_both_formats
+@pytest.mark.parametrize(
+    "text",
+    [
+        "film,year,oscars\nAlien,1979,1\nHeat,1995,0\nTotal Recall,1990,1\n",
+        "company,country,stations,founded\nShell,NL,10,1907\nBP,UK,20,1909\nTotal,FR,30,1924\n",
+        "day,text,amount,left\n2026-04-01,Rent,-1200,300\n2026-04-13,Pay,2000,2300\n2026-04-14,Total,800,3100\n",
+    ],
+)
+def test_a_record_named_total_is_kept_though_a_column_adds_up_by_chance(read, saved, text):
+    rows, notices = read(saved(text))
+    assert len(rows) == 3 and "was kept as a record" in notices
+
+
+@in_both_formats
+@pytest.mark.parametrize(
+    ("last", "records"),
+    [("Total,,15,2.5", 2), ("Total fruit,all,15,5", 2), ("plum,Pisa,20,4\nTotal fruit,all,35,3", 3)],
+    ids=["a gap", "all sums", "a telling sum"],
+)
+def test_a_total_may_have_a_longer_label_or_a_mean(read, saved, last, records):
+    rows, notices = read(saved(f"name,city,qty,price\napple,Oslo,3,1\npear,Rome,12,4\n{last}\n"))
+    assert len(rows) == records and "left out as a total" in notices
+
+
+@in_both_formats
+@pytest.mark.parametrize("label", ["Subtotal", "North total"])
+@pytest.mark.parametrize("rows_below", [2, 100])
+def test_a_subtotal_is_kept_with_a_notice(read, saved, label, rows_below):
+    rows, notices = read(saved(f"name,qty\napple,3\npear,12\n{label},15\n" + "plum,7\n" * rows_below))
+    assert len(rows) == 3 + rows_below
+    assert notices.startswith(f'Row 4 ("{label}, 15') and notices.count("looks like a subtotal") == 1
+
+
+@in_both_formats
+def test_a_record_with_total_in_its_name_is_no_subtotal(read, saved):
+    assert read(saved("name,qty\napple,3\nTotal Care,12\nplum,7\n"))[1] == ""
 
 
 @in_both_formats
@@ -193,7 +237,14 @@ def test_sheets_of_notes_are_passed_over(read, others):
     assert all(name in notices for name in others)
 
 
-@pytest.mark.parametrize("other", [{"Notes": [["pupil", "mark"], ["Bo", 4]]}, {"Guests": [["name"], ["Bo"], ["Cy"]]}])
+@pytest.mark.parametrize(
+    "other",
+    [
+        {"Notes": [["pupil", "mark"], ["Bo", 4]]},
+        {"Guests": [["name"], ["Bo"], ["Cy"]]},
+        {"Feedback": [["Comment"], ["The soup was cold and late."], ["We will surely come again."]]},
+    ],
+)
 def test_a_second_table_is_not_taken_for_notes(read, other):
     with pytest.raises(TableError, match="several sheets.* sheet="):
         read(workbook(**other, Stock=FRUIT_SHEET))
@@ -257,6 +308,27 @@ async def test_the_row_model_guides_the_reader(content):
 )
 async def test_the_row_model_settles_only_what_fits_it(content, message):
     assert message in (await failure(sales_in(content))).message
+
+
+@dataclass
+class Prices:
+    net: float
+    gross: float
+
+
+@pytest.mark.parametrize("saved", [lambda rows: workbook(A=rows), json_of], ids=["xlsx", "json"])
+@pytest.mark.parametrize("cells", [["1,200", "1,234.5"], ["1.200", "1.234,5"]])
+async def test_numbers_that_were_saved_as_text_share_their_decimal_mark(saved, cells):
+    file = File.from_bytes(saved([["net", "gross"], cells]), "prices")
+    table = await received(Annotated[pl.DataFrame, Rows(Prices), FromFile()], file)
+    assert table.rows() == [(1200, 1234.5)]
+
+
+async def test_a_sheets_name_says_nothing_of_how_it_is_written():
+    hint = Annotated[pl.DataFrame, Rows(Prices), FromFile()]
+    content = workbook(**{"separator ';', no header, x": [["net", "gross"], ["1.250", "dear"]]})
+    message = (await failure(received(hint, File.from_bytes(content, "prices")))).message
+    assert message.splitlines()[1:] == ["value[0].gross: expected a number"]
 
 
 def test_pandas_keeps_a_mixed_columns_own_values():

@@ -223,6 +223,18 @@ async def test_a_strict_model_takes_json_and_files():
     assert table.to_pylist() == [{"day": APRIL_3, "count": 1, "tags": []}]
 
 
+async def test_a_strict_field_takes_the_floats_that_pandas_makes_of_integers_with_a_gap():
+    Counts = Annotated[pd.DataFrame, Rows(create_model("Row", count=(pydantic.StrictInt | None, ...)))]
+    counts = pd.DataFrame({"count": [1, None]})
+
+    async def tool() -> Counts:
+        return counts
+
+    assert await call(tool) == [{"count": 1}, {"count": None}]
+    table = await received(Annotated[Counts, FromFile()], File.from_bytes(counts.to_parquet(), "a.parquet"))
+    assert table["count"].tolist() == [1, pd.NA]
+
+
 async def test_a_model_that_prepares_one_cell_has_the_others_converted():
     class Row(BaseModel):
         model_config = ConfigDict(str_strip_whitespace=True)

@@ -127,20 +127,41 @@ def test_a_refusal_over_http_names_the_way_that_the_file_came(serve):
 
 
 def test_a_cell_with_two_readings_is_refused_with_the_way_to_settle_it(serve):
-    Typed = Annotated[Table, Rows(create_model("Row", day=(date, ...), n=(float, ...)))]
+    http = serve(typed_plugin(day=(date, ...), n=(float, ...)))
+    content = b"day\tn\n03/04/2026\t1,250\n"
+    message = as_form(http, content, {})["error"]["message"]
+    assert ("sales.dayfirst=" in message, "sales.decimal=" in message) == (True, True)
+    assert as_form(http, content, {"dayfirst": True, "decimal": ","})["data"] == [{"day": "2026-04-03", "n": 1.25}]
+    in_rows = http.call("echo_table", sales=[{"day": "03/04/2026", "n": 1}]).json()["error"]["message"]
+    assert in_rows.endswith("write it as 2026-04-03")  # Rows have no options, so none is advised.
+
+
+def typed_plugin(**fields):
+    Typed = Annotated[Table, Rows(create_model("Row", **fields))]
 
     def echo_table(sales: Typed) -> Typed:
         return sales
 
     plugin = Plugin("test-plugin")
     plugin.tool(echo_table)
-    http = serve(plugin)
-    content = b"day\tn\n03/04/2026\t1,250\n"
-    message = as_form(http, content, {})["error"]["message"]
-    assert ("sales.dayfirst=" in message, "sales.decimal=" in message) == (True, True)
-    assert as_form(http, content, {"dayfirst": True, "decimal": ","})["data"] == [{"day": "2026-04-03", "n": 1.25}]
-    in_rows = http.call("echo_table", sales=[{"day": "03/04/2026", "n": 1}]).json()["error"]["message"]
-    assert "write it as 2026-04-03" in in_rows
+    return plugin
+
+
+@pytest.mark.parametrize("write", [pd.DataFrame.to_parquet, pd.DataFrame.to_feather], ids=["parquet", "feather"])
+def test_text_in_a_columnar_file_is_settled_as_its_refusal_says(serve, write):
+    http = serve(typed_plugin(day=(date, ...), n=(float, ...)))
+    write(pd.DataFrame({"day": ["03/04/2026"], "n": ["1,250"]}), content := io.BytesIO())
+    assert "sales.dayfirst=" in as_form(http, content.getvalue(), {})["error"]["message"]
+    answer = as_form(http, content.getvalue(), {"dayfirst": True, "decimal": ","})
+    assert answer.get("data") == [{"day": "2026-04-03", "n": 1.25}]
+
+
+def test_a_header_with_none_of_the_fields_is_refused_with_the_way_to_settle_it(serve):
+    http = serve(typed_plugin(name=(str, ...), city=(str, ...)))
+    content = b"Anna,Oslo\nBo,Rome\n"
+    assert "sales.header=" in as_form(http, content, {})["error"]["message"]
+    assert as_form(http, content, {"header": 0})["data"][0] == {"name": "Anna", "city": "Oslo"}
+    assert "sales.header=" not in as_form(http, b"name,town\nBo,Rome\n", {})["error"]["message"]
 
 
 async def test_an_agent_is_told_how_and_its_schema_allows_it(serve):

@@ -51,7 +51,7 @@ def _fields_of(value: Any) -> Mapping[Any, Any] | None:
 
 def _checked(schema: TableSchema, table: object, path: str) -> object:
     try:
-        rows = schema.typer.apply(as_rows(table, convert))
+        rows = schema.typer.apply(as_rows(table, convert), is_lax=True)
         return CheckedTable(rows, table, {field.name for field in schema.typer.fields})
     except BadParts as error:
         lines = "".join(f"\n{place}: {problem}" for place, problem in error.problems_at(path))

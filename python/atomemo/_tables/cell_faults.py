@@ -21,8 +21,8 @@ class UnfitTable(BadParts):
         """Words the remedies for whoever sent the file, given the parameter's path."""
 
     def problems_at(self, root: str) -> list[Problem]:
-        advice = [Problem(root, self.advice_at(root))] if self.advice_at and self.remedies else []
-        return super().problems_at(root) + advice
+        advice = self.advice_at(root) if self.advice_at else ""
+        return super().problems_at(root) + ([Problem(root, advice)] if advice else [])
 
 
 def finished(typers: Mapping[str, _core.ColumnTyper]) -> dict[str, Cells]:

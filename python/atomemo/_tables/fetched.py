@@ -10,7 +10,7 @@ from .._base.threads import in_thread
 from .._values.file import File, stored_source_of
 from .._values.rows import build_table
 from .options import FromFile, UnreadableTable, too_large, too_many_cells
-from .read import read_table
+from .read import read_table, spelling_in
 from .settling import read_as_settled
 from .typed import Typer
 
@@ -36,8 +36,12 @@ class Fetched(NamedTuple):
 
             return read_as_settled(read, self.file, self.options)
         rows = content.rows()
+
+        def build(options: FromFile) -> Any:
+            return build_table(library, rows if typer is None else typer.apply(rows, spelling_in(options), is_lax=True))
+
         try:
-            return build_table(library, rows if typer is None else typer.apply(rows))
+            return read_as_settled(build, self.file, self.options)
         except (ArithmeticError, LookupError) as error:
             raise UnreadableTable(f"has a value that {library} cannot hold: {error}") from None
 

@@ -10,6 +10,7 @@ from .._base.call_scope import notice
 from .._base.errors import BadParts
 from .._values.results import convert
 from .._values.rows import as_rows, build_table
+from .cell_faults import UnfitTable
 from .options import FromFile, Remedy, UnreadableTable
 from .typed import Typer
 
@@ -44,19 +45,28 @@ def read_table(
         from .columnar import read_columnar
 
         table = read_columnar(reading["columnar"], reading["found"], options, library)
-        return table if typer is None else build_table(library, typer.apply(as_rows(table, convert)))
+        if typer is None:
+            return table
+        return build_table(library, typer.apply(as_rows(table, convert), spelling_in(options), is_lax=True))
     for sentence in reading["notices"]:
         notice(f"{filename}: {sentence}" if filename else sentence)
     if typer is None:
         return build_table(library, reading["rows"])
-    spelling = {"dayfirst": settings["dayfirst"], "decimal": options.decimal, "shown_decimal": reading["decimal"]}
-    spelling["is_among_semicolons"] = "separator ';'" in reading["found"]
+    shown = {"shown_decimal": reading["decimal"], "is_among_semicolons": reading.get("separator") == ";"}
+    has_header = reading.get("has_header")
     try:
-        return build_table(library, typer.apply(reading["rows"], spelling))
+        return build_table(library, typer.apply(reading["rows"], spelling_in(options) | shown, is_lax=True))
     except BadParts as unfit:
-        if options.header is None and ", no header," in reading["found"]:
+        if options.header is None and has_header is False:
             raise _unfit_without_header(typer, unfit) from None
+        if has_header and isinstance(unfit, UnfitTable) and not typer.knows_any(reading["rows"].names):
+            unfit.remedies = [Remedy("header", "name another row as the header, or none")]
         raise
+
+
+def spelling_in(options: FromFile) -> dict[str, object]:
+    """What the options say of how the file writes dates and numbers."""
+    return {"dayfirst": None if options.dayfirst is None else bool(options.dayfirst), "decimal": options.decimal}
 
 
 def _guidance_from(typer: Typer) -> dict[str, Any]:
@@ -99,8 +109,7 @@ def _for_the_core(options: FromFile) -> dict[str, Any]:
         "sheet": None if options.sheet is None else sheet,
         "header": header,
         "footer": options.footer,
-        "dayfirst": None if options.dayfirst is None else bool(options.dayfirst),
-        "decimal": options.decimal,
+        **spelling_in(options),
         "separator": options.separator,
         "has_encoding": options.encoding is not None,
         "max_bytes": int(max(0, min(options.max_bytes, 1 << 60))),

@@ -24,6 +24,8 @@ class Way(enum.Enum):
     """A multipart form may have `sales.sheet` beside the upload `sales`."""
     OBJECT = enum.auto()
     """JSON may have `{"url": ..., "sheet": ...}` in place of the file."""
+    ROWS = enum.auto()
+    """Rows that were sent in place of the file have no options. Their sender can only write them otherwise."""
 
 
 class SentTable(File):
@@ -167,6 +169,8 @@ def way_of(value: object, is_from_hub: bool) -> Way:
     """From what stood for the file in a call. A form's upload is a `file_ref` that holds its content."""
     if is_from_hub:
         return Way.FILE_ALONE
+    if isinstance(value, list):
+        return Way.ROWS
     return Way.FORM_FIELDS if isinstance(value, dict) and value.get("source") == "mem" else Way.OBJECT
 
 
@@ -200,6 +204,8 @@ def advice(remedies: Iterable[Remedy], file: File, options: FromFile, path: str)
     for_the_author = []
     for name, purpose in remedies:
         option = OPTIONS.get(name)
+        if option is not None and way is Way.ROWS:
+            continue
         if option is not None and way is Way.OBJECT:
             sentences.append(f'To {purpose}, give the file as {{"url": ..., "{name}": {option.example}}}.')
         elif option is not None and way is Way.FORM_FIELDS:

@@ -1,7 +1,7 @@
 """`Rows`: a table whose columns have the types of a model's fields."""
 
 import contextlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -72,12 +72,23 @@ class Typer:
         kept = [each for each in self.fields if each.spec is None or each.spec["kind"] in _READ_AS_TEXT]
         return [_core.loosely(spelling) for each in kept if each.hint is not Any for spelling in each.spellings]
 
-    def apply(self, rows: _core.Rows, spelling: Mapping[str, object] | None = None) -> _core.Rows:
-        """Raises `BadParts`. `spelling` has what is known of how the rows' file writes numbers and dates."""
+    def knows_any(self, names: Iterable[object]) -> bool:
+        """Whether one of these columns belongs to a field."""
+        spellings = {_core.loosely(spelling) for field in self.fields for spelling in field.spellings}
+        return any(_core.loosely(str(name)) in spellings for name in names)
+
+    def apply(
+        self, rows: _core.Rows, spelling: Mapping[str, object] | None = None, *, is_lax: bool = False
+    ) -> _core.Rows:
+        """Raises `BadParts`. `spelling` has what is known of how the rows' file writes numbers and dates.
+
+        `is_lax` is for cells whose types a file's format or a table library chose, so that no field is strict.
+        """
         others: dict[str, Cells] = dict(zip(map(str, rows.names), rows.columns, strict=True))
         given = self._take_columns(others, rows.height)
-        # A file's cells are text, or have the types that its format allows, so no field is strict about them.
-        settings = {} if spelling is None else {**spelling, "is_strict": False}
+        settings = dict(spelling or {})
+        if is_lax:
+            settings["is_strict"] = False
         if self._model.validator is None:
             columns = _typed(self.fields, given, rows.height, settings)
             untyped = [field for field in self.fields if field.spec is None]
