@@ -29,6 +29,15 @@ def encoded_parameters(parameters: Mapping[str, Any], connection: Connection) ->
     return filled(encoded, [references[id(each)] for each in encoded.files])
 
 
+def with_advice_on_tables(failure: ToolError, parameters: Mapping[str, Any]) -> ToolError:
+    """A table travels as a link, which a parameter hinted as a list refuses without saying why."""
+    tables = [name for name, value in parameters.items() if is_table(value) and name in failure.message]
+    if not tables or failure.code != "sdk:invalid_parameter" or "valid list" not in failure.message:
+        return failure
+    advice = f'If {" or ".join(tables)} takes a list and no table, pass its rows, as from frame.to_dict("records").'
+    return ToolError(f"{failure.message}\n{advice}", failure.code)
+
+
 def _convert(value: Any) -> object:
     if is_table(value):
         return _core.Upload(value)

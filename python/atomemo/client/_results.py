@@ -6,10 +6,11 @@ from urllib.parse import urlsplit
 from .. import _core
 from .._base.errors import ToolError
 from .._base.extras import require
+from .._base.log import logger, one_line
 from .._values.file import File, file_from
 from .._values.rows import build_table
 from .._values.store import FileStore
-from ._connection import Connection
+from ._connection import Connection, failure_in
 
 MODULES = {"pandas": "pandas", "polars": "polars", "arrow": "pyarrow"}
 
@@ -23,6 +24,14 @@ class ResultReader:
         self._library = library
         self._store = FileStore()
         self._store.trusted_hosts = [connection.host]
+
+    def result_of(self, tool: str, answer: dict[str, Any]) -> Any:
+        """Logs the answer's notices, and returns its result or raises its error."""
+        for notice in answer.get("notices") or ():
+            logger.warning("%s: %s", tool, one_line(str(notice)))
+        if "data" not in answer:
+            raise failure_in(answer)
+        return self.revived(answer["data"])
 
     def revived(self, value: Any) -> Any:
         if type(value) is list:
