@@ -73,7 +73,9 @@ export const pretty = (value) => JSON.stringify(value, null, 2);
 export function copyButton(label, getText) {
   const button = el("button.quiet", {}, label);
   button.onclick = async () => {
-    await navigator.clipboard.writeText(await getText());
+    const copy = await getText();
+    if (copy === undefined) return;
+    await navigator.clipboard.writeText(copy);
     button.textContent = "Copied";
     setTimeout(() => (button.textContent = label), 1200);
   };

@@ -22,7 +22,7 @@ function plain(property, value) {
   return mapValues(value, (item, key) => plain(named.find((each) => each.name === key) ?? property.additional_properties, item));
 }
 
-const plainParameters = ({ tool, parameters }) => plain({ properties: tool.parameters }, parameters);
+export const plainParameters = ({ tool, parameters }) => plain({ properties: tool.parameters }, parameters);
 const definedEntries = (object) => Object.entries(object).filter(([, value]) => value !== undefined);
 
 function filesIn(value) {
@@ -92,7 +92,7 @@ function formOptions(name, value) {
 }
 
 // A form can upload only a parameter of its own. A file deeper down must be given by its URL.
-const withAddresses = (value) => JSON.stringify(value, (_, each) => (isFile(each) ? `URL of ${each.filename}` : each));
+export const withAddresses = (value) => JSON.stringify(value, (_, each) => (isFile(each) ? `URL of ${each.filename}` : each));
 
 // Credentials are the server's own, from its environment.
 export function asCurl(call) {

@@ -2,9 +2,10 @@
 import * as api from "/api.js";
 import { isRunning, run } from "/calls.js";
 import { credentials } from "/credential.js";
-import { el, isObject, jsonOrText, mapValues, parseJson, pretty } from "/dom.js";
+import { copyButton, el, isObject, jsonOrText, mapValues, parseJson, pretty } from "/dom.js";
 import { blameFields, field, group } from "/fields.js";
 import { uploadsIn } from "/inputs.js";
+import { asWorkflow } from "/workflow.js";
 
 const MODEL_REPLY = { type: "string", ui: { component: "code-editor", hint: "What ctx.llm.invoke returns here: JSON, or plain text." } };
 // What each tool's form holds, with the properties that it was filled in under.
@@ -87,7 +88,12 @@ export function toolView(tool) {
     raw.setAttribute("aria-pressed", source.isConnected);
   };
   const runner = el("button.primary", { type: "submit", "data-runs": tool.name, "aria-disabled": String(isRunning(tool)) }, "Run");
-  const actions = el("div.row.actions", {}, runner, el("span.muted", {}, "Ctrl+Enter"), el("span.spacer"), raw);
+  const forWorkflow = copyButton("Copy for a workflow", async () => {
+    await uploadsIn(form);
+    const parameters = current();
+    return parameters && asWorkflow({ tool, parameters });
+  });
+  const actions = el("div.row.actions", {}, runner, el("span.muted", {}, "Ctrl+Enter"), el("span.spacer"), forWorkflow, raw);
   const standIn = ofType(tool, "llm_config").length > 0 && field(MODEL_REPLY, modelReply, env, "The stand-in model's reply");
   const form = el("form", { noValidate: true }, body, standIn.element, complaint, actions);
   const keep = (values) => drafts.set(tool.name, { values, properties: tool.parameters });
