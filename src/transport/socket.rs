@@ -15,7 +15,8 @@ use url::Url;
 use super::tcp::{SharedStream, Tcp};
 use crate::net::{proxy, root_cause, tls};
 
-const READ_BUFFER_BYTES: usize = 64 << 10;
+/// tungstenite fills this much with zeros before every read, so more would empty the nearest cache for each lone call.
+const READ_BUFFER_BYTES: usize = 16 << 10;
 const MAX_BATCH_FRAMES: usize = 64;
 const MAX_BATCH_BYTES: usize = 1 << 20;
 const CLOSE_TIMEOUT: Duration = Duration::from_millis(500);
