@@ -77,10 +77,13 @@ async def test_text_of_another_format_is_delivered(serve, hint, value, sent):
     def tool() -> hint:
         return value
 
-    async with Client(f"{serve(plugin_with(tool)).url}/mcp") as agent:
+    http = serve(plugin_with(tool))
+    async with Client(f"{http.url}/mcp") as agent:
         [listed] = (await agent.list_tools()).tools
         assert (await agent.call_tool("the_tool")).structured_content == {"result": sent}
     assert '"format"' not in json.dumps(listed.output_schema)  # The TypeScript client would check it.
+    answers = http.get("/openapi.json").json()["paths"]["/tools/the_tool"]["post"]["responses"]
+    assert '"format"' in json.dumps(answers["200"]["content"]["application/json"])
 
 
 @pytest.mark.parametrize("cls", [Person, Pet])

@@ -6,6 +6,7 @@ from typing import Any
 
 from ..._features.output_schema import Schema
 from ..._features.properties import has_type
+from ..._features.schema_walk import rewritten
 from ..._features.tools import Tool
 from .agent_jobs import admitting_a_job
 from .agent_schema import AS_WRITTEN, agent_schema
@@ -47,12 +48,20 @@ def listing_of(tool: Tool, *, takes_paths: bool) -> dict[str, Any]:
 
 def output_schema_of(tool: Tool) -> Schema:
     """The schema of the structured content that has the tool's own result."""
-    result = result_schema(tool, for_agents=True)
+    result: Schema = rewritten(result_schema(tool, for_agents=True), _with_format_in_words)
     if is_wrapped(result):
         return {"type": "object", "properties": {"result": result}, "required": ["result"]}
     if "additionalProperties" in result:
         return result | {"properties": {"_shortened": {"type": "string"}}}
     return result
+
+
+def _with_format_in_words(schema: Schema) -> Schema:
+    """Some clients raise on text of another format, such as a Timestamp for a `date`, which an agent can well read."""
+    if "format" not in schema:
+        return schema
+    rest = {keyword: value for keyword, value in schema.items() if keyword != "format"}
+    return rest | {"description": f"{schema.get('description', '')} Its format is {schema['format']}.".strip()}
 
 
 def warnings_about(tool: Tool) -> Iterator[str]:

@@ -97,16 +97,8 @@ def result_schema(tool: Tool, *, for_agents: bool = False) -> Schema:
         if schema.get(KIND_KEY) == "file":
             properties = schema["properties"] | _RETURNED_FILE["properties"]
             return _unmarked(schema) | {"properties": properties, "required": list(properties)}
-        if for_agents and "format" in schema:
-            schema = _with_format_in_words(schema)
         may_hold_rows = schema.get("type") == "array" and schema.get("items", {}).get("type") == "object"
         return {"anyOf": [_unmarked(schema), LARGE_TABLE]} if for_agents and may_hold_rows else _unmarked(schema)
 
     schema: Schema = rewritten(tool.output_schema, plain)
     return schema
-
-
-def _with_format_in_words(schema: Schema) -> Schema:
-    """Some clients raise on text of another format, such as a Timestamp for a `date`, which an agent can well read."""
-    rest = {keyword: value for keyword, value in schema.items() if keyword != "format"}
-    return rest | {"description": f"{schema.get('description', '')} Its format is {schema['format']}.".strip()}
