@@ -51,6 +51,8 @@ pub struct OfferedTool {
 pub struct Field {
     pub is_text: bool,
     pub is_list: bool,
+    /// It is a table, so an object that names no file is its only row.
+    pub takes_rows: bool,
     /// It is optional, and a blank would be refused.
     pub is_absent_if_blank: bool,
     pub uploads: Uploads,

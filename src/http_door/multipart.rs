@@ -3,6 +3,7 @@
 mod disposition;
 mod options;
 mod parameters;
+mod rows;
 
 use std::collections::HashMap;
 use std::convert::Infallible;

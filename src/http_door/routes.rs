@@ -21,14 +21,14 @@ use super::mcp_stream::Streams;
 use super::proxies::ProxyWatch;
 use super::refusal::Refusal;
 use super::table::{self, Access, Endpoint, Found};
-use super::tools::{QUERY_OPTIONS, ToolRequest};
+use super::tools::{QUERY_OPTIONS, ToolRequest, wants_links};
 use super::uploads;
 use crate::calls::{Caller, DoorKind};
 use crate::gateway::{Gateway, Visit};
 use crate::jobs::Jobs;
 use crate::mcp::Session;
 use crate::state::Message;
-use crate::web::{Port, Probes, Request, Response, counted, json, metrics_of, query, with_header};
+use crate::web::{Port, Probes, Request, Response, counted, json, metrics_of, with_header};
 
 #[derive(serde::Deserialize)]
 pub struct Options {
@@ -150,16 +150,15 @@ impl HttpDoor {
                 let offer = self.gateway.offer()?;
                 let tool = offer.tool(&rest)?;
                 let ignored = |query| tool.parameters.notices_of_query(query, QUERY_OPTIONS);
+                let mut notices = head.uri.query().map(ignored).unwrap_or_default();
+                let wants_links = wants_links(head.uri.query(), &mut notices);
                 let request = ToolRequest {
                     tool_name: tool.name.clone(),
-                    notices: head.uri.query().map(ignored).unwrap_or_default(),
+                    notices,
                     gateway: self.gateway.clone(),
                     offer,
                     request_id: request_id.into(),
-                    caller: Caller {
-                        wants_links: query(head.uri.query(), "tables").is_some_and(|way| way == "link"),
-                        ..self.caller(DoorKind::Http, organization, headers)?
-                    },
+                    caller: Caller { wants_links, ..self.caller(DoorKind::Http, organization, headers)? },
                 };
                 let job_headers = JobHeaders::of(head)?;
                 let body = self.bodies.read(headers, body).await?;

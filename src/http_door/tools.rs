@@ -15,10 +15,19 @@ use crate::calls::Caller;
 use crate::gateway::{Gateway, Offer, Order, Pending, by_size};
 use crate::jobs::{Jobs, Manner, Submission, Work};
 use crate::json::check_strict;
-use crate::web::{Response, json};
+use crate::web::{Response, json, query};
 
 /// What the query of a call may have. Any other name gets a notice.
 pub const QUERY_OPTIONS: &[&str] = &["tables", "wait"];
+
+/// Whether the query has `tables=link`. Any other value gets a notice.
+pub fn wants_links(url_query: Option<&str>, notices: &mut Vec<String>) -> bool {
+    let Some(way) = query(url_query, "tables") else { return false };
+    if way != "link" {
+        notices.push(r#""tables" in the URL's query was ignored. Its only value is "link"."#.into());
+    }
+    way == "link"
+}
 
 /// A call whose headers have been read.
 pub struct ToolRequest {

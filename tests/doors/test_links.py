@@ -332,6 +332,33 @@ def test_a_list_of_one_link_is_not_a_table_of_one_row(serve, plugin):
     assert data(server.call("count", table=links, file=links, several=links)) == [100, 100, 100]
 
 
+def test_a_forms_field_with_one_object_is_a_row_unless_it_names_a_file(serve, plugin):
+    @plugin.tool
+    def count(table: pd.DataFrame | None = None, typed: Annotated[pd.DataFrame, Rows(Line)] | None = None) -> list:
+        return [len(table), len(typed)]
+
+    server = serve(plugin)
+    link = linked(server)
+    row = {"code": "007", "amount": 1}
+    file = uploaded(server, CSV, "sales.csv")
+    for given, rows in (
+        (row, 1),
+        (row | {"url": link["url"]}, 1),
+        (link, 100),
+        (link["url"], 100),
+        (file, 2),
+        ({"url": file["url"], "separator": ","}, 2),
+        ({"res_key": "theirs", "remote_url": file["url"], "source": "oss"}, 2),
+    ):
+        field = (None, given if isinstance(given, str) else json.dumps(given))
+        assert data(server.post("/tools/count", files={"table": field, "typed": field})) == [rows, rows], given
+
+
+def test_a_misspelt_wish_for_links_gets_a_notice(serve, plugin):
+    answer = serve(plugin).post("/tools/load_sales?tables=links", json={"rows": 1}).json()
+    assert answer["notices"] == ['"tables" in the URL\'s query was ignored. Its only value is "link".']
+
+
 def test_a_tool_may_change_its_table(serve, plugin):
     @plugin.tool
     def spoil(table: pd.DataFrame) -> int:

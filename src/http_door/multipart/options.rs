@@ -9,7 +9,7 @@ use crate::json::quoted;
 
 const MAX_OPTION_BYTES: usize = 1000;
 /// What may follow the dot in a field such as `sales.sheet`. The limits are here so that they are refused by name.
-const READING_OPTIONS: [&str; 9] =
+pub const READING_OPTIONS: [&str; 9] =
     ["sheet", "header", "dayfirst", "decimal", "encoding", "separator", "footer", "max_bytes", "max_cells"];
 
 /// The parameter and the option that a field such as `sales.sheet` names.

@@ -10,11 +10,13 @@ use encoding_rs::{Encoding, WINDOWS_1252};
 use indexmap::IndexMap;
 
 use super::options::{move_options_to_their_files, option_in};
+use super::rows::is_a_row;
 use crate::gateway::{Field, Uploads};
 use crate::json::{check_strict, quoted};
 
 /// A sheet may be called 2026, so an option stays text.
-const OPTION: Field = Field { is_text: true, is_list: false, is_absent_if_blank: false, uploads: Uploads::Never };
+const OPTION: Field =
+    Field { is_text: true, is_list: false, takes_rows: false, is_absent_if_blank: false, uploads: Uploads::Never };
 
 #[derive(Default)]
 pub struct Part {
@@ -39,8 +41,9 @@ pub fn parameters_of(parts: Vec<Part>, fields: &HashMap<String, Field>) -> Resul
     }
     move_options_to_their_files(&mut values, fields);
     let member = |(name, values): (&str, Vec<String>)| {
-        let is_list = fields.get(name).is_some_and(|field| field.is_list);
+        let Field { is_list, takes_rows, .. } = fields.get(name).copied().unwrap_or_default();
         match &values[..] {
+            [only] if takes_rows && is_a_row(only) => format!("{}:[{only}]", quoted(name)),
             [only] if !is_list || only.starts_with('[') || only == "null" => format!("{}:{only}", quoted(name)),
             several => format!("{}:[{}]", quoted(name), several.join(",")),
         }

@@ -12,6 +12,7 @@ MAX_DEPTH = 8
 class FormField(TypedDict):
     is_text: bool
     is_list: bool
+    takes_rows: bool
     is_absent_if_blank: bool
     uploads: Literal["expected", "possible", "never"]
 
@@ -36,6 +37,7 @@ def _field(key: str, parameters: Schema, declared: Mapping[str, Any]) -> FormFie
     return FormField(
         is_text=is_text,
         is_list=is_list,
+        takes_rows=any(way.get(KIND_KEY) == "table" for way in own_ways) and len(_types_of(own_ways)) == 1,
         is_absent_if_blank=is_optional and refuses_blank,
         uploads="expected" if kinds & {"file_ref", "table"} else "possible" if is_open else "never",
     )
