@@ -66,11 +66,20 @@ class Client:
             raise
 
     def submit(self, tool: str, /, **parameters: Any) -> Job:
-        """Starts a tool as a job, and returns once the server has stored it. It takes what `call` takes."""
+        """Starts a tool as a job, and returns once the server has stored it.
+
+        Args:
+            tool: The tool's name.
+            parameters: Its parameters, as for `call`.
+        """
         return Job(self._connection, self._results, self._send(tool, parameters, wait=0))
 
     def job(self, id: str) -> Job:
-        """Finds a job again by its id. It raises `ToolError` with `sdk:not_found` if this caller has no such job."""
+        """Finds a job again by its id. It raises `ToolError` with `sdk:not_found` if this caller has no such job.
+
+        Args:
+            id: The `id` of a job that was submitted with the same token.
+        """
         return Job(self._connection, self._results, self._connection.poll(path_of_job(id), wait=0))
 
     def _send(self, tool: str, parameters: dict[str, Any], wait: float) -> dict[str, Any]:
