@@ -18,14 +18,16 @@ def echo_text(text: str, times: int = 1) -> dict[str, str]:
 
 
 def per_second(seconds: float, in_flight: int) -> float:
-    ends_at = time.perf_counter() + seconds
+    """The calls go on before and after the time that is counted, so that neither a start nor an end is in it."""
+    starts_at = time.perf_counter() + WARM_UP_SECONDS
+    ends_at = starts_at + seconds
 
     def count_calls(_: int) -> int:
         calls = 0
         while time.perf_counter() < ends_at:
             if echo_text("hello", 2) != {"text": "hellohello"}:
                 raise RuntimeError("DBOS did not answer correctly.")
-            calls += time.perf_counter() < ends_at
+            calls += starts_at <= time.perf_counter() < ends_at
         return calls
 
     with ThreadPoolExecutor(in_flight) as pool:
@@ -45,6 +47,5 @@ if __name__ == "__main__":
         }
     )
     DBOS.launch()
-    per_second(WARM_UP_SECONDS, in_flight)
     print(per_second(seconds, in_flight))
     DBOS.destroy()

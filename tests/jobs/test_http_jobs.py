@@ -69,10 +69,11 @@ def test_a_call_that_ends_in_time_gets_the_ordinary_answer(database, servers):
     assert http.look(failed["job"]["id"]) == failed
 
 
-@pytest.mark.parametrize("wait", ["soon", "-1", "nan", "inf"])
-def test_a_wait_that_is_no_number_of_seconds(servers, wait):
-    refused = servers.start().call("echo_text", {}, f"?wait={wait}")
-    assert (refused.status_code, "seconds" in refused.json()["error"]["message"]) == (400, True)
+def test_a_wait_that_is_no_number_of_seconds(servers):
+    http = servers.start()
+    for wait in ("soon", "-1", "nan", "inf"):
+        refused = http.call("echo_text", {}, f"?wait={wait}")
+        assert (refused.status_code, "seconds" in refused.json()["error"]["message"]) == (400, True), wait
 
 
 def test_plain_calls_and_questions_make_no_database(servers, tmp_path):

@@ -124,7 +124,6 @@ def test_a_table_that_is_refused_for_memory_does_not_use_up_its_key(servers, web
     table = f"{web.url}/large.csv.gz"
     with plugin.start_server(port=0) as server, ThreadPoolExecutor() as pool:
         http = servers.caller(server.url)
-        http.timeout = PATIENCE_SECONDS / 2
         overdrawn = pool.submit(http.call, "count_rows", table=table)
         assert has_read.wait(PATIENCE_SECONDS)
         assert (http.call("count_rows", KEY, table=table).status_code, len(web.requests)) == (429, 2)
