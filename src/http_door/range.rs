@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use hyper::HeaderMap;
-use hyper::header::RANGE;
+use hyper::header::{IF_RANGE, RANGE};
 
 use super::guard::text_of;
 
@@ -15,9 +15,10 @@ pub enum Wanted {
     BeyondTheEnd,
 }
 
-/// A stored file never changes, so `If-Range` always holds.
+/// A file is served with no validator, so none in `If-Range` can match.
 pub fn wanted(headers: &HeaderMap, size: u64) -> Wanted {
-    text_of(headers, RANGE).and_then(|header| parse(header, size)).unwrap_or(Wanted::Whole)
+    let header = text_of(headers, RANGE).filter(|_| !headers.contains_key(IF_RANGE));
+    header.and_then(|header| parse(header, size)).unwrap_or(Wanted::Whole)
 }
 
 fn parse(header: &str, size: u64) -> Option<Wanted> {

@@ -54,7 +54,7 @@ impl State {
     pub async fn figures(&self) -> Figures {
         let own = self.meter.read();
         match &self.siblings {
-            Some(siblings) => siblings.figures_of_all(own.plugin).await,
+            Some(siblings) => siblings.figures_of_all(own).await,
             None => own,
         }
     }

@@ -55,9 +55,13 @@ impl Siblings {
         let _ = written.and_then(|()| std::fs::rename(partial, self.own_path.with_extension(FIGURES)));
     }
 
-    pub async fn figures_of_all(&self, plugin: String) -> Figures {
+    /// If the folder does not work, they are only `own`, which the count of processes shows.
+    pub async fn figures_of_all(&self, own: Figures) -> Figures {
         let living = self.tell_all(&Message::WriteFigures).await;
-        let mut total = Figures { plugin, ..Figures::default() };
+        if !living.contains(&self.own_path) || !self.own_path.with_extension(FIGURES).exists() {
+            return own;
+        }
+        let mut total = Figures { plugin: own.plugin, ..Figures::default() };
         for path in self.files_of(FIGURES) {
             let Some(mut figures) = read_figures(&path) else { continue };
             if !living.contains(&path.with_extension("")) {

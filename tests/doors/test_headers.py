@@ -21,6 +21,7 @@ def test_a_part_of_a_file(serve):
     assert part("bytes=8-") == part("bytes=-2") == part("bytes=8-99") == (206, "89", "bytes 8-9/10")
     assert part("bytes=10-") == part("bytes=-0") == (416, "", "bytes */10")
     assert part("bytes=4-2") == part("bytes=0-1,4-5") == part("rows=1-2") == (200, "0123456789", None)
+    assert http.get(link, headers={"range": "bytes=2-4", "if-range": '"other"'}).status_code == 200
 
 
 def test_a_trace_reaches_the_call_and_only_a_plain_id_is_echoed(serve):

@@ -28,7 +28,7 @@ use super::usage::Usage;
 /// Measuring costs several microseconds, and calls that are quicker than this hardly ever hand the GIL on.
 const SHORTEST_MEASURED: Duration = Duration::from_micros(300);
 /// Calls that compute for longer lose little by sharing the GIL, and must not make quick ones wait in line.
-const LONGEST_MEASURED: Duration = Duration::from_millis(150);
+const LONGEST_MEASURED: Duration = Duration::from_millis(25);
 const SHORTEST_ROUND: Duration = Duration::from_millis(20);
 const FEWEST_CALLS_IN_A_ROUND: u32 = 4;
 const LEAST_PATIENCE: Duration = Duration::from_millis(50);
@@ -70,6 +70,7 @@ pub struct Pace {
     /// When a call last ended, or the first of the running ones started.
     moved_at: Instant,
     are_calls_long_enough: bool,
+    too_long_in_a_row: u32,
     round: Round,
     /// Calls that started before this say nothing of the present width.
     changed_at: Instant,
@@ -86,6 +87,7 @@ impl Pace {
             running: Vec::new(),
             moved_at: now,
             are_calls_long_enough: false,
+            too_long_in_a_row: 0,
             round: Round::default(),
             changed_at: now,
             judged_at: now,
@@ -120,8 +122,16 @@ impl Pace {
         let wall = now.saturating_duration_since(turn.started_at);
         self.moved_at = now;
         self.are_calls_long_enough = wall >= SHORTEST_MEASURED;
-        let says_something = |usage: &Usage| turn.started_at >= self.changed_at && usage.computing <= LONGEST_MEASURED;
-        let Some(usage) = usage.filter(says_something) else { return false };
+        let Some(usage) = usage.filter(|_| turn.started_at >= self.changed_at) else { return false };
+        if usage.computing > LONGEST_MEASURED {
+            self.too_long_in_a_row += 1;
+            if self.too_long_in_a_row >= FEWEST_CALLS_IN_A_ROUND {
+                self.width = None;
+                self.too_long_in_a_row = 0;
+            }
+            return false;
+        }
+        self.too_long_in_a_row = 0;
         let round = &mut self.round;
         round.calls += 1;
         round.wall += wall;
@@ -237,6 +247,12 @@ mod tests {
             let (mut pace, mut now) = narrowed();
             assert_eq!(settled_width(&mut pace, &mut now, work), 32.0);
         }
+    }
+
+    #[test]
+    fn a_tool_whose_calls_have_become_long_has_no_limit() {
+        let (mut pace, mut now) = narrowed();
+        assert_eq!(settled_width(&mut pace, &mut now, Work { under_gil: 40.0, ..PANDAS }), 32.0);
     }
 
     #[test]
