@@ -35,6 +35,9 @@ struct Listening {
 impl Streams {
     pub fn open(&self, gateway: Arc<Gateway>, organization: Option<String>) -> Result<Response, Refusal> {
         gateway.offer()?;
+        if gateway.state.siblings.is_some() {
+            return Err(Refusal::bad_request("/sse needs a server with one worker. Use /mcp."));
+        }
         let id = new_session_id().ok_or_else(|| Fault::new("sdk:crash", "The system has no randomness."))?;
         let session = Arc::new(Session { organization, id });
         let (sender, messages) = channel(1);

@@ -36,6 +36,7 @@ async def test_they_share_the_port_the_files_and_the_figures(start):
         server.http.post("/tools/make_file")
     assert {calls_of(server, "make_file") for _ in range(10)} == {20}
     assert 'atomemo_processes{plugin="test-plugin"} 2' in server.http.get("/metrics").text
+    assert server.http.get("/sse").status_code == 400
 
     second = atomemo("serve", "main.py", "--workers", 2, "--port", server.url.rpartition(":")[2])
     assert (second.returncode, "Cannot listen" in second.stderr) == (1, True)
