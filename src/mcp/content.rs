@@ -90,8 +90,9 @@ async fn of_result(audience: &Audience, whole: String, notices: Option<String>) 
         blocks.push(text_block(&note));
     }
     blocks.extend(notices);
-    let mut room = Room { media: MAX_MEDIA_BYTES, text: MAX_EMBEDDED_BYTES, share: audience.gateway.budget().share() };
-    for file in files_in(&data).chain(tables).chain(links).take(MAX_LISTED_FILES) {
+    let files: Vec<_> = files_in(&data).chain(tables).chain(links).take(MAX_LISTED_FILES).collect();
+    let mut room = Room::for_files(&files, audience.gateway.budget().share());
+    for file in files {
         let room_before = room.media;
         let of_file = blocks_of(audience, &file, &mut room).await;
         let media_bytes = (room_before - room.media) as usize;
@@ -183,6 +184,17 @@ struct Room {
     text: u64,
     /// A file for which the budget has no room is a link.
     share: Share,
+    /// The pictures do not all fit, so a large one is not to take the room of those after it.
+    prefers_previews: bool,
+}
+
+impl Room {
+    fn for_files(files: &[FileInResult], share: Share) -> Self {
+        let pictures = files.iter().filter(|file| PICTURES.contains(&file.mime_type.as_str()));
+        let picture_bytes = pictures.filter_map(|file| file.size).fold(0, u64::saturating_add);
+        let prefers_previews = picture_bytes > MAX_MEDIA_BYTES;
+        Self { media: MAX_MEDIA_BYTES, text: MAX_EMBEDDED_BYTES, share, prefers_previews }
+    }
 }
 
 async fn blocks_of(audience: &Audience, file: &FileInResult, room: &mut Room) -> Vec<Value> {
@@ -197,6 +209,7 @@ async fn blocks_of(audience: &Audience, file: &FileInResult, room: &mut Room) ->
     let left = if media_kind.is_some() { &mut room.media } else { &mut room.text };
     let mut content = None;
     if (media_kind.is_some() || is_text)
+        && !(room.prefers_previews && preview.is_some())
         && let Some(size) = size.filter(|size| size <= left)
         && room.share.receive(size as usize * COPIES_OF_A_FILE).is_ok()
         && let Ok(opened) = audience.gateway.store.get(&stored).await

@@ -116,7 +116,8 @@ async def test_small_files_that_unpack_to_large_tables(server):
 async def test_batches_for_media(server, tool):
     call = {"name": tool, "arguments": {"size": server.scaled(3 * MB)}}
     batch = json.dumps([{"jsonrpc": "2.0", "id": id, "method": "tools/call", "params": call} for id in range(100)])
-    request = head_of("/mcp", len(batch), "Connection: close") + batch.encode()
+    # A slow answer would come in chunks, which HTTP/1.0 does not have.
+    request = head_of("/mcp", len(batch)).replace(b"HTTP/1.1", b"HTTP/1.0") + batch.encode()
     for _, answer in read_as_they_come([connect(server.url, request) for _ in range(5)]):
         replies = json.loads(answer.partition(b"\r\n\r\n")[2])
         assert [reply["result"]["isError"] for reply in replies] == [False] * 100

@@ -319,3 +319,10 @@ async def test_the_handshake_and_the_list_come_before_a_slow_lifespan_ends(fails
     else:
         assert reply["result"]["structuredContent"] == {"result": 42}
         assert {"jsonrpc": "2.0", "method": "notifications/tools/list_changed"} in late
+
+
+def test_several_large_pictures_are_all_shown_smaller(serve):
+    def tool():
+        return [Image.frombytes("RGB", (450, 450), os.urandom(450 * 450 * 3)) for _ in range(3)]
+
+    assert len(pictures_in(serve(plugin_with(tool)))) == 3

@@ -206,10 +206,10 @@ def test_a_calls_secrets_end_with_it(serve, plugin):
 def test_a_call_with_very_many_signatures_still_gets_its_error(serve, plugin):
     @plugin.tool
     def look_up(files: list[File]):
-        raise ValueError(f"refused {1499:04}" + "s" * 3000)
+        raise ValueError(f"refused {1499:04}" + "q" * 3000)
 
-    urls = [f"https://files.invalid/a.csv?sig={number:04}{'s' * 3000}" for number in range(1500)]
-    assert serve(plugin).call("look_up", files=urls).json()["error"]["message"] == "refused ***" + "s" * 956
+    urls = [f"https://files.invalid/a.csv?sig={number:04}{'q' * 3000}" for number in range(1500)]
+    assert serve(plugin).call("look_up", files=urls).json()["error"]["message"] == "refused ***" + "q" * 956
 
 
 async def test_a_quoted_parameter_cannot_forge_a_log_line(plugin, caplog):

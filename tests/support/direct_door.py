@@ -16,7 +16,7 @@ class MemoryStore(FileStore):
     def __init__(self):
         self.contents = {}
 
-    async def upload(self, description, body, prefix):
+    async def upload(self, description, body, prefix, saved_for=None):
         key = f"key-{len(self.contents)}"
         self.contents[key] = body
         return key

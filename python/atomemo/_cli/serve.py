@@ -22,7 +22,9 @@ from .terminal import reserve_standard_output
 @click.option("--port", type=click.IntRange(0, 65535), default=8000, show_default=True, help="0 takes a free one.")
 @click.option("--public-url", metavar="URL", help="Where callers reach the server, for the addresses of files.")
 @click.option("--stdio", is_flag=True, help="Serve MCP on standard input and output, and open no port.")
-@click.option("--workers", type=click.IntRange(1, 1024), default=1, help="Serve from so many processes, on one port.")
+@click.option(
+    "--workers", type=click.IntRange(1, 1024), metavar="N", default=1, help="Serve from N processes, on one port."
+)
 @click.option("--access-log", is_flag=True, help="Log a line for each call, without its parameters.")
 @config_option
 def serve(

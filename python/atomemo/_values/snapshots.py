@@ -114,7 +114,7 @@ def _copy_dataclass(snapshot: Snapshot, record: Any) -> Copy:
     """None of the author's code runs, and a frozen one is copied too."""
     cls: type = type(record)
     try:
-        duplicate = object.__new__(cls)
+        duplicate: object = object.__new__(cls)
     except TypeError:  # It extends a built-in class.
         return Copy(record)
     for name in _slots_of(cls):

@@ -150,9 +150,10 @@ def failure_in(answer: Mapping[str, Any]) -> ToolError:
 
 def _in_pieces(parts: Parts) -> Iterator[memoryview]:
     """A socket's timeout bounds the sending of a whole piece, so a large one would time out on a slow network."""
-    for part in map(memoryview, parts):
-        for start in range(0, len(part), PIECE_BYTES):
-            yield part[start : start + PIECE_BYTES]
+    for part in parts:
+        view = memoryview(part)
+        for start in range(0, len(view), PIECE_BYTES):
+            yield view[start : start + PIECE_BYTES]
 
 
 def _opener_for(scheme: str, host: str) -> urllib.request.OpenerDirector:
