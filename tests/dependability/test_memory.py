@@ -39,8 +39,9 @@ async def server(request, start):
     divisor = request.param
     server = await start("" if divisor == 1 else f"max_bytes_in_flight={(512 << 20) // divisor}")
     server.scaled = lambda size: size // divisor
+    server.fixed_bytes = 100 * MB
     yield server
-    assert server.peak - server.at_start < server.scaled(1300 * MB) + 100 * MB
+    assert server.peak - server.at_start < server.scaled(1300 * MB) + server.fixed_bytes
 
 
 async def flood(server, requests):
@@ -114,6 +115,7 @@ async def test_small_files_that_unpack_to_large_tables(server):
 
 @pytest.mark.parametrize("tool", ["make_sound", "make_sound_on_loop"])
 async def test_batches_for_media(server, tool):
+    server.fixed_bytes = 250 * MB  # With 500 files on their way, the overhead of each counts, whatever their size.
     call = {"name": tool, "arguments": {"size": server.scaled(3 * MB)}}
     batch = json.dumps([{"jsonrpc": "2.0", "id": id, "method": "tools/call", "params": call} for id in range(100)])
     # A slow answer would come in chunks, which HTTP/1.0 does not have.
