@@ -6,10 +6,12 @@ from pathlib import Path
 from typing import Any, Literal, NotRequired, Self, TypedDict, final, type_check_only
 
 __all__ = [
+    "ArrowTable",
     "Binder",
     "Call",
     "Column",
     "ColumnTyper",
+    "DamagedArrow",
     "Dispatcher",
     "EncodeError",
     "Encoded",
@@ -23,17 +25,20 @@ __all__ = [
     "Keyed",
     "Lazy",
     "Link",
+    "Memory",
     "NetworkError",
     "NotRows",
     "ProbeServer",
     "Registry",
     "Rows",
+    "State",
     "Stream",
     "TableWriter",
     "Tensor",
     "TooHeavy",
     "Transfer",
     "Unreadable",
+    "UnusualArrow",
     "Upload",
     "after_fork",
     "cells_between",
@@ -43,11 +48,13 @@ __all__ = [
     "end_with_process",
     "form_names",
     "form_values",
+    "http_routes",
     "loosely",
     "lower",
     "mend_properties",
     "raise_properties",
     "read_table",
+    "snapshot",
     "version",
 ]
 
@@ -140,6 +147,7 @@ class Memory:
 
     def __new__(cls, size: int) -> Self: ...
     def __len__(self) -> int: ...
+    @type_check_only  # Python 3.11 has the protocol, but no such method.
     def __buffer__(self, flags: int, /) -> memoryview: ...
 
 @final
@@ -601,7 +609,7 @@ class ListenOptions(TypedDict):
     tokens: list[Token]
     public_url: str | None
 
-@final
+@type_check_only
 class JobOptions(TypedDict):
     plugin: str
     is_for_stdio: bool
@@ -612,6 +620,7 @@ class JobOptions(TypedDict):
     """By organisation, which is empty for none."""
     callback_hosts: list[str]
 
+@final
 class Gateway:
     """Making one, moving a file and closing all block, without the GIL. They raise `OSError`."""
 

@@ -123,7 +123,8 @@ def test_a_lost_answer_does_not_run_the_tool_again(in_its_place):
     with plugin.start_server(port=0) as server, contextlib.closing(LosingRelay(server.url, in_its_place)) as relay:
         client = Client(relay.url)
         assert client.call("note_run", rows=rows, file=File.from_bytes(b"called", "a.txt")).equals(rows)
-        assert client.submit("note_run", rows=rows, file=File.from_bytes(b"job", "a.txt")).result().equals(rows)
+        job = client.submit("note_run", rows=rows, file=File.from_bytes(b"job", "a.txt"))
+        assert client.job(job.id).result().equals(rows)
     assert runs == [b"called", b"job"]
     assert set(relay.lost) == {"POST  files", "POST  tools", "GET  jobs", "GET  files"}
 

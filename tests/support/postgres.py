@@ -61,8 +61,12 @@ class Postgres:
         self._data = self._folder / "data"
         self._numbers = itertools.count()
         self._process = None
-        # It refuses to run as root.
-        self._user = {"user": NOBODY, "group": NOBODY, "extra_groups": []} if os.geteuid() == 0 else {}
+        self._user, self._launcher = {}, []
+        # It refuses to run as root. In a closed folder, such as root's home, it must keep root's files and lose its id.
+        if os.geteuid() == 0 and is_open_to_all(self._installation):
+            self._user = {"user": NOBODY, "group": NOBODY, "extra_groups": []}
+        elif os.geteuid() == 0:
+            self._launcher = ["unshare", f"--map-user={NOBODY}", f"--map-group={NOBODY}"]
         self.authority = self._folder / "authority.pem"
         (self.port,) = free_ports(1)
 
@@ -88,12 +92,8 @@ class Postgres:
         if self._user:
             for path in [self._folder, *self._folder.iterdir()]:
                 os.chown(path, NOBODY, NOBODY)
-            if not is_open_to_all(self._installation):  # A checkout in root's home, for one.
-                unneeded = shutil.ignore_patterns("include", "doc", "man", "*.a")
-                copy = self._folder / "installation"
-                self._installation = shutil.copytree(self._installation, copy, symlinks=True, ignore=unneeded)
         options = ["--username=jobs", "--pwfile=password", "--auth=scram-sha-256", "--no-sync", "--no-locale", "-EUTF8"]
-        command = [self._installation / "bin/initdb", self._data, *options]
+        command = [*self._launcher, self._installation / "bin/initdb", self._data, *options]
         done = subprocess.run(command, cwd=self._folder, capture_output=True, text=True, check=False, **self._user)
         assert done.returncode == 0, done.stderr
 
@@ -107,7 +107,7 @@ class Postgres:
             "ssl_cert_file": self._folder / "server.pem",
             "ssl_key_file": self._folder / "server.pem",
         }
-        command = [self._installation / "bin/postgres", "-D", self._data]
+        command = [*self._launcher, self._installation / "bin/postgres", "-D", self._data]
         command += [f"--{name}={value}" for name, value in settings.items()]
         process = subprocess.Popen(command, cwd=self._folder, stderr=subprocess.PIPE, text=True, **self._user)
         self._process = process
