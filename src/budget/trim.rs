@@ -10,6 +10,8 @@ use std::time::Duration;
 const LEAST_BYTES: usize = 16 << 20;
 /// Lets Python drop a call's values first, and keeps the cost low while large calls keep coming.
 const DELAY: Duration = Duration::from_secs(2);
+/// What an idle thread has freed comes back only when that thread ends, which takes 30 seconds.
+const ROUNDS_AFTER_THE_LAST_CALL: u32 = 18;
 
 static IS_PLANNED: AtomicBool = AtomicBool::new(false);
 static IS_WANTED: AtomicBool = AtomicBool::new(false);
@@ -34,12 +36,13 @@ pub fn note_freed(bytes: usize) {
     }
 }
 
-/// The last round comes a whole `DELAY` after the last large call.
 fn trim_until_quiet() {
     // mimalloc collects nothing for a thread that has never allocated.
     drop(std::hint::black_box(Box::new(0)));
-    while IS_WANTED.swap(false, Relaxed) {
+    let mut rounds_left = ROUNDS_AFTER_THE_LAST_CALL;
+    while rounds_left > 0 {
         std::thread::sleep(DELAY);
+        rounds_left = if IS_WANTED.swap(false, Relaxed) { ROUNDS_AFTER_THE_LAST_CALL } else { rounds_left - 1 };
         mi_collect(true);
         #[cfg(all(target_os = "linux", target_env = "gnu"))]
         malloc_trim(0);

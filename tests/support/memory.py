@@ -159,8 +159,8 @@ class WatchedServer:
                 await asyncio.sleep(0.05)
 
     async def settled(self, allowance):
-        """Returns what it holds beyond its start, as soon as that is within `allowance`, or after 20 seconds."""
-        for _ in range(200):
+        """Returns what it holds beyond its start, as soon as that is within `allowance`, or after a minute."""
+        for _ in range(600):
             if self.resident - self.at_start <= allowance:
                 break
             await asyncio.sleep(0.1)

@@ -15,10 +15,11 @@ LEAST_COUNTED_CONTENT = 64 << 10
 """A smaller download, such as the reply to an upload, is never refused."""
 _UNUSED_REFERENCES = next(map(sys.getrefcount, [object()]))
 """What `getrefcount` says of an object that only a list has."""
-MARGIN_DIVISOR = 8
-"""A call leaves free an eighth of what it has taken, so that the largest is the first to be stopped."""
-MAX_MARGIN = 256 << 20
-DECODED_BYTES_FOR_A_BYTE = 32
+MARGIN_DIVISOR = 3
+"""A call leaves free a third of what it has taken, so that the largest is the first to be stopped."""
+MAX_MARGIN = 512 << 20
+"""The default budget. Calls that were admitted before may still take that much, in steps that cannot be stopped."""
+DECODED_BYTES_FOR_A_BYTE = 24
 
 
 class OutOfMemory(ToolError):
