@@ -9,28 +9,17 @@ from dataclasses import dataclass
 from datetime import date, time
 from typing import Annotated
 
-import openpyxl
 import pandas as pd
 import polars as pl
 import pytest
 from support.calls import failure, received
+from support.tables import workbook
 from support.values import as_json
 
 from atomemo import File, FromFile, Rows, TableError, read_table
 
 FRUIT = [{"name": "apple", "qty": 3}, {"name": "pear", "qty": 12}]
 FRUIT_SHEET = [["name", "qty"], ["apple", 3], ["pear", 12]]
-
-
-def workbook(**sheets):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for title, rows in sheets.items():
-        sheet = book.create_sheet(title)
-        for row in rows:
-            sheet.append(row)
-    book.save(content := io.BytesIO())
-    return content.getvalue()
 
 
 def json_of(rows):

@@ -5,26 +5,15 @@ import io
 from datetime import date
 from typing import Annotated
 
-import openpyxl
 import pandas as pd
 import pytest
 from mcp import Client
 from pydantic import create_model
 from support.calls import failure, form_of, picked, plugin_with
+from support.tables import workbook
 
 from atomemo import ColumnOf, DefinitionError, File, Form, FromFile, Plugin, Rows, TableError, read_table
 from atomemo.testing import LocalHub
-
-
-def workbook(**sheets):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for title, rows in sheets.items():
-        sheet = book.create_sheet(title)
-        for row in rows:
-            sheet.append(row)
-    book.save(content := io.BytesIO())
-    return content.getvalue()
 
 
 def sales(*cities):

@@ -1,6 +1,21 @@
 """Tables that several tests use."""
 
+import io
+
+import openpyxl
 import pandas as pd
+
+
+def workbook(**sheets):
+    """Returns an xlsx file with a sheet of rows for each keyword."""
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    book.save(content := io.BytesIO())
+    return content.getvalue()
 
 
 def sales_history():
