@@ -10,7 +10,6 @@ from .._base.call_folder import CallFolder
 from .._base.call_scope import current_scope, log_notice
 from .._base.progress import Pace, Progress, checked_progress
 from .._base.secrets import SecretDict
-from .._base.state import PluginState
 from .._values.file import Files
 from .._values.hub import Hub
 from .._values.llm import LanguageModels
@@ -54,8 +53,6 @@ class Environment(NamedTuple):
     module: SharedState
     show_progress: Callable[[Any, Progress], None] | None = None
     """Takes a call and its report, on any thread. `None` if the door cannot show one."""
-    plugin_state: PluginState | None = None
-    """Has the keys. A worker has none."""
     show_notice: Callable[[Any, str], None] | None = None
     """Takes a call and a masked notice, on any thread. It is for a Hub that can show what its answers cannot hold."""
 

@@ -59,7 +59,7 @@ class Service:
         own_bytes = max(1, blueprint.limits.max_bytes_in_flight // workers)
         self._dispatcher = new_dispatcher(blueprint.limits._replace(max_bytes_in_flight=own_bytes))
         self._state.core.measure(self._dispatcher)
-        door_environment = self.door.attach(self._dispatcher, module)._replace(plugin_state=self._state)
+        door_environment = self.door.attach(self._dispatcher, module)
         has_own_store = door_environment.store.is_our_own
         self.vault = vault_for(self.session.plugin, self._state, environment(), has_own_store=has_own_store)
         with running_with(self.vault):  # Each call starts in a copy of this context.
