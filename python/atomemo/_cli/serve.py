@@ -64,12 +64,14 @@ def serve(
 
 def _supervise(workers: int, host: str, port: int, stdio: bool) -> int:
     """Return the exit status, once every worker has ended."""
-    if stdio or sys.platform == "win32":
-        raise click.UsageError(f"--workers needs {'a port, so not --stdio' if stdio else 'Linux or macOS'}.")
+    if stdio:
+        raise click.UsageError("--workers needs a port, so not --stdio.")
+    if sys.platform == "win32":
+        raise click.UsageError("--workers needs Linux or macOS.")
     from .._doors.gateway.tokens import read_tokens
     from .._serving.supervisor import reserved_port, supervise
 
-    read_tokens(environment(), host)  # Without one, a public address must not even be bound.
+    read_tokens(environment(), host)  # It raises if there is no token for a public address.
     with contextlib.ExitStack() as reserved:
         port = reserved.enter_context(reserved_port(host, port))
         if (address := health_address()) is not None and not has_health_port(port):

@@ -75,7 +75,9 @@ def _user_state_directory() -> str:
     if os.path.isabs(chosen := os.environ.get("XDG_STATE_HOME", "")):
         return chosen
     # A user with no home, as in some containers, gets a place that cannot be written, and so a temporary folder.
-    home = os.path.expanduser("~") if os.path.expanduser("~") != "~" else os.devnull
+    home = os.path.expanduser("~")
+    if home == "~":
+        home = os.devnull
     if sys.platform == "win32":
         return os.environ.get("LOCALAPPDATA") or os.path.join(home, "AppData", "Local")
     if sys.platform == "darwin":
