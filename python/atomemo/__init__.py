@@ -13,11 +13,12 @@ from ._base.errors import (
     ToolError,
     TransportError,
 )
+from ._features.binding.saved_marker import Saved
 from ._features.context import Context
 from ._features.markers import Batch, Choice, ColumnOf, Form, Locator, MappedField, Mapper, Page
-from ._features.saved_marker import Saved
 from ._lifecycle.events import Event
 from ._pipeline.middleware import ToolCall
+from ._platform.llm import LLMConfig
 from ._plugin import Plugin
 from ._tables.function import read_table
 from ._tables.options import FromFile
@@ -26,7 +27,6 @@ from ._toolbox import Toolbox
 from ._transport.options import TransporterOptions
 from ._transport.transporter import Transporter
 from ._values.file import File
-from ._values.llm import LLMConfig
 
 __version__: str = _core.version
 
@@ -64,13 +64,13 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from ._features.oauth2 import OAuth2Credential
+    from ._features.credentials.oauth2 import OAuth2Credential
 else:
 
     def __getattr__(name: str) -> object:
         # It is a pydantic model, and importing pydantic takes longer than the rest of a start.
         if name == "OAuth2Credential":
-            from ._features.oauth2 import OAuth2Credential
+            from ._features.credentials.oauth2 import OAuth2Credential
 
             return OAuth2Credential
         raise AttributeError(f"module 'atomemo' has no attribute {name!r}")

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeVar, overload
 from ._base.errors import DefinitionError
 from ._base.functions import name_of
 from ._base.hints import parts_of
+from ._features.binding.hints import parameters_of
 from ._features.catalog import Catalog
-from ._features.credentials import typed_credential
+from ._features.credentials.credential import typed_credential
 from ._features.feature import Complete, given
-from ._features.hints import parameters_of
 from ._features.markers import Batch, Text
 from ._features.tools import Placement, Tool, Traits, typed_tool
 

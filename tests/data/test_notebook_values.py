@@ -24,7 +24,7 @@ from support.values import as_json
 from typing_extensions import TypedDict
 
 from atomemo import File
-from atomemo._features.output_schema import output_schema
+from atomemo._features.outputs.output_schema import output_schema
 from atomemo.testing import LocalHub
 
 TABLE = pd.DataFrame({"x": [1, 2], "y": [3.0, 5.0]})

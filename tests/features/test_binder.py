@@ -16,7 +16,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, SecretStr
 from support.direct_door import DirectDoor
 
 from atomemo import Context, Plugin
-from atomemo._features.signature import Signature
+from atomemo._features.binding.signature import Signature
 from atomemo._features.tools import Tool
 
 validated = []

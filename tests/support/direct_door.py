@@ -7,8 +7,8 @@ import json
 
 from atomemo._doors.door import Door, DoorMaker
 from atomemo._features.context import Environment
+from atomemo._platform.hub import Hub
 from atomemo._serving.server import Server
-from atomemo._values.hub import Hub
 from atomemo._values.store import FileStore
 
 

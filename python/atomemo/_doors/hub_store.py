@@ -6,7 +6,7 @@ from typing import Any
 
 from .._base import http
 from .._base.errors import HubError
-from .._values.hub import Hub
+from .._platform.hub import Hub
 from .._values.store import Description, FileStore, download_from, remember_signature, retrying
 
 MAX_UPLOAD_REPLY_BYTES = 1 << 20

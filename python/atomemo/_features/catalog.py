@@ -8,11 +8,11 @@ from typing import Any, Literal, Protocol
 from .. import _core
 from .._base.errors import DefinitionError, FeatureNotRegistered
 from .._base.secrets import looks_secret, texts_in
-from .credentials import ClassCredential
+from .binding.signature import CredentialClass
+from .credentials.credential import ClassCredential
 from .feature import Complete, Feature
+from .forms.properties import is_secret
 from .identity import PLACEHOLDERS, local_identity
-from .properties import is_secret
-from .signature import CredentialClass
 
 Kind = Literal["tool", "credential", "model"]
 

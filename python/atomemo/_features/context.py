@@ -10,9 +10,9 @@ from .._base.call_folder import CallFolder
 from .._base.call_scope import current_scope, log_notice
 from .._base.progress import Pace, Progress, checked_progress
 from .._base.secrets import SecretDict
+from .._platform.hub import Hub
+from .._platform.llm import LanguageModels
 from .._values.file import Files
-from .._values.hub import Hub
-from .._values.llm import LanguageModels
 from .._values.store import FileStore
 
 if TYPE_CHECKING:

@@ -9,12 +9,12 @@ from .._base.errors import DefinitionError, Problem, ToolError, did_you_mean
 from .._base.functions import name_of
 from .._tables.pending import load_pending
 from .._values.results import plain
-from .column_choices import list_columns
+from .binding.hints import NO_DEFAULT
+from .binding.signature import CredentialClasses, CredentialParameter, Signature
 from .context import Context
 from .feature import Invocation, given
-from .hints import NO_DEFAULT
+from .forms.column_choices import list_columns
 from .markers import ColumnOf, Locator, Mapper
-from .signature import CredentialClasses, CredentialParameter, Signature
 
 LOCATOR = "locator_list"
 MAPPER = "resource_mapping"

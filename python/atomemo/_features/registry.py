@@ -6,7 +6,7 @@ from typing import Any
 
 from .._base.errors import DefinitionError
 from .catalog import Catalog, Kind
-from .credentials import declared_credential
+from .credentials.credential import declared_credential
 from .feature import Complete, Feature, Model
 from .tools import declared_tool
 

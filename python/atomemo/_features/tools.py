@@ -9,22 +9,22 @@ from typing import Any, NamedTuple
 from .. import _core
 from .._base.errors import DefinitionError, Problem, invalid_parameters
 from .._base.functions import is_async, name_of, origin_of
+from .._platform.llm import LLMConfig
 from .._tables.pending import GivenTable, TablesToFetch
 from .._values.file import File
-from .._values.llm import LLMConfig
 from .._values.rows import RowsForWorker
 from .._values.store import FileStore
+from .binding.hints import return_hint_of
+from .binding.signature import CredentialClasses, Signature, lack_of, selector_schema
 from .context import Context, Environment
 from .docstrings import Docstring, parse_docstring
 from .feature import Complete, Feature, Invocation, Lowered, given, lowered, not_supported
-from .hints import return_hint_of
+from .forms.reader import Reader
 from .markers import Batch
-from .output_schema import Schema, output_schema
+from .outputs.output_schema import Schema, output_schema
+from .outputs.result_check import has_typed_table
+from .outputs.skill import usage_of, write_skill
 from .pickers import LOCATOR, MAPPER, DeclaredPicker, Pickers, add_pickers, picker_named
-from .reader import Reader
-from .result_check import has_typed_table
-from .signature import CredentialClasses, Signature, lack_of, selector_schema
-from .skill import usage_of, write_skill
 
 LARGE_WITH_MODELS = 128 << 10
 LARGE_WITHOUT_MODELS = 1 << 20

@@ -6,10 +6,10 @@ from typing import Any
 from .. import _core
 from .._base.errors import FeatureNotRegistered, ToolError
 from .._base.log import logger
-from .._features.adapter_spec import checked_adapter_spec
 from .._features.catalog import Catalog, Kind
 from .._features.context import Environment
-from .._features.credentials import AUTHENTICATE, AUTHORIZE, GET_TOKEN, REFRESH
+from .._features.credentials.adapter_spec import checked_adapter_spec
+from .._features.credentials.credential import AUTHENTICATE, AUTHORIZE, GET_TOKEN, REFRESH
 from .._features.pickers import LOCATOR, MAPPER
 from .in_process import run_in_process
 

@@ -10,6 +10,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from .. import _core
+from .._base.call_figures import keep_figures_apart
 from .._base.call_local import fresh_contexts
 from .._base.call_scope import Audience, CallScope
 from .._base.log import logger
@@ -23,7 +24,6 @@ from .._features.context import Environment
 from .._features.tools import Tool
 from .._values.file import reference_to
 from .._values.linking import converter_for
-from .._values.pyplot_state import keep_figures_apart
 from .._values.results import convert, convert_if_light, with_files_stored
 from .callbacks import CALLBACK_EVENTS, run_callback
 from .failures import Failures

@@ -12,9 +12,9 @@ from .. import _core
 from .._base.call_scope import Audience, CallScope
 from .._base.errors import ToolError
 from .._base.threads import in_thread, submit
-from .._features.column_choices import check_columns
 from .._features.context import Context, Environment, context_in, for_batch
-from .._features.result_check import with_tables_checked
+from .._features.forms.column_choices import check_columns
+from .._features.outputs.result_check import with_tables_checked
 from .._features.tools import Tool
 from .._tables.pending import TablesToFetch, load_pending
 from .._values.file import File, make_portable

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from .. import _core
 from .._base.errors import TransportError
 from .._base.threads import running_loop, settle, wait_for
-from .._values.hub import Hub
+from .._platform.hub import Hub
 from .connection import Connection, ConnectionLost, refusal
 
 # Asking again costs nothing, so these are repeated under the next join. Any other call may have had an effect.

@@ -6,11 +6,11 @@ from collections.abc import Awaitable, Callable
 from typing import Any
 
 from .. import _core
+from .._platform.llm import LLMConfig
 from . import models, pictures
 from .converters import UNKNOWN, Converter, Protocols, by_protocol, data_converter_for, is_record
 from .file import File
 from .linked_rows import LinkedRows
-from .llm import LLMConfig
 from .table_link import CheckedTable, TableInAFile, TableLink
 
 MAX_PARALLEL_UPLOADS = 8

@@ -16,12 +16,12 @@ from types import MemberDescriptorType
 from typing import Any, NamedTuple
 
 from .. import _core
+from .._base.call_figures import is_own_figure
 from .._base.errors import ToolError
 from . import lazy
 from .converters import data_converter_for
 from .linked_rows import LinkedRows
 from .linking import converter_for
-from .pyplot_state import is_own_figure
 from .results import convert, decoded, family_of
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from .._features.context import Context, CopiedMessage, Environment
 from .._local.payloads import ORGANIZATION_ID
-from .._values.hub import Hub
+from .._platform.hub import Hub
 from .._values.results import convert_revealing, plain
 from .._values.store import Description, FileStore
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from ..._base.errors import ConfigError
-from ..._features.output_schema import Schema
+from ..._features.outputs.output_schema import Schema
 
 _STATE: Schema = {
     "title": "JobState",

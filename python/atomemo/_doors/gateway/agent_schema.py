@@ -9,7 +9,7 @@ import json
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from ..._features.output_schema import Schema
+from ..._features.outputs.output_schema import Schema
 
 MAX_NESTED_REFERENCES = 8
 MAX_INLINED_REFERENCES = 200

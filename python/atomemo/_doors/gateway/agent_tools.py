@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from ..._features.output_schema import Schema
-from ..._features.properties import has_type
-from ..._features.schema_walk import rewritten
+from ..._features.forms.properties import has_type
+from ..._features.forms.schema_walk import rewritten
+from ..._features.outputs.output_schema import Schema
 from ..._features.tools import Tool
 from .agent_jobs import admitting_a_job
 from .agent_schema import AS_WRITTEN, agent_schema

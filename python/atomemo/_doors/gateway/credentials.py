@@ -7,9 +7,9 @@ from typing import Any
 from ... import _core
 from ..._base.errors import did_you_mean
 from ..._base.log import logger
-from ..._features.credentials import Credential
-from ..._features.properties import Property
-from ..._features.signature import CREDENTIAL_VARIABLES, variable_for
+from ..._features.binding.signature import CREDENTIAL_VARIABLES, variable_for
+from ..._features.credentials.credential import Credential
+from ..._features.forms.properties import Property
 
 _READ_AS_JSON = ("integer", "number", "boolean", "array", "object", "discriminated_union")
 

@@ -19,8 +19,8 @@ from ..._features.context import Environment, SharedState
 from ..._features.feature import Feature
 from ..._lifecycle.blueprint import PluginBase, blueprint_of
 from ..._pipeline.pipeline import Pipeline
+from ..._platform.hub import Hub
 from ..._transport.settings import allowed_hosts, environment
-from ..._values.hub import Hub
 from ..door import Door, DoorMaker, HealthReport
 from .agent_tools import warnings_about
 from .credentials import configured_credentials

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any, Literal, TypedDict
 
-from ..._features.output_schema import KIND_KEY, Schema
+from ..._features.outputs.output_schema import KIND_KEY, Schema
 from ..._features.tools import Tool
 
 MAX_DEPTH = 8

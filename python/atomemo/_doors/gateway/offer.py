@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ... import _core
-from ..._features.output_schema import Schema
+from ..._features.outputs.output_schema import Schema
 from ..._features.tools import Tool
 from .agent_jobs import job_listings
 from .agent_tools import is_wrapped, listing_of, needs_model_picker, output_schema_of

@@ -5,8 +5,8 @@ from functools import partial
 from typing import Any
 
 from ... import _core
-from ..._features.output_schema import Schema
-from ..._features.schema_walk import rewritten
+from ..._features.forms.schema_walk import rewritten
+from ..._features.outputs.output_schema import Schema
 from ..._features.tools import Tool
 from .form_fields import form_fields
 from .openapi_jobs import ACCEPTED, JOB_OPERATIONS, JOB_PARAMETERS, JOB_SCHEMAS

@@ -1,6 +1,6 @@
 """What `/openapi.json` says about jobs."""
 
-from ..._features.output_schema import Schema
+from ..._features.outputs.output_schema import Schema
 
 _TEXT: Schema = {"type": "string"}
 _MOMENT: Schema = {"type": "string", "format": "date-time"}

@@ -1,6 +1,6 @@
 """The parts of `/openapi.json` that describe links to files and tables."""
 
-from ..._features.output_schema import Schema
+from ..._features.outputs.output_schema import Schema
 
 _TEXT: Schema = {"type": "string"}
 _SIGNED = ("type", "expires", "signature")

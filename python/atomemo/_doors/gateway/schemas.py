@@ -3,8 +3,8 @@
 import json
 from collections.abc import Mapping
 
-from ..._features.output_schema import KIND_KEY, Schema
-from ..._features.schema_walk import rewritten
+from ..._features.forms.schema_walk import rewritten
+from ..._features.outputs.output_schema import KIND_KEY, Schema
 from ..._features.tools import Tool
 from ..._tables.settling import OPTIONS
 

@@ -17,8 +17,8 @@ import cloudpickle
 from ..._base.errors import DefinitionError, describe
 from ..._base.functions import innermost
 from ..._base.own_code import is_own, lasting_name, loaded_files
-from ..._features.hints import parameters_of
-from ..._features.saved_parameters import SavedForWorker
+from ..._features.binding.hints import parameters_of
+from ..._features.binding.saved_parameters import SavedForWorker
 from ..._features.tools import Tool
 from ..batches import Splitter
 from ..outcome import crash

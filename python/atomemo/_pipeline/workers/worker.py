@@ -17,16 +17,16 @@ from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 from ... import _core
+from ..._base.call_figures import keep_figures_apart
 from ..._base.call_local import fresh_contexts
 from ..._base.call_scope import Audience, CallScope
 from ..._base.functions import is_importing_plugin
 from ..._base.lifespan import Lifespan
 from ..._base.log import report
 from ..._base.progress import Progress
+from ..._features.binding.saved_parameters import NotKept, kept_by_worker
 from ..._features.context import context_in, move_to_worker
-from ..._features.saved_parameters import NotKept, kept_by_worker
 from ..._values.figures import use_headless_backend
-from ..._values.pyplot_state import keep_figures_apart
 from ..._values.saved.kept import KeptObjects
 from ..batches import Splitter
 from ..finish import Finish

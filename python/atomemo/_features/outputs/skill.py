@@ -4,9 +4,9 @@ import json
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from .docstrings import Docstring
+from ..docstrings import Docstring
+from ..forms.properties import Property
 from .output_schema import KIND_KEY, Schema
-from .properties import Property
 
 MAX_DEPTH = 3
 MAX_LINES = 60

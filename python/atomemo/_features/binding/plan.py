@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
-from .. import _core
-from .._base.errors import Problem, ToolError
+from ... import _core
+from ..._base.errors import Problem, ToolError
 
 MAX_SMALL_BYTES = 2 << 10
 """An input of this size cannot have so many problems that listing them all would cost much."""

@@ -4,17 +4,17 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
-from .. import _core
-from .._base.errors import DefinitionError, Problem, ToolError, invalid_parameters
-from .._base.functions import name_of, origin_of, signature_of, snake_case, takes_argument
-from .._base.secrets import SecretDict
-from .._values.results import convert_revealing, plain
-from .binding_plan import CredentialPlan
-from .context import Context, Environment
-from .docstrings import parse_docstring
-from .feature import Complete, Feature, Invocation, given, lowered, not_supported
-from .reader import Reader
-from .signature import Signature
+from ... import _core
+from ..._base.errors import DefinitionError, Problem, ToolError, invalid_parameters
+from ..._base.functions import name_of, origin_of, signature_of, snake_case, takes_argument
+from ..._base.secrets import SecretDict
+from ..._values.results import convert_revealing, plain
+from ..binding.plan import CredentialPlan
+from ..binding.signature import Signature
+from ..context import Context, Environment
+from ..docstrings import parse_docstring
+from ..feature import Complete, Feature, Invocation, given, lowered, not_supported
+from ..forms.reader import Reader
 
 AUTHENTICATE = "credential_auth_spec"
 AUTHORIZE = "oauth2_build_authorize_url"
@@ -87,7 +87,7 @@ class _FunctionCredential(Credential):
 
 class ClassCredential(Credential):
     def __init__(self, cls: type, definition: dict[str, Any], complete: Complete) -> None:
-        from .adapter import Adapter
+        from ..binding.adapter import Adapter
 
         self.cls = cls
         self._adapter = Adapter(cls)

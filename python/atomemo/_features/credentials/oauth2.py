@@ -10,13 +10,13 @@ from urllib.parse import parse_qsl, quote, quote_plus, urlencode, urlsplit
 
 from pydantic import BaseModel, Field, SecretStr
 
-from .. import _core
-from .._base import http
-from .._base.errors import DefinitionError, ToolError
-from .._base.secrets import mask, remember
-from .._base.threads import block_on
+from ... import _core
+from ..._base import http
+from ..._base.errors import DefinitionError, ToolError
+from ..._base.secrets import mask, remember
+from ..._base.threads import block_on
+from ..markers import Form
 from . import pkce
-from .markers import Form
 
 MAX_ANSWER_BYTES = 1 << 20
 TIMEOUT_SECONDS = 25.0

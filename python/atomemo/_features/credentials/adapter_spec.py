@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from .._base.errors import ToolError
-from .._values.results import convert_revealing, plain
+from ..._base.errors import ToolError
+from ..._values.results import convert_revealing, plain
 
 ADAPTERS = ("anthropic", "openai", "google_ai", "deepseek")
 

@@ -10,11 +10,11 @@ import typing
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
-from .. import _core
-from .._base.hints import is_union, parts_of
-from .._tables.typed import Rows, Typer
-from .._values import models
-from .._values.results import family_of, plain
+from ... import _core
+from ..._base.hints import is_union, parts_of
+from ..._tables.typed import Rows, Typer
+from ..._values import models
+from ..._values.results import family_of, plain
 
 Schema = dict[str, Any]
 

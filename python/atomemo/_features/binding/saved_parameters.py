@@ -6,16 +6,16 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
 
-from .._base.call_scope import notice
-from .._base.errors import ToolError, invalid_parameters
-from .._base.threads import in_thread
-from .._tables.pending import Pending
-from .._values.file import File, lasting_place_of
-from .._values.saved import pickles
-from .._values.saved.envelope import Contents, NotOurs
-from .._values.saved.kept import KeptObjects, Loaded
-from .._values.saved.pickles import CannotLoad
-from .._values.saved.vault import running_vault
+from ..._base.call_scope import notice
+from ..._base.errors import ToolError, invalid_parameters
+from ..._base.threads import in_thread
+from ..._tables.pending import Pending
+from ..._values.file import File, lasting_place_of
+from ..._values.saved import pickles
+from ..._values.saved.envelope import Contents, NotOurs
+from ..._values.saved.kept import KeptObjects, Loaded
+from ..._values.saved.pickles import CannotLoad
+from ..._values.saved.vault import running_vault
 
 kept_by_worker: contextvars.ContextVar[KeptObjects] = contextvars.ContextVar("kept_by_worker")
 

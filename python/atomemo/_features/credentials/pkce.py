@@ -10,7 +10,7 @@ import threading
 import time
 from typing import NamedTuple
 
-from .._base.secrets import remember
+from ..._base.secrets import remember
 
 LIFETIME_SECONDS = 15 * 60
 MAX_FOR_A_CLIENT = 4

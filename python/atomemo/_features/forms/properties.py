@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from .. import _core
-from .._base.secrets import texts_in
+from ... import _core
+from ..._base.secrets import texts_in
 
 Property = Mapping[str, Any]
 

@@ -15,7 +15,7 @@ from importlib.machinery import ModuleSpec
 from types import FrameType, ModuleType
 from typing import Any
 
-from .._base.call_local import call_local
+from .call_local import call_local
 
 _PROCESS_WIDE_SETTINGS = ("backend", "backend_fallback")
 

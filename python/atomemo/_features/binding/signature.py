@@ -7,23 +7,23 @@ import typing
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
-from .. import _core
-from .._base.errors import DefinitionError, Problem, invalid_parameters
-from .._base.functions import innermost, name_of
-from .._base.hints import annotated, parts_of, union_of
-from .._base.log import logger
-from .._tables.options import FromFile
-from .._values.results import convert_as_input, plain
-from .._values.rows import is_class
-from .asked_readings import with_asked_fields
-from .binding_plan import MAX_SMALL_BYTES, BindingPlan, CredentialPlan
-from .column_choices import ChosenFrom
-from .context import Context
+from ... import _core
+from ..._base.errors import DefinitionError, Problem, invalid_parameters
+from ..._base.functions import innermost, name_of
+from ..._base.hints import annotated, parts_of, union_of
+from ..._base.log import logger
+from ..._tables.options import FromFile
+from ..._values.results import convert_as_input, plain
+from ..._values.rows import is_class
+from ..context import Context
+from ..docstrings import parse_docstring
+from ..forms.asked_readings import with_asked_fields
+from ..forms.column_choices import ChosenFrom
+from ..forms.display import is_shown
+from ..markers import ColumnOf, Form, Locator, Mapper
 from .defaults import Defaults
-from .display import is_shown
-from .docstrings import parse_docstring
 from .hints import NO_DEFAULT, Parameter, parameters_of, return_hint_of
-from .markers import ColumnOf, Form, Locator, Mapper
+from .plan import MAX_SMALL_BYTES, BindingPlan, CredentialPlan
 from .saved_marker import Saved
 
 if TYPE_CHECKING:

@@ -4,8 +4,8 @@ import typing
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
-from .._base.errors import DefinitionError
-from .._base.hints import is_union, parts_of
+from ..._base.errors import DefinitionError
+from ..._base.hints import is_union, parts_of
 
 
 @dataclass(frozen=True)

@@ -3,13 +3,13 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from .. import _core
-from .._base.errors import DefinitionError, Problem, invalid_parameters
-from .._tables.pending import GivenTable
-from .._values.file import File
-from .._values.store import FileStore
+from ... import _core
+from ..._base.errors import DefinitionError, Problem, invalid_parameters
+from ..._tables.pending import GivenTable
+from ..._values.file import File
+from ..._values.store import FileStore
+from ..feature import Lowered
 from .asked_readings import asked_fields_of, settle_by_fields
-from .feature import Lowered
 from .file_places import FileFinder
 from .picked import PICKER_TYPES, unpick_members
 from .properties import Property, has_secret, has_type, secrets_in

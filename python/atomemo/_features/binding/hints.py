@@ -7,8 +7,8 @@ import typing
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from .._base.errors import DefinitionError
-from .._base.functions import innermost, signature_of
+from ..._base.errors import DefinitionError
+from ..._base.functions import innermost, signature_of
 
 NO_DEFAULT: Any = inspect.Parameter.empty
 

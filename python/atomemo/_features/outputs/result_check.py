@@ -4,11 +4,11 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
-from .._base.errors import BadParts, ToolError, describe
-from .._values import models
-from .._values.results import convert
-from .._values.rows import as_rows
-from .._values.table_link import CheckedTable
+from ..._base.errors import BadParts, ToolError, describe
+from ..._values import models
+from ..._values.results import convert
+from ..._values.rows import as_rows
+from ..._values.table_link import CheckedTable
 from .output_schema import Schema, TableSchema
 
 

@@ -4,8 +4,8 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from .. import _core
-from .._base.errors import Problem
+from ... import _core
+from ..._base.errors import Problem
 from .properties import Property, has_type
 
 PICKER_TYPES = ("resource_locator", "resource_mapper")

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from .._base.errors import DefinitionError, Problem
-from .._tables.settling import ASKED, OPTIONS, SentTable, choices_in
+from ..._base.errors import DefinitionError, Problem
+from ..._tables.settling import ASKED, OPTIONS, SentTable, choices_in
 
 _MARK = "x-atomemo-settles"
 _HINTS = {

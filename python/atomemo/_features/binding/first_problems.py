@@ -10,8 +10,8 @@ from typing import Any
 
 from pydantic_core import ValidationError
 
-from .._base.errors import Problem, problems_in
-from .._values.validators import MAX_PROBLEMS
+from ..._base.errors import Problem, problems_in
+from ..._values.validators import MAX_PROBLEMS
 
 ITEMS_AT_ONCE = 1000
 

@@ -8,15 +8,15 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from .._base.errors import BadParts, DefinitionError, Problem, describe
-from .._tables.options import FromFile
-from .._tables.pending import PendingImage, PendingTable
-from .._tables.row_schema import row_schema_text
-from .._tables.typed import Rows, Typer
-from .._values.arrays import array_dtype, to_array
-from .._values.file import File
-from .._values.rows import as_rows, build_table, is_class, table_library, to_series, to_table
-from .._values.table_link import TableInAFile
+from ..._base.errors import BadParts, DefinitionError, Problem, describe
+from ..._tables.options import FromFile
+from ..._tables.pending import PendingImage, PendingTable
+from ..._tables.row_schema import row_schema_text
+from ..._tables.typed import Rows, Typer
+from ..._values.arrays import array_dtype, to_array
+from ..._values.file import File
+from ..._values.rows import as_rows, build_table, is_class, table_library, to_series, to_table
+from ..._values.table_link import TableInAFile
 from .saved_marker import Saved, classes_of
 
 _TABLE = {"type": "array", "x-atomemo-type": "table"}

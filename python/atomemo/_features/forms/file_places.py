@@ -4,14 +4,14 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
-from .. import _core
-from .._base.errors import Problem
-from .._tables.pending import GivenTable
-from .._tables.settling import SentTable, choices_in, way_of
-from .._values.file import File, file_from
-from .._values.results import plain
-from .._values.store import FileStore
-from .._values.table_link import is_link
+from ... import _core
+from ..._base.errors import Problem
+from ..._tables.pending import GivenTable
+from ..._tables.settling import SentTable, choices_in, way_of
+from ..._values.file import File, file_from
+from ..._values.results import plain
+from ..._values.store import FileStore
+from ..._values.table_link import is_link
 
 Schema = Mapping[str, Any]
 

@@ -14,19 +14,19 @@ from pydantic.json_schema import GenerateJsonSchema
 from pydantic_core import PydanticSerializationError, SchemaError, core_schema
 from typing_extensions import TypedDict
 
-from .. import _core
-from .._base.budget import check_memory
-from .._base.errors import NOT_IN_JSON, DefinitionError, Problem, problems_in
-from .._base.hints import annotated, is_union, parts_of, union_of
-from .._tables.options import FromFile
-from .._tables.typed import Rows
-from .._values.core_schemas import rewritten, schema_parts
-from .._values.results import convert_as_input, plain
-from .._values.validators import MAX_PROBLEMS, failing_fast, validator_of
-from .binding_plan import MAX_SMALL_BYTES, Validator
+from ... import _core
+from ..._base.budget import check_memory
+from ..._base.errors import NOT_IN_JSON, DefinitionError, Problem, problems_in
+from ..._base.hints import annotated, is_union, parts_of, union_of
+from ..._tables.options import FromFile
+from ..._tables.typed import Rows
+from ..._values.core_schemas import rewritten, schema_parts
+from ..._values.results import convert_as_input, plain
+from ..._values.validators import MAX_PROBLEMS, failing_fast, validator_of
 from .data_types import Conversion, conversion_for, image_conversion, is_image, marked_table, saved_conversion
 from .first_problems import further_problems
 from .hints import NO_DEFAULT, Parameter
+from .plan import MAX_SMALL_BYTES, Validator
 from .saved_marker import Saved
 
 ITEMS_BETWEEN_CHECKS = 1024

@@ -5,14 +5,14 @@ import typing
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from .. import _core
-from .._base.errors import Problem, ToolError, did_you_mean, invalid_parameters
-from .._tables.options import FromFile
-from .._tables.pending import PendingTable
-from .._tables.typed import Rows, Typer
-from .._values.file import File
-from .context import Context
-from .markers import Choice, Page
+from ... import _core
+from ..._base.errors import Problem, ToolError, did_you_mean, invalid_parameters
+from ..._tables.options import FromFile
+from ..._tables.pending import PendingTable
+from ..._tables.typed import Rows, Typer
+from ..._values.file import File
+from ..context import Context
+from ..markers import Choice, Page
 
 MAX_LISTED_COLUMNS = 30
 

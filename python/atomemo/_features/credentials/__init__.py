@@ -1,0 +1,1 @@
+"""Credentials: how they are declared, and how they log in."""
