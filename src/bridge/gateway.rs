@@ -29,7 +29,7 @@ use crate::mcp::stdio::Stdio;
 use crate::net::RuntimeThread;
 use crate::net::http::PIECE_BYTES;
 use crate::serializer::Memory;
-use crate::web::{Listener, Refusal};
+use crate::web::{BadAddress, Listener};
 
 enum Transport {
     Http(Listener),
@@ -151,19 +151,19 @@ impl Gateway {
         let gateway = &self.0.get()?.gateway;
         match gateway.find(address) {
             Ok(_) => Ok(true),
-            Err(Refusal::Expired) if call.is_some_and(|call| gateway.was_valid_for_job(address, call.request())) => {
+            Err(BadAddress::Expired) if call.is_some_and(|call| gateway.was_valid_for_job(address, call.request())) => {
                 Ok(true)
             }
-            Err(Refusal::Expired) => {
+            Err(BadAddress::Expired) => {
                 Err(invalid("is an address that has expired. Call the tool that made the file again."))
             }
-            Err(Refusal::Forged) if gateway.is_own_address(address, call.map(|call| &call.request().caller)) => {
+            Err(BadAddress::Forged) if gateway.is_own_address(address, call.map(|call| &call.request().caller)) => {
                 Err(invalid(
                     "is an address whose signature does not match: it is forged, cut short, or signed with a key \
                      that this server no longer has. Pass the whole address, as it was given.",
                 ))
             }
-            Err(Refusal::Forged) => Ok(false),
+            Err(BadAddress::Forged) => Ok(false),
         }
     }
 

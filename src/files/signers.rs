@@ -7,7 +7,7 @@ use parking_lot::RwLock;
 
 use super::name::Stored;
 use crate::state::{Key, KeyRing, Purpose, State};
-use crate::web::{Refusal, Signer};
+use crate::web::{BadAddress, Signer};
 
 /// What version 1 of the store derived its key from. Callers know both, so it opens only that version's files.
 #[derive(serde::Deserialize)]
@@ -45,17 +45,17 @@ impl Signers {
         Ok(Signer::with_key(&self.keys()?.current).sign(&file.subject(), file.id.expires))
     }
 
-    pub fn verify(&self, file: &Stored, signed_query: &str) -> Result<(), Refusal> {
+    pub fn verify(&self, file: &Stored, signed_query: &str) -> Result<(), BadAddress> {
         let verdict_of = |signer: &Signer| signer.verify(&file.subject(), Some(signed_query));
         if file.id.is_of_version_1() {
-            let FirstSecret { token, location } = self.first_secret.as_ref().ok_or(Refusal::Forged)?;
+            let FirstSecret { token, location } = self.first_secret.as_ref().ok_or(BadAddress::Forged)?;
             return verdict_of(
                 self.first_signer.get_or_init(|| Signer::derived(token, location.trim_end_matches('/'))),
             );
         }
-        let keys = self.keys().map_err(|_| Refusal::Forged)?;
+        let keys = self.keys().map_err(|_| BadAddress::Forged)?;
         let mut verdicts = keys.all().map(|key| verdict_of(&Signer::with_key(key)));
-        verdicts.find(|verdict| *verdict != Err(Refusal::Forged)).unwrap_or(Err(Refusal::Forged))
+        verdicts.find(|verdict| *verdict != Err(BadAddress::Forged)).unwrap_or(Err(BadAddress::Forged))
     }
 
     fn keys(&self) -> io::Result<KeyRing> {

@@ -19,7 +19,7 @@ use super::name::{FileId, Kind, Stored, is_plain_name};
 use super::signers::{FirstSecret, Signers};
 use super::{Content, Opened, off_thread, writing};
 use crate::state::{State, for_its_owner};
-use crate::web::{Refusal, milliseconds_now, query};
+use crate::web::{BadAddress, milliseconds_now, query};
 
 const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'.').remove(b'-').remove(b'_');
 const IN_STATE_FOLDER: &str = "files";
@@ -127,19 +127,19 @@ impl Store {
     }
 
     /// The file behind a signed address, under whatever base.
-    pub fn find(&self, address: &str) -> Result<Stored, Refusal> {
+    pub fn find(&self, address: &str) -> Result<Stored, BadAddress> {
         let file = self.find_even_if_expired(address)?;
-        if file.id.expires > milliseconds_now() { Ok(file) } else { Err(Refusal::Expired) }
+        if file.id.expires > milliseconds_now() { Ok(file) } else { Err(BadAddress::Expired) }
     }
 
     /// For whoever has held the file since its address was valid.
-    pub fn find_even_if_expired(&self, address: &str) -> Result<Stored, Refusal> {
-        let (path, signed_query) = address.split_once('?').ok_or(Refusal::Forged)?;
+    pub fn find_even_if_expired(&self, address: &str) -> Result<Stored, BadAddress> {
+        let (path, signed_query) = address.split_once('?').ok_or(BadAddress::Forged)?;
         let mime_type = query(Some(signed_query), "type").unwrap_or_default();
-        let file = Stored::at(path, mime_type).ok_or(Refusal::Forged)?;
+        let file = Stored::at(path, mime_type).ok_or(BadAddress::Forged)?;
         match self.signers.verify(&file, signed_query) {
-            Err(Refusal::Forged) => Err(Refusal::Forged),
-            Ok(()) | Err(Refusal::Expired) => Ok(Stored { signed_query: signed_query.into(), ..file }),
+            Err(BadAddress::Forged) => Err(BadAddress::Forged),
+            Ok(()) | Err(BadAddress::Expired) => Ok(Stored { signed_query: signed_query.into(), ..file }),
         }
     }
 

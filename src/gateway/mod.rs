@@ -22,7 +22,7 @@ use crate::budget::Budget;
 use crate::calls::{Answer, Caller, Dispatcher, DoorKind, Fault, JobTerms, Request, ToolCall};
 use crate::files::{Store, Stored};
 use crate::state::State;
-use crate::web::Refusal;
+use crate::web::BadAddress;
 
 /// Work on a larger text leaves the thread that serves every connection.
 const MAX_INLINE_BYTES: usize = 256 << 10;
@@ -175,15 +175,15 @@ impl Gateway {
     }
 
     /// The file behind an address that this server gave out.
-    pub fn find(&self, address: &str) -> Result<Stored, Refusal> {
+    pub fn find(&self, address: &str) -> Result<Stored, BadAddress> {
         match self.base_url.get() {
             Some(_) => self.store.find(address),
-            None => self.store.find_on_disk(address).ok_or(Refusal::Forged),
+            None => self.store.find_on_disk(address).ok_or(BadAddress::Forged),
         }
     }
 
     /// The file behind an address that was valid when its call came in.
-    pub fn find_even_if_expired(&self, address: &str) -> Result<Stored, Refusal> {
+    pub fn find_even_if_expired(&self, address: &str) -> Result<Stored, BadAddress> {
         match self.base_url.get() {
             Some(_) => self.store.find_even_if_expired(address),
             None => self.find(address),

@@ -15,8 +15,8 @@ use crate::web::{self, Response, attachment, query, streamed, text, with_header}
 pub async fn download(store: &Store, address: &str, headers: &HeaderMap) -> Result<Response, Refusal> {
     let file = store.find(address).map_err(|refusal| {
         let problem = match refusal {
-            web::Refusal::Forged => "The signature does not match. Use the whole address, as it was given.",
-            web::Refusal::Expired => "The address has expired. Call the tool again.",
+            web::BadAddress::Forged => "The signature does not match. Use the whole address, as it was given.",
+            web::BadAddress::Expired => "The address has expired. Call the tool again.",
         };
         Refusal::new(StatusCode::FORBIDDEN, "sdk:forbidden", problem)
     })?;

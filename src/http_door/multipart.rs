@@ -26,7 +26,7 @@ const PAIRS: &str = "application/x-www-form-urlencoded";
 /// A browser fills this field with the charset of all the others.
 const CHARSET_FIELD: &str = "_charset_";
 
-type Failure = Box<dyn std::error::Error>;
+type AnyError = Box<dyn std::error::Error>;
 
 /// curl labels any body as a form, JSON too, so the label alone does not tell.
 pub fn is_form(content_type: &str, body: &[u8]) -> bool {
@@ -43,7 +43,7 @@ pub fn parameters_of_form(content_type: &str, body: Bytes, fields: &HashMap<Stri
     if has_type(content_type, PAIRS) {
         return parameters_of_pairs(content_type, &body, fields);
     }
-    let read = || -> Result<String, Failure> {
+    let read = || -> Result<String, AnyError> {
         let boundary = multer::parse_boundary(content_type)?;
         let mut reader = Reader { spelling: Spelling::for_boundary(&boundary), parts: Vec::new(), parts_seen: 0 };
         reader.read(body, boundary, None)?;
@@ -103,7 +103,7 @@ struct Reader {
 
 impl Reader {
     /// `outer_name` is that of a `multipart/mixed` part, in which old clients put the files of one field.
-    fn read(&mut self, body: Bytes, boundary: String, outer_name: Option<&str>) -> Result<(), Failure> {
+    fn read(&mut self, body: Bytes, boundary: String, outer_name: Option<&str>) -> Result<(), AnyError> {
         let mut form = Multipart::new(futures_util::stream::iter([Ok::<_, Infallible>(body)]), boundary);
         while let Some(field) = at_once(form.next_field())? {
             self.parts_seen += 1;
@@ -129,7 +129,7 @@ impl Reader {
         Ok(())
     }
 
-    fn part_of(&self, field: multer::Field, outer_name: Option<&str>) -> Result<Part, Failure> {
+    fn part_of(&self, field: multer::Field, outer_name: Option<&str>) -> Result<Part, AnyError> {
         let header = |name: &str| field.headers().get(name).map(|value| value.as_bytes()).unwrap_or_default();
         let Disposition { name, filename } = Disposition::parse(header(CONTENT_DISPOSITION.as_str()), self.spelling);
         let name = outer_name.map(str::to_owned).or(name).ok_or("a part has no name")?;
@@ -167,6 +167,6 @@ fn without_quoting(mut rest: &[u8]) -> Vec<u8> {
 }
 
 /// The parser never has to wait, since the body is all there.
-fn at_once<T>(step: impl Future<Output = multer::Result<T>>) -> Result<T, Failure> {
+fn at_once<T>(step: impl Future<Output = multer::Result<T>>) -> Result<T, AnyError> {
     Ok(step.now_or_never().ok_or("it is incomplete")??)
 }

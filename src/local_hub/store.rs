@@ -12,7 +12,7 @@ use ring::digest;
 use tokio::io::AsyncWriteExt;
 
 use crate::files::Opened;
-use crate::web::{Refusal, Request, Response, Signer, attachment, milliseconds_now, streamed, text};
+use crate::web::{BadAddress, Request, Response, Signer, attachment, milliseconds_now, streamed, text};
 
 pub struct Store {
     folder: PathBuf,
@@ -39,8 +39,8 @@ impl Store {
     pub(super) async fn serve(&self, request: Request) -> Response {
         let name = request.uri().path().trim_start_matches("/files/").to_owned();
         match self.signer.verify(&format!("{} {name}", request.method()), request.uri().query()) {
-            Err(Refusal::Forged) => return text(StatusCode::FORBIDDEN, "The signature does not match"),
-            Err(Refusal::Expired) => return text(StatusCode::FORBIDDEN, "Request has expired"),
+            Err(BadAddress::Forged) => return text(StatusCode::FORBIDDEN, "The signature does not match"),
+            Err(BadAddress::Expired) => return text(StatusCode::FORBIDDEN, "Request has expired"),
             Ok(()) => {}
         }
         let path = self.folder.join(name);

@@ -16,7 +16,7 @@ use crate::files::Stored;
 use crate::gateway::{Gateway, Offer, by_size};
 use crate::json::{quoted, unquote};
 use crate::links;
-use crate::web::Refusal;
+use crate::web::BadAddress;
 
 /// A message is held whole in memory, by the client too.
 const MAX_RESOURCE_BYTES: u64 = 8 << 20;
@@ -25,8 +25,8 @@ pub fn read(peer: &Peer, offer: Arc<Offer>, message: &Message, revision: Revisio
     let no_uri = || Error::new(Error::INVALID_PARAMS, "Give the uri of a link that a tool has returned.");
     let uri = message.param("uri").and_then(unquote).ok_or_else(no_uri)?.into_owned();
     let file = peer.gateway.find(&uri).map_err(|refusal| match refusal {
-        Refusal::Forged => not_found("This server has given out no such link. Use the whole of it.", &uri, revision),
-        Refusal::Expired => not_found("The link has expired. Call the tool again.", &uri, revision),
+        BadAddress::Forged => not_found("This server has given out no such link. Use the whole of it.", &uri, revision),
+        BadAddress::Expired => not_found("The link has expired. Call the tool again.", &uri, revision),
     })?;
     let gateway = peer.gateway.clone();
     let id = message.id.unwrap_or_default().to_owned();

@@ -83,7 +83,7 @@ impl Lazy {
 }
 
 /// Why a value cannot be written, and the steps to it from the inside out.
-pub(super) struct Refusal {
+pub(super) struct Unencodable {
     problem: String,
     steps: Vec<String>,
     is_too_heavy: bool,
@@ -91,7 +91,7 @@ pub(super) struct Refusal {
     cause: Option<PyErr>,
 }
 
-impl Refusal {
+impl Unencodable {
     /// Names the path to the fault, starting with `root`.
     pub(super) fn into_error(self, root: &str) -> PyErr {
         if self.is_too_heavy {
@@ -105,10 +105,10 @@ impl Refusal {
     }
 }
 
-pub(super) type Written<T = ()> = Result<T, Box<Refusal>>;
+pub(super) type Written<T = ()> = Result<T, Box<Unencodable>>;
 
 pub(super) fn refuse<T>(problem: impl Into<String>) -> Written<T> {
-    Err(Box::new(Refusal { problem: problem.into(), steps: Vec::new(), is_too_heavy: false, cause: None }))
+    Err(Box::new(Unencodable { problem: problem.into(), steps: Vec::new(), is_too_heavy: false, cause: None }))
 }
 
 pub(super) fn at<T>(outcome: Written<T>, step: impl FnOnce() -> String) -> Written<T> {
@@ -118,10 +118,10 @@ pub(super) fn at<T>(outcome: Written<T>, step: impl FnOnce() -> String) -> Writt
     })
 }
 
-impl From<PyErr> for Box<Refusal> {
+impl From<PyErr> for Box<Unencodable> {
     fn from(error: PyErr) -> Self {
         let is_too_heavy = Python::attach(|py| error.is_instance_of::<TooHeavy>(py));
-        Box::new(Refusal {
+        Box::new(Unencodable {
             problem: format!("cannot be converted: {error}"),
             steps: Vec::new(),
             is_too_heavy,

@@ -8,7 +8,7 @@ use pyo3::types::PyList;
 use super::column::Column;
 use super::decode::{DecodeError, Decoded, Decoder, decode};
 use super::grid::Rows;
-use crate::tables::json::{Columns, Fault, join, most_cells};
+use crate::tables::json::{Columns, RowsError, join, most_cells};
 use crate::tables::{Cell, Cells, Table};
 
 const MAX_CELLS: usize = 50_000_000;
@@ -33,9 +33,9 @@ impl<'py> Decoder<'_, 'py> {
         };
         match if json.len() >= BYTES_TO_DETACH { self.py.detach(read) } else { read() } {
             Ok(table) => Ok(rows_of(self.py, table)?.into_bound_py_any(self.py)?),
-            Err(Fault::NotRows { index }) => Ok(NotRows { index }.into_bound_py_any(self.py)?),
-            Err(Fault::Json(error)) => Err(error.into()),
-            Err(Fault::TooManyCells | Fault::Shape(_)) => Err(DecodeError::Limit(format!(
+            Err(RowsError::NotRows { index }) => Ok(NotRows { index }.into_bound_py_any(self.py)?),
+            Err(RowsError::Json(error)) => Err(error.into()),
+            Err(RowsError::TooManyCells | RowsError::Shape(_)) => Err(DecodeError::Limit(format!(
                 "would have over {max_cells} cells as a table, nearly all empty; give the rows the same keys"
             ))),
         }

@@ -10,4 +10,4 @@ mod stall;
 pub use listener::{Listener, Port, Request};
 pub use probes::{Health, Probes, metrics_of};
 pub use response::{Response, attachment, counted, json, query, streamed, text, with_header};
-pub use signing::{Refusal, Signer, milliseconds_now};
+pub use signing::{BadAddress, Signer, milliseconds_now};

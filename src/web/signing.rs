@@ -15,7 +15,7 @@ const ROUNDS: NonZeroU32 = NonZeroU32::new(100_000).unwrap();
 pub struct Signer(hmac::Key);
 
 #[derive(Debug, PartialEq)]
-pub enum Refusal {
+pub enum BadAddress {
     Forged,
     Expired,
 }
@@ -43,12 +43,12 @@ impl Signer {
         format!("expires={expires}&signature={}", BASE64.encode(signature))
     }
 
-    pub fn verify(&self, subject: &str, signed_query: Option<&str>) -> Result<(), Refusal> {
+    pub fn verify(&self, subject: &str, signed_query: Option<&str>) -> Result<(), BadAddress> {
         let expires: u64 = query(signed_query, "expires").and_then(|text| text.parse().ok()).unwrap_or(0);
         let signature = query(signed_query, "signature").and_then(|text| BASE64.decode(text).ok());
         let message = format!("{subject} {expires}");
-        hmac::verify(&self.0, message.as_bytes(), &signature.unwrap_or_default()).map_err(|_| Refusal::Forged)?;
-        if expires > milliseconds_now() { Ok(()) } else { Err(Refusal::Expired) }
+        hmac::verify(&self.0, message.as_bytes(), &signature.unwrap_or_default()).map_err(|_| BadAddress::Forged)?;
+        if expires > milliseconds_now() { Ok(()) } else { Err(BadAddress::Expired) }
     }
 }
 

@@ -18,7 +18,7 @@ const PIECE_BYTES_FOR_A_COLUMN: usize = 1024;
 const PIECES_IN_A_ROUND: usize = 48;
 
 /// Each line is the file's, counted from 1.
-pub enum Fault {
+pub enum BodyError {
     OpenQuote { line: usize },
     Uneven { line: usize, cells: usize },
     AnotherTable { line: usize },
@@ -56,7 +56,7 @@ impl Grid<'_> {
 
 impl Body<'_> {
     /// The table, and the account of the body's rows that are no records.
-    pub fn read(&self) -> Result<(Table, Account), Fault> {
+    pub fn read(&self) -> Result<(Table, Account), BodyError> {
         let width = self.layout.titles.len();
         if width == 0 {
             return Ok(Default::default());
@@ -135,7 +135,7 @@ impl Body<'_> {
         pieces: &[Range<usize>],
         columns: &mut [Vec<Part>],
         wanted: &[usize],
-    ) -> Result<(), Fault> {
+    ) -> Result<(), BodyError> {
         let lacks_texts = |column: &usize| columns[*column].iter().any(|part| part.texts.is_none());
         let lacking: Vec<_> = wanted.iter().copied().filter(lacks_texts).collect();
         if lacking.is_empty() {
@@ -152,7 +152,7 @@ impl Body<'_> {
     }
 
     /// Lines bound the rows from above. Only a file that may be over the limit has its records counted first.
-    fn check_size(&self) -> Result<(), Fault> {
+    fn check_size(&self) -> Result<(), BodyError> {
         let width = self.layout.titles.len();
         let check_size = |height| check_size(height, width, self.options.max_cells);
         if check_size(self.text.len() / 2).is_ok() || check_size(count_line_ends(self.text) + 1).is_ok() {
@@ -164,17 +164,17 @@ impl Body<'_> {
         while records.next(&mut spans).map_err(|quote| self.open_quote(quote))?.is_some() {
             height += usize::from(!is_blank(&spans, self.text));
             spans.clear();
-            check_size(height).map_err(Fault::TooLarge)?;
+            check_size(height).map_err(BodyError::TooLarge)?;
         }
-        check_size(height).map_err(Fault::TooLarge)
+        check_size(height).map_err(BodyError::TooLarge)
     }
 
-    fn open_quote(&self, OpenQuote(at): OpenQuote) -> Fault {
-        Fault::OpenQuote { line: 1 + self.lines_above + count_line_ends(&self.text[..at]) }
+    fn open_quote(&self, OpenQuote(at): OpenQuote) -> BodyError {
+        BodyError::OpenQuote { line: 1 + self.lines_above + count_line_ends(&self.text[..at]) }
     }
 
     /// The account's rows count from the piece's start.
-    fn with_grid<T>(&self, piece: Range<usize>, use_grid: impl FnOnce(&Grid) -> T) -> Result<(T, Account), Fault> {
+    fn with_grid<T>(&self, piece: Range<usize>, use_grid: impl FnOnce(&Grid) -> T) -> Result<(T, Account), BodyError> {
         let text = self.page.decode(&self.text[piece.clone()]);
         let bytes = text.as_bytes();
         let line_at = |at: usize| {
@@ -193,7 +193,7 @@ impl Body<'_> {
         let mut lines = LineCounter::new(bytes, 0);
         loop {
             let row_start = spans.len();
-            let next = records.next(&mut spans).map_err(|OpenQuote(at)| Fault::OpenQuote { line: line_at(at) })?;
+            let next = records.next(&mut spans).map_err(|OpenQuote(at)| BodyError::OpenQuote { line: line_at(at) })?;
             let Some(record) = next else { break };
             let row = &spans[row_start..];
             let is_empty = is_blank(row, bytes);
@@ -211,7 +211,7 @@ impl Body<'_> {
             if let Some((at, kinds)) = possible_header.take()
                 && self.layout.starts_another_table(&kinds, &kinds_of(row))
             {
-                return Err(Fault::AnotherTable { line: line_at(at) });
+                return Err(BodyError::AnotherTable { line: line_at(at) });
             }
             if uneven.is_some() {
                 break;
@@ -226,7 +226,7 @@ impl Body<'_> {
                 // Among spaces an empty cell leaves no trace, so a short row cannot be placed.
                 let is_lost = matches!(self.dialect.separator, Separator::Spaces(_)) && row.len() < width;
                 if is_lost || !is_blank(row.get(width..).unwrap_or_default(), bytes) {
-                    uneven = Some(Fault::Uneven { line: line_at(record.start), cells: row.len() });
+                    uneven = Some(BodyError::Uneven { line: line_at(record.start), cells: row.len() });
                 }
                 spans.resize(row_start + width, Span::default());
             }

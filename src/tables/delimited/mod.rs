@@ -9,7 +9,7 @@ mod tail;
 
 use std::ops::RangeInclusive;
 
-use body::{Body, Fault};
+use body::{Body, BodyError};
 use lines::{count_line_ends, end_of_line, is_rule, numbered_lines};
 use records::{Dialect, Separator, is_line_end};
 use sniff::Head;
@@ -73,7 +73,7 @@ pub fn read(text: &[u8], page: Page, options: &Options) -> Read<Table> {
     }
 
     let mut outcome = read_in_any_quoting(body, has_quoted_cells);
-    if let Err(Fault::AnotherTable { line }) = outcome {
+    if let Err(BodyError::AnotherTable { line }) = outcome {
         layout::allow_another_table(line, options)?;
         let end = end_of_line(text, line - 1);
         let rest = || numbered_lines(&text[end..]).map(|(number, written)| (line - 2 + number, written));
@@ -92,13 +92,13 @@ pub fn read(text: &[u8], page: Page, options: &Options) -> Read<Table> {
 }
 
 /// Quotes may first show their ways far below the sample.
-fn read_in_any_quoting(body: Body, has_quoted_cells: bool) -> Result<(Table, Account), Fault> {
+fn read_in_any_quoting(body: Body, has_quoted_cells: bool) -> Result<(Table, Account), BodyError> {
     let mut outcome = body.read();
     let with_backslashes = Dialect { escapes_with_backslash: true, ..body.dialect };
     let unquoted =
         (body.separator == Some('\t') && !has_quoted_cells).then_some(Dialect { quote: None, ..body.dialect });
     for dialect in [Some(with_backslashes), unquoted].into_iter().flatten() {
-        if matches!(outcome, Err(Fault::OpenQuote { .. })) {
+        if matches!(outcome, Err(BodyError::OpenQuote { .. })) {
             outcome = Body { dialect, ..body }.read().or(outcome);
         }
     }
@@ -120,12 +120,12 @@ fn is_filler(character: char, dialect: Dialect) -> bool {
     character.is_whitespace() || character == '"' || dialect.separator == Separator::Mark(character)
 }
 
-fn refusal(fault: Fault, layout: &Layout) -> Unreadable {
+fn refusal(fault: BodyError, layout: &Layout) -> Unreadable {
     match fault {
-        Fault::TooLarge(refusal) => refusal,
-        Fault::OpenQuote { line } => open_quote(line),
-        Fault::AnotherTable { line } => layout::several_tables(line),
-        Fault::Uneven { line, cells } => {
+        BodyError::TooLarge(refusal) => refusal,
+        BodyError::OpenQuote { line } => open_quote(line),
+        BodyError::AnotherTable { line } => layout::several_tables(line),
+        BodyError::Uneven { line, cells } => {
             let others = if layout.header_rows.is_empty() { "first rows" } else { "header" };
             let cause = format!("has {cells} cells in row {line} and {} in its {others}", layout.titles.len());
             Unreadable::new(format!("{cause}. Put quotes around values that hold the separator."))

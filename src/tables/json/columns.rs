@@ -13,20 +13,20 @@ use crate::tables::table::{Cells, Table};
 
 type ByName<T> = IndexMap<String, T, foldhash::fast::RandomState>;
 
-pub enum Fault {
+pub enum RowsError {
     Json(JiterError),
     NotRows { index: usize },
     Shape(String),
     TooManyCells,
 }
 
-impl From<JiterError> for Fault {
+impl From<JiterError> for RowsError {
     fn from(error: JiterError) -> Self {
         Self::Json(error)
     }
 }
 
-impl Fault {
+impl RowsError {
     /// For a fault in a slice that starts at this place of the whole text.
     pub fn moved_by(mut self, offset: usize) -> Self {
         if let Self::Json(error) = &mut self {
@@ -61,7 +61,7 @@ impl Columns {
     }
 
     /// The reader is at an array. It is read to its end even if an item is no object.
-    pub fn read_rows(&mut self, reader: &mut Jiter) -> Result<(), Fault> {
+    pub fn read_rows(&mut self, reader: &mut Jiter) -> Result<(), RowsError> {
         let mut stray = None;
         let mut item = reader.next_array()?;
         while let Some(peek) = item {
@@ -73,12 +73,12 @@ impl Columns {
             }
             item = reader.array_step()?;
         }
-        stray.map_or(Ok(()), |index| Err(Fault::NotRows { index }))
+        stray.map_or(Ok(()), |index| Err(RowsError::NotRows { index }))
     }
 
-    pub fn read_row(&mut self, reader: &mut Jiter) -> Result<(), Fault> {
+    pub fn read_row(&mut self, reader: &mut Jiter) -> Result<(), RowsError> {
         if reader.peek()? != Peek::Object {
-            return Err(Fault::NotRows { index: self.height });
+            return Err(RowsError::NotRows { index: self.height });
         }
         let row = self.height;
         let mut expected = 0;
@@ -96,7 +96,7 @@ impl Columns {
     }
 
     /// A line of JSON Lines.
-    pub(super) fn read_line(&mut self, line: &[u8]) -> Result<(), Fault> {
+    pub(super) fn read_line(&mut self, line: &[u8]) -> Result<(), RowsError> {
         if !self.has_odd_names && self.read_usual_line(line)? {
             self.height += 1;
             return self.check_size();
@@ -108,13 +108,13 @@ impl Columns {
 
     /// Nearly every line has the known keys in their order, which need only be compared. If this one has not, it
     /// returns false. The line can then be read again, since a column passes over a second value for its last row.
-    fn read_usual_line(&mut self, line: &[u8]) -> Result<bool, Fault> {
+    fn read_usual_line(&mut self, line: &[u8]) -> Result<bool, RowsError> {
         let mut rest = line;
         let mut opening = b'{';
         for (name, builder) in &mut self.builders {
             let Some(value) = after_key(rest, opening, name) else { return Ok(false) };
             let length = builder.read_start_of(value, self.height);
-            rest = &value[length.map_err(|error| Fault::Json(error).moved_by(line.len() - value.len()))?..];
+            rest = &value[length.map_err(|error| RowsError::Json(error).moved_by(line.len() - value.len()))?..];
             opening = b',';
         }
         Ok(opening == b',' && rest.trim_ascii_end() == b"}")
@@ -128,7 +128,7 @@ impl Columns {
 
     /// A column's rows must come in ascending order.
     #[inline]
-    pub(super) fn read_cell(&mut self, column: Option<usize>, row: usize, reader: &mut Jiter) -> Result<(), Fault> {
+    pub(super) fn read_cell(&mut self, column: Option<usize>, row: usize, reader: &mut Jiter) -> Result<(), RowsError> {
         self.height = self.height.max(row + 1);
         self.check_size()?;
         match column {
@@ -138,8 +138,8 @@ impl Columns {
     }
 
     #[inline]
-    fn check_size(&self) -> Result<(), Fault> {
-        if self.cells() > self.max_cells || self.width() > MAX_COLUMNS { Err(Fault::TooManyCells) } else { Ok(()) }
+    fn check_size(&self) -> Result<(), RowsError> {
+        if self.cells() > self.max_cells || self.width() > MAX_COLUMNS { Err(RowsError::TooManyCells) } else { Ok(()) }
     }
 }
 
@@ -156,8 +156,8 @@ fn after_key<'a>(text: &'a [u8], opening: u8, name: &str) -> Option<&'a [u8]> {
 /// `reread` reads the stretch with this index again, for the columns that no one type holds.
 pub fn join(
     parts: Vec<Columns>,
-    reread: impl Fn(usize, &mut Columns) -> Result<(), Fault> + Sync,
-) -> Result<Table, Fault> {
+    reread: impl Fn(usize, &mut Columns) -> Result<(), RowsError> + Sync,
+) -> Result<Table, RowsError> {
     let heights: Vec<_> = parts.iter().map(|part| part.height).collect();
     let height = heights.iter().sum();
     let max_cells = parts.first().map_or(0, |part| part.max_cells);
@@ -169,7 +169,7 @@ pub fn join(
         }
     }
     if stretches.len() * height > max_cells {
-        return Err(Fault::TooManyCells);
+        return Err(RowsError::TooManyCells);
     }
     let (names, stretches): (Vec<_>, Vec<_>) = stretches.into_iter().unzip();
     let typed = parallel::map(stretches, is_large, |stretches| as_one_type(stretches, &heights));

@@ -10,7 +10,7 @@ use arrow_array::cast::AsArray;
 use jiter::{Jiter, JiterError};
 use memchr::{memchr, memchr_iter, memmem};
 
-pub use columns::{Columns, Fault, join};
+pub use columns::{Columns, RowsError, join};
 
 use super::cells::moments_in;
 use super::options::Options;
@@ -69,7 +69,7 @@ fn is_one_value(line: &[u8]) -> bool {
     reader.next_skip().and_then(|()| reader.finish()).is_ok()
 }
 
-fn read_lines(text: &[u8], max_cells: usize) -> Result<Table, Fault> {
+fn read_lines(text: &[u8], max_cells: usize) -> Result<Table, RowsError> {
     let line_end = if memchr(b'\n', text).is_some() { b'\n' } else { b'\r' };
     let mut pieces = Vec::new();
     let mut start = 0;
@@ -100,27 +100,27 @@ fn read_lines(text: &[u8], max_cells: usize) -> Result<Table, Fault> {
     let width = parts[0].width();
     if text.len() > max_cells && check_size(memchr_iter(line_end, text).count() + 1, width, max_cells).is_err() {
         let height = text.split(|byte| *byte == line_end).filter(|line| !line.trim_ascii().is_empty()).count();
-        check_size(height, width, max_cells).map_err(|_| Fault::TooManyCells)?;
+        check_size(height, width, max_cells).map_err(|_| RowsError::TooManyCells)?;
     }
     for batch in (1..pieces.len()).collect::<Vec<_>>().chunks(64) {
         parts.extend(parallel::map(batch.to_vec(), true, read_piece).into_iter().collect::<Result<Vec<_>, _>>()?);
         if parts.iter().map(Columns::cells).sum::<usize>() > max_cells {
-            return Err(Fault::TooManyCells);
+            return Err(RowsError::TooManyCells);
         }
     }
     join(parts, walk)
 }
 
-fn refusal(fault: Fault, text: &[u8], max_cells: usize, options: &Options) -> Unreadable {
+fn refusal(fault: RowsError, text: &[u8], max_cells: usize, options: &Options) -> Unreadable {
     Unreadable::new(match fault {
-        Fault::Json(JiterError { error_type, index }) => {
+        RowsError::Json(JiterError { error_type, index }) => {
             let place = jiter::LinePosition::find(text, index);
             format!("is not valid JSON at line {}, column {}: {error_type}", place.line, place.column)
         }
-        Fault::NotRows { index } => format!("has an item that is not an object, at index {index}. {SHAPES}"),
-        Fault::Shape(problem) => format!("{problem}. {SHAPES}"),
-        Fault::TooManyCells if max_cells == options.max_cells => return too_many_cells(max_cells),
-        Fault::TooManyCells => {
+        RowsError::NotRows { index } => format!("has an item that is not an object, at index {index}. {SHAPES}"),
+        RowsError::Shape(problem) => format!("{problem}. {SHAPES}"),
+        RowsError::TooManyCells if max_cells == options.max_cells => return too_many_cells(max_cells),
+        RowsError::TooManyCells => {
             format!("would have over {max_cells} cells, nearly all empty. Give the rows the same keys.")
         }
     })

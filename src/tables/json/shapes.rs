@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use jiter::{Jiter, Peek};
 
-use super::columns::{Columns, Fault, join};
+use super::columns::{Columns, RowsError, join};
 use crate::tables::layout::distinct_names;
 use crate::tables::table::Table;
 
@@ -35,14 +35,14 @@ impl<'a> Slice<'a> {
         self.is_list() && self.text[1..].trim_ascii_start().starts_with(opening)
     }
 
-    fn next_in(self, reader: &mut Jiter) -> Result<Self, Fault> {
+    fn next_in(self, reader: &mut Jiter) -> Result<Self, RowsError> {
         reader.peek()?;
         let from = reader.current_index();
         reader.next_skip()?;
         Ok(Self { text: &self.text[from..reader.current_index()], start: self.start + from })
     }
 
-    fn each_member(self, mut visit: impl FnMut(String, Self) -> Result<(), Fault>) -> Result<(), Fault> {
+    fn each_member(self, mut visit: impl FnMut(String, Self) -> Result<(), RowsError>) -> Result<(), RowsError> {
         let mut reader = Jiter::new(self.text);
         let mut key = reader.next_object()?.map(str::to_owned);
         while let Some(name) = key {
@@ -52,16 +52,16 @@ impl<'a> Slice<'a> {
         Ok(())
     }
 
-    fn members(self) -> Result<Members<'a>, Fault> {
+    fn members(self) -> Result<Members<'a>, RowsError> {
         let mut members = Vec::new();
         self.each_member(|key, value| {
             members.push((key, value));
-            if members.len() > MAX_MEMBERS { Err(Fault::TooManyCells) } else { Ok(()) }
+            if members.len() > MAX_MEMBERS { Err(RowsError::TooManyCells) } else { Ok(()) }
         })?;
         Ok(members)
     }
 
-    fn each_item(self, mut visit: impl FnMut(usize, Self) -> Result<(), Fault>) -> Result<usize, Fault> {
+    fn each_item(self, mut visit: impl FnMut(usize, Self) -> Result<(), RowsError>) -> Result<usize, RowsError> {
         let mut reader = Jiter::new(self.text);
         let mut count = 0;
         let mut item = reader.next_array()?;
@@ -73,22 +73,22 @@ impl<'a> Slice<'a> {
         Ok(count)
     }
 
-    fn length(self) -> Result<usize, Fault> {
+    fn length(self) -> Result<usize, RowsError> {
         self.each_item(|_, _| Ok(()))
     }
 
-    fn put(self, columns: &mut Columns, column: Option<usize>, row: usize) -> Result<(), Fault> {
+    fn put(self, columns: &mut Columns, column: Option<usize>, row: usize) -> Result<(), RowsError> {
         columns.read_cell(column, row, &mut Jiter::new(self.text))
     }
 
     /// A string, a number, or an object that describes a column.
-    fn as_name(self) -> Result<String, Fault> {
+    fn as_name(self) -> Result<String, RowsError> {
         if self.is_object() {
             let members = self.members()?;
             let name = ["name", "field", "key", "id", "title", "label"].iter().find_map(|key| named(&members, key));
             return name
                 .filter(|name| !name.is_object())
-                .ok_or(Fault::Shape("has a column with no name".into()))?
+                .ok_or(RowsError::Shape("has a column with no name".into()))?
                 .as_name();
         }
         if self.is_list() {
@@ -109,13 +109,13 @@ fn named<'a>(members: &Members<'a>, name: &str) -> Option<Slice<'a>> {
     members.iter().find(|(key, _)| key == name).map(|(_, value)| *value)
 }
 
-fn table_by(max_cells: usize, walk: impl Fn(&mut Columns) -> Result<(), Fault> + Sync) -> Result<Table, Fault> {
+fn table_by(max_cells: usize, walk: impl Fn(&mut Columns) -> Result<(), RowsError> + Sync) -> Result<Table, RowsError> {
     let mut columns = Columns::new(max_cells);
     walk(&mut columns)?;
     join(vec![columns], |_, columns| walk(columns))
 }
 
-pub fn read_document(text: &[u8], max_cells: usize) -> Result<Table, Fault> {
+pub fn read_document(text: &[u8], max_cells: usize) -> Result<Table, RowsError> {
     let whole = Slice { text, start: 0 };
     let start = text.len() - text.trim_ascii_start().len();
     if text[start..].starts_with(b"[") {
@@ -137,7 +137,7 @@ pub fn read_document(text: &[u8], max_cells: usize) -> Result<Table, Fault> {
 }
 
 /// As `jq` prints objects: each over several lines, with nothing between them.
-fn one_after_another(whole: Slice, max_cells: usize) -> Result<Table, Fault> {
+fn one_after_another(whole: Slice, max_cells: usize) -> Result<Table, RowsError> {
     table_by(max_cells, |columns| {
         let mut reader = Jiter::new(whole.text);
         while reader.finish().is_err() {
@@ -147,7 +147,7 @@ fn one_after_another(whole: Slice, max_cells: usize) -> Result<Table, Fault> {
     })
 }
 
-fn records(list: Slice, max_cells: usize) -> Result<Table, Fault> {
+fn records(list: Slice, max_cells: usize) -> Result<Table, RowsError> {
     let first_width = || {
         let mut columns = Columns::new(max_cells);
         let mut reader = Jiter::new(list.text);
@@ -158,7 +158,7 @@ fn records(list: Slice, max_cells: usize) -> Result<Table, Fault> {
     if memchr::memchr_iter(b'{', list.text).count() * first_width() > max_cells
         && list.length()? * first_width() > max_cells
     {
-        return Err(Fault::TooManyCells);
+        return Err(RowsError::TooManyCells);
     }
     table_by(max_cells, |columns| {
         let mut reader = Jiter::new(list.text);
@@ -167,7 +167,7 @@ fn records(list: Slice, max_cells: usize) -> Result<Table, Fault> {
 }
 
 /// `None` if the object is one record.
-fn from_object(object: Slice, max_cells: usize, depth: usize) -> Result<Option<Table>, Fault> {
+fn from_object(object: Slice, max_cells: usize, depth: usize) -> Result<Option<Table>, RowsError> {
     let members = object.members()?;
     let names = ["columns", "fields", "headers", "header"]
         .iter()
@@ -189,7 +189,7 @@ fn from_object(object: Slice, max_cells: usize, depth: usize) -> Result<Option<T
         }
         _ => {
             let keys: Vec<_> = lists.iter().take(10).map(|(key, _)| key.as_str()).collect();
-            return Err(Fault::Shape(format!("holds several tables: {}", keys.join(", "))));
+            return Err(RowsError::Shape(format!("holds several tables: {}", keys.join(", "))));
         }
     }
     let is_envelope = |(key, value): &&(String, Slice)| {
@@ -211,11 +211,11 @@ fn from_object(object: Slice, max_cells: usize, depth: usize) -> Result<Option<T
 }
 
 /// Names, and rows as lists. Labels that only count the rows are left out.
-fn split(names: Slice, rows: Slice, labels: Option<Slice>, max_cells: usize) -> Result<Table, Fault> {
+fn split(names: Slice, rows: Slice, labels: Option<Slice>, max_cells: usize) -> Result<Table, RowsError> {
     let mut titles = Vec::new();
     names.each_item(|_, name| name.as_name().map(|name| titles.push(name)))?;
     if rows.length()? * titles.len() > max_cells {
-        return Err(Fault::TooManyCells);
+        return Err(RowsError::TooManyCells);
     }
     let mut are_positions = true;
     if let Some(labels) = labels {
@@ -235,7 +235,7 @@ fn split(names: Slice, rows: Slice, labels: Option<Slice>, max_cells: usize) -> 
         }
         let places: Vec<_> = names.iter().map(|name| columns.column_named(name)).collect();
         let uneven =
-            |row| Fault::Shape(format!("has a row at index {row} that is not a list of {} values", names.len()));
+            |row| RowsError::Shape(format!("has a row at index {row} that is not a list of {} values", names.len()));
         rows.each_item(|row, cells| {
             if !cells.is_list() {
                 return Err(uneven(row));
@@ -248,13 +248,13 @@ fn split(names: Slice, rows: Slice, labels: Option<Slice>, max_cells: usize) -> 
     })
 }
 
-fn lists_by_column(members: &Members, max_cells: usize) -> Result<Option<Table>, Fault> {
+fn lists_by_column(members: &Members, max_cells: usize) -> Result<Option<Table>, RowsError> {
     let lengths = members.iter().map(|(_, list)| list.length()).collect::<Result<Vec<_>, _>>()?;
     if lengths.iter().any(|length| *length != lengths[0]) {
         return Ok(None);
     }
     if lengths[0] * lengths.len() > max_cells {
-        return Err(Fault::TooManyCells);
+        return Err(RowsError::TooManyCells);
     }
     let table = table_by(max_cells, |columns| {
         for (name, list) in members.iter().filter(|_| lengths[0] > 0 || members.len() > 1) {
@@ -267,12 +267,12 @@ fn lists_by_column(members: &Members, max_cells: usize) -> Result<Option<Table>,
 }
 
 /// pandas writes both `{column: {label: value}}` and `{label: {column: value}}`. Labels are the keys that are numbers.
-fn objects_of_objects(outer: &Members, max_cells: usize) -> Result<Table, Fault> {
+fn objects_of_objects(outer: &Members, max_cells: usize) -> Result<Table, RowsError> {
     let mut inner = indexmap::IndexSet::new();
     for (_, object) in outer {
         object.each_member(|key, _| {
             inner.insert(key);
-            if inner.len() * outer.len() > max_cells { Err(Fault::TooManyCells) } else { Ok(()) }
+            if inner.len() * outer.len() > max_cells { Err(RowsError::TooManyCells) } else { Ok(()) }
         })?;
     }
     let outer_keys: Vec<_> = outer.iter().map(|(key, _)| key).collect();
@@ -282,7 +282,7 @@ fn objects_of_objects(outer: &Members, max_cells: usize) -> Result<Table, Fault>
     let are_outer_rows = match [&outer_keys, &inner_keys].map(|keys| (are_positions(keys), are_numbers(keys))) {
         [(true, _), (false, _)] | [(_, true), (_, false)] => true,
         [(false, _), (true, _)] | [(_, false), (_, true)] => false,
-        _ => return Err(Fault::Shape("is an object of objects, whose keys may be rows or columns".into())),
+        _ => return Err(RowsError::Shape("is an object of objects, whose keys may be rows or columns".into())),
     };
     let (labels, names) = if are_outer_rows { (&outer_keys, &inner_keys) } else { (&inner_keys, &outer_keys) };
     let label_name = if names.iter().any(|name| *name == "index") { "level_0" } else { "index" };
