@@ -375,7 +375,7 @@ class DispatcherLimits(TypedDict):
     max_bytes_in_flight: int
 
 @type_check_only
-class RouteOptions(TypedDict):
+class LaneOptions(TypedDict):
     lane: int
     """A small number of the caller's choice, which comes back with each call."""
     event: str
@@ -411,7 +411,7 @@ class Dispatcher:
     def wake_descriptor(self) -> int:
         """A socket that becomes readable when there is something to `take`. The caller owns it."""
 
-    def set_route(self, options: RouteOptions) -> None: ...
+    def set_lane(self, options: LaneOptions) -> None: ...
     def take(self, on_notice: Callable[[Notice], object]) -> list[Call]:
         """The calls for the event loop."""
 

@@ -12,7 +12,7 @@ use serde::Deserialize;
 use super::call::Call;
 use super::fork::ProcessLocal;
 use super::seconds;
-use crate::calls::{self, CallKind, DirectDoor, News, Request, Route};
+use crate::calls::{self, CallKind, DirectDoor, LaneSettings, News, Request};
 
 /// A thread for `def` tools ends after this long without a call, unless it is the last.
 const THREAD_IDLE_TIME: Duration = Duration::from_secs(30);
@@ -25,7 +25,7 @@ pub struct Dispatcher {
 }
 
 #[derive(Deserialize)]
-struct RouteOptions {
+struct LaneOptions {
     lane: u32,
     event: String,
     tool_name: Option<String>,
@@ -46,9 +46,9 @@ impl Dispatcher {
         Ok(Self { inner: ProcessLocal::new(dispatcher), wake_descriptor })
     }
 
-    fn set_route(&self, options: &Bound<PyAny>) -> PyResult<()> {
-        let options: RouteOptions = depythonize(options)?;
-        self.inner.get()?.set_route(Route {
+    fn set_lane(&self, options: &Bound<PyAny>) -> PyResult<()> {
+        let options: LaneOptions = depythonize(options)?;
+        self.inner.get()?.set_lane(LaneSettings {
             lane: options.lane as usize,
             kind: kind_named(&options.event)?,
             tool_name: options.tool_name,

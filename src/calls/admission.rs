@@ -47,7 +47,7 @@ pub struct Capacity {
 }
 
 /// How the calls of one tool, or all calls of another kind, are admitted.
-pub struct Route {
+pub struct LaneSettings {
     /// A small number of the caller's choice, which comes back with each of these calls.
     pub lane: usize,
     pub kind: CallKind,
@@ -74,7 +74,7 @@ pub enum Action {
     Drained,
 }
 
-/// The calls of one route.
+/// The calls of one tool, or all calls of another kind.
 #[derive(Default)]
 struct Lane {
     timeout: Duration,
@@ -149,16 +149,16 @@ impl Admission {
         }
     }
 
-    pub fn set_route(&mut self, route: Route) {
-        match route.tool_name {
-            Some(name) => self.tool_lanes.insert(name, route.lane),
-            None => self.other_lanes.insert(route.kind, route.lane),
+    pub fn set_lane(&mut self, settings: LaneSettings) {
+        match settings.tool_name {
+            Some(name) => self.tool_lanes.insert(name, settings.lane),
+            None => self.other_lanes.insert(settings.kind, settings.lane),
         };
-        self.lanes.resize_with(self.lanes.len().max(route.lane + 1), Lane::default);
-        let lane = &mut self.lanes[route.lane];
-        lane.timeout = route.timeout.unwrap_or(route.kind.default_timeout());
-        lane.max_concurrency = route.max_concurrency.unwrap_or(usize::MAX);
-        lane.is_for_thread = route.is_for_thread;
+        self.lanes.resize_with(self.lanes.len().max(settings.lane + 1), Lane::default);
+        let lane = &mut self.lanes[settings.lane];
+        lane.timeout = settings.timeout.unwrap_or(settings.kind.default_timeout());
+        lane.max_concurrency = settings.max_concurrency.unwrap_or(usize::MAX);
+        lane.is_for_thread = settings.is_for_thread;
         self.start_queued();
     }
 

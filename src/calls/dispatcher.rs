@@ -11,7 +11,7 @@ use foldhash::HashMap;
 use parking_lot::Mutex;
 use serde::Serialize;
 
-use super::admission::{Action, Admission, Capacity, Limits, Route, Started};
+use super::admission::{Action, Admission, Capacity, LaneSettings, Limits, Started};
 use super::door::{Door, Ticket};
 use super::outcome::{Fault, Outcome};
 use super::request::CallKind;
@@ -128,13 +128,13 @@ impl Dispatcher {
         self.buffering_doors.lock().push(door);
     }
 
-    /// Adds or changes a route.
-    pub fn set_route(&self, route: Route) {
+    /// Adds or changes a lane.
+    pub fn set_lane(&self, settings: LaneSettings) {
         self.update(Wake::Loop, |state| {
-            if let Some(name) = &route.tool_name {
+            if let Some(name) = &settings.tool_name {
                 state.tools.entry(name.clone()).or_default();
             }
-            state.admission.set_route(route);
+            state.admission.set_lane(settings);
         });
     }
 

@@ -11,7 +11,7 @@ mod request;
 mod tests;
 mod threads;
 
-pub use admission::{Capacity, Limits, Route, Started};
+pub use admission::{Capacity, LaneSettings, Limits, Started};
 pub use caller::{Caller, DoorKind};
 pub use direct::DirectDoor;
 pub use dispatcher::{Counts, Dispatcher, News, Notice, Wake};

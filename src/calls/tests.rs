@@ -37,7 +37,7 @@ fn calls_within(limits: Limits) -> Admission {
     for (lane, (name, timeout)) in [("slow", Some(SECOND)), ("fast", None)].into_iter().enumerate() {
         let tool_name = Some(name.into());
         let kind = CallKind::InvokeTool;
-        calls.set_route(Route { lane, kind, tool_name, timeout, max_concurrency: None, is_for_thread: false });
+        calls.set_lane(LaneSettings { lane, kind, tool_name, timeout, max_concurrency: None, is_for_thread: false });
     }
     calls
 }

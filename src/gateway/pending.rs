@@ -30,7 +30,7 @@ pub struct Pending {
 }
 
 /// The channel needs no bound of its own: a call has one outcome, a deadline, and a limit on its reports a second.
-struct WayBack {
+struct GatewayDoor {
     updates: UnboundedSender<Update>,
     max_result_bytes: usize,
     wants_progress: bool,
@@ -38,7 +38,7 @@ struct WayBack {
     share: Weak<Share>,
 }
 
-impl Door for WayBack {
+impl Door for GatewayDoor {
     fn deliver(&self, _: &Ticket, outcome: Outcome) -> Result<(), Fault> {
         if let (Ok(answer), Some(share)) = (&outcome, self.share.upgrade()) {
             share.keep(answer.data().len());
@@ -73,8 +73,8 @@ impl Pending {
     ) -> Self {
         let (sender, updates) = unbounded_channel();
         let share = Arc::new(dispatcher.budget.share());
-        let way_back = WayBack { updates: sender, max_result_bytes, wants_progress, share: Arc::downgrade(&share) };
-        let ticket = Ticket::new(request, Arc::new(way_back));
+        let door = GatewayDoor { updates: sender, max_result_bytes, wants_progress, share: Arc::downgrade(&share) };
+        let ticket = Ticket::new(request, Arc::new(door));
         let id = dispatcher.submit(ticket.clone(), Wake::Loop);
         Self { dispatcher: dispatcher.clone(), id, is_answered: false, updates, ticket, _share: share, _files: files }
     }

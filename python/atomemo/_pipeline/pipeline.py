@@ -28,10 +28,10 @@ from .._values.results import convert, convert_if_light, with_files_stored
 from .callbacks import CALLBACK_EVENTS, run_callback
 from .failures import Failures
 from .finish import off_the_loop
+from .handlers import Handler, RunSettings, concurrency_limit, handler_for, is_remote
 from .middleware import Middleware
 from .outcome import Failure
 from .remote_tools import RemoteTools
-from .routes import Route, Surroundings, concurrency_limit, is_remote, route_for
 from .telemetry import Telemetry
 from .watchdog import Watchdog
 
@@ -83,7 +83,7 @@ class Pipeline:
         self._loop = asyncio.get_running_loop()
         self._listener = WakeListener(dispatcher.wake_descriptor, self.take)
         self._fresh_context = fresh_contexts()
-        self._routes: list[Route] = []
+        self._handlers: list[Handler] = []
         self._tool_lanes: dict[str, int] = {}
         self._running: dict[int, asyncio.Task[str | None]] = {}
         self._cancelled = Tasks()
@@ -95,10 +95,8 @@ class Pipeline:
         count = None if self._telemetry is None else self._telemetry.count_failure
         self._failures = Failures(catalog, sends_stacks=sends_stacks, count=count)
         self._audience = Audience(partial(self._failures.send_notice, environment.show_notice), set())
-        self._surroundings = Surroundings(
-            environment, middleware, self._fresh_context, remote_tools.run, self._audience
-        )
-        self._answer: Callable[[_core.Call, Route], Coroutine[Any, Any, str | None]] = self._answer_on_loop
+        self._run_settings = RunSettings(environment, middleware, self._fresh_context, remote_tools.run, self._audience)
+        self._answer: Callable[[_core.Call, Handler], Coroutine[Any, Any, str | None]] = self._answer_on_loop
         if self._telemetry is not None:
             self._answer = partial(self._telemetry.trace, self._answer_on_loop)
 
@@ -107,24 +105,24 @@ class Pipeline:
         keep_figures_apart()
         await self._listener.start()
         for event in CALLBACK_EVENTS:
-            self._dispatcher.set_route({"lane": len(self._routes), "event": event, "is_for_thread": False})
-            self._routes.append(Route(event, partial(run_callback, self._catalog, self._environment)))
+            self._dispatcher.set_lane({"lane": len(self._handlers), "event": event, "is_for_thread": False})
+            self._handlers.append(Handler(event, partial(run_callback, self._catalog, self._environment)))
             self._watchdog.names.add(event)
         for tool in self._catalog.features("tool"):
             self.set_tool(tool)
         await self._remote_tools.start()
 
     def set_tool(self, tool: Tool) -> None:
-        route = route_for(tool, self._surroundings)
+        handler = handler_for(tool, self._run_settings)
         if is_remote(tool):
             self._remote_tools.set_tool(tool)
-        if tool.is_async or self._surroundings.middleware:
+        if tool.is_async or self._run_settings.middleware:
             self._watchdog.names.add(tool.name)
         # A span must cover the whole call, which only a task can do.
-        is_for_thread = route.run_on_thread is not None and self._telemetry is None
-        lane = self._tool_lanes.setdefault(tool.name, len(self._routes))
-        self._routes[lane : lane + 1] = [route]
-        options: _core.RouteOptions = {
+        is_for_thread = handler.run_on_thread is not None and self._telemetry is None
+        lane = self._tool_lanes.setdefault(tool.name, len(self._handlers))
+        self._handlers[lane : lane + 1] = [handler]
+        options: _core.LaneOptions = {
             "lane": lane,
             "event": "invoke_tool",
             "tool_name": tool.name,
@@ -132,7 +130,7 @@ class Pipeline:
             "max_concurrency": concurrency_limit(tool),
             "is_for_thread": is_for_thread,
         }
-        self._dispatcher.set_route(options)
+        self._dispatcher.set_lane(options)
         if is_for_thread and self._dispatcher.claim_new_thread():
             self._start_thread()
 
@@ -156,10 +154,10 @@ class Pipeline:
         notices: list[_core.Notice] = []
         calls = self._dispatcher.take(notices.append)
         for call in calls:
-            route = self._routes[call.lane]
-            answer = self._answer(call, route)
+            handler = self._handlers[call.lane]
+            answer = self._answer(call, handler)
             self._running[call.id] = asyncio.Task(
-                answer, loop=self._loop, name=route.name, context=self._fresh_context()
+                answer, loop=self._loop, name=handler.name, context=self._fresh_context()
             )
         if calls and not self._watchdog.is_watching:
             self._watchdog.start()
@@ -180,16 +178,16 @@ class Pipeline:
         if (task := self._running.pop(call_id, None)) is not None:
             self._cancelled.keep(task).cancel()
 
-    async def _answer_on_loop(self, call: _core.Call, route: Route) -> str | None:
+    async def _answer_on_loop(self, call: _core.Call, handler: Handler) -> str | None:
         """Returns the error's code if the call failed."""
-        is_new = route.scope is None
-        scope = route.scope or CallScope(route.name, (call,), self._audience)
+        is_new = handler.scope is None
+        scope = handler.scope or CallScope(handler.name, (call,), self._audience)
         try:
             if not call.is_usual:
                 _prepare(call, scope, is_new)
                 if is_new and call.put_back():
                     return None
-            result = await route.run(call)
+            result = await handler.run(call)
             link_over = call.link_tables_over
             try:
                 convert_light = convert_if_light if link_over is None else converter_for(link_over, True)
@@ -246,18 +244,18 @@ class Pipeline:
         while call is not None:
             if dispatcher.claim_new_thread():
                 self._start_thread()
-            self._fresh_context().run(self._answer_on_thread, call, self._routes[call.lane])
+            self._fresh_context().run(self._answer_on_thread, call, self._handlers[call.lane])
             del call  # It must not live on while this thread sleeps.
             call = dispatcher.next_thread_call(False)
 
-    def _answer_on_thread(self, call: _core.Call, route: Route) -> None:
-        scope = CallScope(route.name, (call,), self._audience)
+    def _answer_on_thread(self, call: _core.Call, handler: Handler) -> None:
+        scope = CallScope(handler.name, (call,), self._audience)
         try:
             if not call.is_usual:
                 _prepare(call, scope, is_new=True)
-            if route.run_on_thread is None:  # The tool has been replaced since the call was admitted.
-                return self._continue_on_loop(call, scope, route.run(call))
-            result = route.run_on_thread(call)
+            if handler.run_on_thread is None:  # The tool has been replaced since the call was admitted.
+                return self._continue_on_loop(call, scope, handler.run(call))
+            result = handler.run_on_thread(call)
             if type(result) is not dict and inspect.isawaitable(result):  # A plain decorator around an `async def`.
                 return self._continue_on_loop(call, scope, result)
             link_over = call.link_tables_over
@@ -276,7 +274,7 @@ class Pipeline:
         def start() -> None:
             if call.is_answered:
                 return end()
-            answer = self._answer(call, Route(scope.name, lambda _: rest, scope=scope))
+            answer = self._answer(call, Handler(scope.name, lambda _: rest, scope=scope))
             task = self._running[call.id] = asyncio.Task(answer, loop=self._loop, name=scope.name, context=context)
             task.add_done_callback(end)
 

@@ -6,7 +6,7 @@ import time
 from collections.abc import Awaitable, Callable, Iterator
 
 from .. import _core
-from .routes import Route
+from .handlers import Handler
 
 # The conventions' boundaries for a duration in seconds, carried on to the longest default timeout.
 DURATION_BUCKETS = (0.001, 0.005, 0.01, 0.025, 0.05, 0.075, 0.1, 0.25, 0.5, 0.75, 1, 2.5, 5, 7.5, 10, 30, 60, 300, 1800)
@@ -40,17 +40,17 @@ class Telemetry:
         self._failures.add(1, {"atomemo.plugin": self._plugin_name, "error.type": code})
 
     async def trace(
-        self, answer: Callable[[_core.Call, Route], Awaitable[str | None]], call: _core.Call, route: Route
+        self, answer: Callable[[_core.Call, Handler], Awaitable[str | None]], call: _core.Call, handler: Handler
     ) -> str | None:
         """`answer` returns the error's code if the call failed."""
         from opentelemetry import propagate, trace
 
         started = time.perf_counter()
-        attributes = {"atomemo.plugin": self._plugin_name, "atomemo.event": call.event, "atomemo.name": route.name}
-        title = call.event if route.name == call.event else f"{call.event} {route.name}"
+        attributes = {"atomemo.plugin": self._plugin_name, "atomemo.event": call.event, "atomemo.name": handler.name}
+        title = call.event if handler.name == call.event else f"{call.event} {handler.name}"
         parent = propagate.extract(_trace_headers_of(call))
         with self._tracer.start_as_current_span(title, parent, trace.SpanKind.SERVER) as span:
-            code = await answer(call, route)
+            code = await answer(call, handler)
             if code is not None:
                 attributes["error.type"] = code
                 span.set_status(trace.StatusCode.ERROR, code)

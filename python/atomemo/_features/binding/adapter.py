@@ -206,7 +206,7 @@ def _after_item(value: object) -> object:
 def _as_typed_dict(parameters: Sequence[Parameter]) -> Any:
     fields = {}
     for name, hint, default in parameters:
-        hint = _taught(hint)
+        hint = _with_conversions(hint)
         if isinstance(default, FieldInfo):
             fields[name] = Annotated[hint, default]
         else:
@@ -215,7 +215,7 @@ def _as_typed_dict(parameters: Sequence[Parameter]) -> Any:
     return with_config(ConfigDict(arbitrary_types_allowed=True))(typed_dict)
 
 
-def _taught(hint: Any, from_file: FromFile | None = None, rows: Rows | None = None) -> Any:
+def _with_conversions(hint: Any, from_file: FromFile | None = None, rows: Rows | None = None) -> Any:
     """`hint`, with a conversion on each table, array and image in it."""
     origin = typing.get_origin(hint)
     arguments = typing.get_args(hint)
@@ -229,7 +229,7 @@ def _taught(hint: Any, from_file: FromFile | None = None, rows: Rows | None = No
         from_file = next((item for item in arguments if isinstance(item, FromFile)), from_file)
         rows = next((item for item in arguments if isinstance(item, Rows)), rows)
         others = [item for item in arguments[1:] if not isinstance(item, FromFile | Rows)]
-        return annotated(_taught(arguments[0], from_file, rows), *others)
+        return annotated(_with_conversions(arguments[0], from_file, rows), *others)
     is_marked = from_file is not None or rows is not None
     conversion = marked_table(hint, from_file, rows) if is_marked else conversion_for(hint)
     if conversion is not None or is_image(hint):
@@ -237,10 +237,10 @@ def _taught(hint: Any, from_file: FromFile | None = None, rows: Rows | None = No
     if typing.is_typeddict(hint) and sys.version_info < (3, 12):
         return _as_pydantic_wants_it(hint)
     if is_union(hint) or (origin is not None and origin.__module__ in ("builtins", "collections.abc")):
-        taught = tuple(_taught(argument, from_file, rows) for argument in arguments)
-        if all(new is old for new, old in zip(taught, arguments, strict=True)):
+        converted = tuple(_with_conversions(argument, from_file, rows) for argument in arguments)
+        if all(new is old for new, old in zip(converted, arguments, strict=True)):
             return hint
-        return union_of(taught) if is_union(hint) else origin[taught]
+        return union_of(converted) if is_union(hint) else origin[converted]
     if from_file is not None and hint not in (type(None), str, ...):
         libraries = "pd.DataFrame, pl.DataFrame or pa.Table"
         raise DefinitionError(f"FromFile marks a {libraries}; for any other file take a File")
@@ -258,5 +258,5 @@ def _as_pydantic_wants_it(standard: Any) -> Any:
             hint = typing.get_args(hint)[0]
         else:
             wrapper = Required if name in standard.__required_keys__ else NotRequired
-        fields[name] = wrapper[_taught(hint)]
+        fields[name] = wrapper[_with_conversions(hint)]
     return TypedDict(standard.__name__, fields)  # type: ignore[operator]

@@ -31,16 +31,16 @@ RunRemotely = Callable[[Tool, dict[str, Any], Sequence[_core.Call]], Awaitable[l
 
 
 @dataclass(frozen=True, slots=True)  # Every call reads it, and a slot is read faster than a named tuple's field.
-class Route:
+class Handler:
     name: str
     run: Callable[[_core.Call], Awaitable[Any]]
     run_on_thread: Callable[[_core.Call], Any] | None = None
     """For a `def` tool whose calls need nothing of the event loop."""
     scope: CallScope | None = None
-    """For the rest of one call that has begun on a thread: its scope, which whoever made the route closes."""
+    """For the rest of one call that has begun on a thread: its scope, which whoever made the handler closes."""
 
 
-class Surroundings(NamedTuple):
+class RunSettings(NamedTuple):
     """What every tool of a running plugin is run with."""
 
     environment: Environment
@@ -63,13 +63,13 @@ def concurrency_limit(tool: Tool) -> int | None:
     return THREADS_FOR_A_TOOL * (placement.batch.max_size if placement.batch else 1)
 
 
-def route_for(tool: Tool, surroundings: Surroundings) -> Route:
-    """The shortest route that does all that this tool needs."""
-    runner = _ToolRunner(tool, surroundings)
+def handler_for(tool: Tool, run_settings: RunSettings) -> Handler:
+    """The shortest handler that does all that this tool needs."""
+    runner = _ToolRunner(tool, run_settings)
     signature = tool.signature
     is_placed = tool.placement.executor is not None or tool.placement.batch is not None
-    if is_placed or surroundings.middleware or tool.needs_loop:
-        return Route(tool.name, runner.run)
+    if is_placed or run_settings.middleware or tool.needs_loop:
+        return Handler(tool.name, runner.run)
     is_plain = signature is not None and signature.is_plain and not tool.selectors
     function = tool.function
     form = tool.reader.form
@@ -77,7 +77,7 @@ def route_for(tool: Tool, surroundings: Surroundings) -> Route:
     binder = tool.binder
     takes_context = signature is not None and bool(signature.contexts)
     selectors = tool.selectors
-    environment = surroundings.environment
+    environment = run_settings.environment
     store = environment.store
     large_call_bytes = tool.large_call_bytes if tool.is_async else math.inf
 
@@ -102,7 +102,7 @@ def route_for(tool: Tool, surroundings: Surroundings) -> Route:
         return call_function(call) if arguments is None else function(**arguments)
 
     call_tool = call_plain_function if is_plain else call_function if binder is None else call_typed_function
-    return Route(tool.name, call_tool) if tool.is_async else Route(tool.name, runner.run, call_tool)
+    return Handler(tool.name, call_tool) if tool.is_async else Handler(tool.name, runner.run, call_tool)
 
 
 def _frames_left_to_workers(tool: Tool) -> list[str]:
@@ -114,12 +114,12 @@ def _frames_left_to_workers(tool: Tool) -> list[str]:
 
 
 class _ToolRunner:
-    def __init__(self, tool: Tool, surroundings: Surroundings) -> None:
+    def __init__(self, tool: Tool, run_settings: RunSettings) -> None:
         self._tool = tool
         self._function = tool.function
-        self._environment = surroundings.environment
-        self._middleware = tuple(surroundings.middleware)
-        self._run_remotely = surroundings.run_remotely
+        self._environment = run_settings.environment
+        self._middleware = tuple(run_settings.middleware)
+        self._run_remotely = run_settings.run_remotely
         executor = tool.placement.executor
         self._pool = executor if isinstance(executor, ThreadPoolExecutor) else None
         self._unbuilt = _frames_left_to_workers(tool) if not self._middleware else []
@@ -132,8 +132,8 @@ class _ToolRunner:
                 tool.placement.batch,
                 batched,
                 self._run_batch,
-                surroundings.fresh_context,
-                surroundings.audience,
+                run_settings.fresh_context,
+                run_settings.audience,
             )
 
     async def run(self, call: _core.Call) -> Any:
