@@ -3,17 +3,17 @@
 #![no_main]
 
 use atomemo_core::json::check_strict;
-use atomemo_core::serializer::{Form, decode, to_json};
+use atomemo_core::serializer::{CompiledSchema, decode, to_json};
 use pyo3::prelude::*;
 use pyo3::sync::PyOnceLock;
 
 const SCHEMA: &str = include_str!("../seeds/definition/schema.json");
-static FORMS: PyOnceLock<[Py<Form>; 2]> = PyOnceLock::new();
+static FORMS: PyOnceLock<[Py<CompiledSchema>; 2]> = PyOnceLock::new();
 
 /// One as type hints make it, and one as a declaration does.
-fn forms(py: Python) -> [Py<Form>; 2] {
+fn forms(py: Python) -> [Py<CompiledSchema>; 2] {
     let schema = decode(py, SCHEMA.as_bytes()).unwrap();
-    let form = |scalars| py.get_type::<Form>().call1((&schema, scalars)).unwrap().cast_into().unwrap().unbind();
+    let form = |scalars| py.get_type::<CompiledSchema>().call1((&schema, scalars)).unwrap().cast_into().unwrap().unbind();
     [Some(vec!["text", "count"]), None].map(form)
 }
 

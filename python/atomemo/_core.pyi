@@ -10,13 +10,14 @@ __all__ = [
     "Binder",
     "Call",
     "Column",
+    "ColumnTable",
     "ColumnTyper",
+    "CompiledSchema",
     "DamagedArrow",
     "Dispatcher",
     "EncodeError",
     "Encoded",
     "ForkError",
-    "Form",
     "Gateway",
     "HttpError",
     "HttpResponse",
@@ -30,7 +31,6 @@ __all__ = [
     "NotRows",
     "ProbeServer",
     "Registry",
-    "Rows",
     "State",
     "Stream",
     "TableWriter",
@@ -138,7 +138,7 @@ class Stream:
     """Reads anything that has `__arrow_c_stream__`."""
 
     def __new__(cls, table: object) -> Self: ...
-    def read(self, least_rows: int, max_bytes: int) -> Rows:
+    def read(self, least_rows: int, max_bytes: int) -> ColumnTable:
         """Whole batches, with fewer rows only at the end. Past `max_bytes` it raises `OverflowError`."""
 
 @final
@@ -208,7 +208,7 @@ class UnusualArrow(DamagedArrow): ...
 class ArrowTable:
     """A whole table in Arrow's form. The constructor raises `EncodeError` for one that has none."""
 
-    def __new__(cls, rows: Rows, convert: Callable[[Any], object]) -> Self: ...
+    def __new__(cls, rows: ColumnTable, convert: Callable[[Any], object]) -> Self: ...
     @staticmethod
     def read(content: Memory | bytes | str, *, is_trusted: bool) -> ArrowTable:
         """Validates Arrow in place. A path is mapped, so its file must never change.
@@ -227,7 +227,7 @@ class ArrowTable:
     def unpacked_bytes(self) -> int:
         """Its size if no two cells shared their text."""
 
-    def rows(self) -> Rows: ...
+    def rows(self) -> ColumnTable: ...
     def first_rows(self, max_rows: int, max_bytes: int) -> bytes:
         """As JSON."""
 
@@ -235,7 +235,7 @@ class ArrowTable:
     def stream_parts(self) -> list[Memory]: ...
 
 @final
-class Rows:
+class ColumnTable:
     """Is written as a list of row objects."""
 
     def __new__(cls, names: Sequence[object], columns: Sequence[Column | list[Any]], height: int) -> Self: ...
@@ -266,11 +266,11 @@ class Tensor:
     def __new__(cls, column: Column | list[Any], shape: Sequence[int]) -> Self: ...
 
 @final
-class Form:
+class CompiledSchema:
     """Decodes parameters by a JSON Schema.
 
     With `scalars`, only those top-level names are checked. Without, the whole schema is, and defaults are filled in.
-    A table is decoded as `Rows` or `NotRows`.
+    A table is decoded as `ColumnTable` or `NotRows`.
     """
 
     def __new__(
@@ -295,7 +295,7 @@ class Reading(TypedDict, total=False):
     decimal: str | None
     separator: str | None
     has_header: bool | None
-    rows: Rows
+    rows: ColumnTable
     columnar: bytes
     undecoded: bytes
 
@@ -487,8 +487,8 @@ class Call:
     def message(self) -> Any: ...
     def member(self, name: str) -> Any: ...
     def mentions(self, text: str) -> bool: ...
-    def read(self, form: Form, member: str = "parameters", partial: bool = False) -> dict[str, Any]: ...
-    def read_credential(self, form: Form, name: str, instance_id: str | None) -> dict[str, Any] | None: ...
+    def read(self, form: CompiledSchema, member: str = "parameters", partial: bool = False) -> dict[str, Any]: ...
+    def read_credential(self, form: CompiledSchema, name: str, instance_id: str | None) -> dict[str, Any] | None: ...
     def resolve(self, value: object, convert: Callable[[Any], object], only_if_light: bool = False) -> Encoded | None:
         """Answers, or returns the JSON unsent if it holds files."""
 

@@ -12,7 +12,7 @@ use pyo3::{PyTraverseError, PyVisit, intern};
 
 use super::call::Call;
 use crate::calls::DoorKind;
-use crate::serializer::{Form, decode};
+use crate::serializer::{CompiledSchema, decode};
 
 static FILE_MARK: LazyLock<Finder> = LazyLock::new(|| Finder::new("file_ref"));
 
@@ -27,14 +27,14 @@ struct Validator {
 struct CredentialPlan {
     key: Py<PyString>,
     name: String,
-    form: Py<Form>,
+    form: Py<CompiledSchema>,
     validator: Validator,
 }
 
 /// `BindingPlan` in Python describes the fields.
 #[derive(FromPyObject)]
 struct Plan {
-    form: Py<Form>,
+    form: Py<CompiledSchema>,
     max_bytes: usize,
     validator: Option<Validator>,
     scalars: Vec<Py<PyString>>,

@@ -12,7 +12,7 @@ use pyo3::types::{PyDict, PyString};
 use super::fork::ProcessLocal;
 use crate::calls::{Answer, Dispatcher, DoorKind, Fault, Outcome, Request, Started, shortened};
 use crate::json::pick_members;
-use crate::serializer::{Encoded, Encoder, Form, SizeLimit, decode};
+use crate::serializer::{CompiledSchema, Encoded, Encoder, SizeLimit, decode};
 
 const MAX_NOTICES: usize = 20;
 
@@ -160,7 +160,7 @@ impl Call {
     #[pyo3(signature = (form, member = "parameters", partial = false))]
     pub(super) fn read<'py>(
         &self,
-        form: &Bound<'py, Form>,
+        form: &Bound<'py, CompiledSchema>,
         member: &str,
         partial: bool,
     ) -> PyResult<Bound<'py, PyDict>> {
@@ -173,7 +173,7 @@ impl Call {
 
     pub(super) fn read_credential<'py>(
         &self,
-        form: &Bound<'py, Form>,
+        form: &Bound<'py, CompiledSchema>,
         name: &str,
         instance_id: Option<&str>,
     ) -> PyResult<Option<Bound<'py, PyDict>>> {

@@ -61,7 +61,7 @@ mod core_module {
     };
     #[pymodule_export]
     use crate::serializer::{
-        ArrowTable, Column, DamagedArrow, EncodeError, Encoded, Form, InvalidParameters, Keyed, Lazy, Memory, NotRows,
-        Rows, Stream, Tensor, TooHeavy, UnusualArrow, Upload,
+        ArrowTable, Column, ColumnTable, CompiledSchema, DamagedArrow, EncodeError, Encoded, InvalidParameters, Keyed,
+        Lazy, Memory, NotRows, Stream, Tensor, TooHeavy, UnusualArrow, Upload,
     };
 }

@@ -13,7 +13,7 @@ use pyo3::types::PyBytes;
 use super::column::{Column, Origin};
 use super::encode::{EncodeError, Encoder, SizeLimit};
 use super::from_objects::from_objects;
-use super::grid::Rows;
+use super::grid::ColumnTable;
 use super::memory::Memory;
 use crate::arrow::{self, JsonRows, MAX_TRUSTED_CELLS, Unread, json_column, unless_it_panics};
 use crate::json::unquote;
@@ -42,7 +42,7 @@ enum Content<'py> {
 impl ArrowTable {
     /// Raises `EncodeError` for a table that has no Arrow form: its names repeat, or a cell holds a file.
     #[new]
-    fn new<'py>(rows: &Bound<'py, Rows>, convert: &Bound<'py, PyAny>) -> PyResult<Self> {
+    fn new<'py>(rows: &Bound<'py, ColumnTable>, convert: &Bound<'py, PyAny>) -> PyResult<Self> {
         let py = rows.py();
         let rows = rows.get();
         let mut encoder = Encoder::new(py, Vec::new(), Some(convert), SizeLimit::Memory);
@@ -101,13 +101,13 @@ impl ArrowTable {
         py.detach(|| sizes.fold(0, usize::saturating_add))
     }
 
-    fn rows(&self, py: Python) -> PyResult<Rows> {
+    fn rows(&self, py: Python) -> PyResult<ColumnTable> {
         let names = self.names().into_iter().map(|name| name.into_py_any(py)).collect::<PyResult<_>>()?;
         let fields = self.table.schema_ref().fields().iter();
         let columns = fields.zip(self.table.columns());
         let columns = columns.map(|(field, array)| Column::of_field((**field).clone(), array.clone(), self.origin));
         let columns = columns.map(|column| column.into_py_any(py)).collect::<PyResult<_>>()?;
-        Ok(Rows { names, columns, height: self.height() })
+        Ok(ColumnTable { names, columns, height: self.height() })
     }
 
     fn first_rows<'py>(&self, py: Python<'py>, max_rows: usize, max_bytes: usize) -> Bound<'py, PyBytes> {

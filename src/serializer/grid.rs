@@ -19,7 +19,7 @@ const CELLS_IN_RUN: usize = 256;
 
 /// A table, which in JSON is a list of row objects. Each column is a `Column` or a list.
 #[pyclass(frozen, module = "atomemo._core")]
-pub struct Rows {
+pub struct ColumnTable {
     #[pyo3(get)]
     pub(super) names: Vec<Py<PyAny>>,
     #[pyo3(get)]
@@ -29,7 +29,7 @@ pub struct Rows {
 }
 
 #[pymethods]
-impl Rows {
+impl ColumnTable {
     #[new]
     fn new(names: Vec<Py<PyAny>>, columns: Vec<Py<PyAny>>, height: usize) -> Self {
         Self { names, columns, height }
@@ -69,7 +69,7 @@ impl Tensor {
 impl<'py> Encoder<'_, 'py> {
     /// Returns whether the value was one of this module's classes.
     pub(super) fn grid(&mut self, value: &Bound<'py, PyAny>) -> Written<bool> {
-        if let Ok(rows) = value.cast_exact::<Rows>() {
+        if let Ok(rows) = value.cast_exact::<ColumnTable>() {
             self.rows(value.py(), rows.get())?;
         } else if let Ok(keyed) = value.cast_exact::<Keyed>() {
             self.keyed(value.py(), keyed.get())?;
@@ -81,7 +81,7 @@ impl<'py> Encoder<'_, 'py> {
         self.check_size().map(|()| true)
     }
 
-    fn rows(&mut self, py: Python<'py>, table: &Rows) -> Written {
+    fn rows(&mut self, py: Python<'py>, table: &ColumnTable) -> Written {
         let names = self.distinct_keys(py, &table.names, "column")?;
         let mut members = Vec::new();
         for (name, column) in names.into_iter().zip(&table.columns) {

@@ -2,9 +2,9 @@
 
 mod arrow_table;
 mod column;
+mod compiled_schema;
 mod decode;
 mod encode;
-mod form;
 mod from_objects;
 mod grid;
 mod memory;
@@ -19,10 +19,10 @@ mod turns;
 
 pub use arrow_table::{ArrowTable, DamagedArrow, UnusualArrow};
 pub use column::Column;
+pub use compiled_schema::{CompiledSchema, InvalidParameters, invalid_parameters};
 pub use decode::{decode, from_value};
 pub use encode::{EncodeError, Encoded, Encoder, Lazy, SizeLimit, TooHeavy, Upload, to_json, to_value};
-pub use form::{Form, InvalidParameters, invalid_parameters};
-pub use grid::{Keyed, Rows, Tensor};
+pub use grid::{ColumnTable, Keyed, Tensor};
 pub use memory::Memory;
 pub use rows::{NotRows, rows_of};
 pub use snapshot::snapshot;

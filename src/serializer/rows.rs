@@ -7,7 +7,7 @@ use pyo3::types::PyList;
 
 use super::column::Column;
 use super::decode::{DecodeError, Decoded, Decoder, decode};
-use super::grid::Rows;
+use super::grid::ColumnTable;
 use crate::tables::json::{Columns, RowsError, join, most_cells};
 use crate::tables::{Cell, Cells, Table};
 
@@ -22,7 +22,7 @@ pub struct NotRows {
 }
 
 impl<'py> Decoder<'_, 'py> {
-    /// `Rows`, or `NotRows`.
+    /// `ColumnTable`, or `NotRows`.
     pub(super) fn table(&mut self, reader: &mut Jiter, json: &[u8]) -> Decoded<Bound<'py, PyAny>> {
         let list = &json[reader.current_index()..];
         let max_cells = most_cells(list.len(), MAX_CELLS);
@@ -42,7 +42,7 @@ impl<'py> Decoder<'_, 'py> {
     }
 }
 
-pub fn rows_of(py: Python, table: Table) -> PyResult<Rows> {
+pub fn rows_of(py: Python, table: Table) -> PyResult<ColumnTable> {
     let names = table.names.into_iter().map(|name| name.into_py_any(py)).collect::<PyResult<_>>()?;
     let column_of = |cells| match cells {
         Cells::Typed(array) => Column::new(array).into_py_any(py),
@@ -53,7 +53,7 @@ pub fn rows_of(py: Python, table: Table) -> PyResult<Rows> {
         }
     };
     let columns = table.columns.into_iter().map(column_of).collect::<PyResult<_>>()?;
-    Ok(Rows { names, columns, height: table.height })
+    Ok(ColumnTable { names, columns, height: table.height })
 }
 
 fn object_of(py: Python<'_>, cell: Cell) -> PyResult<Bound<'_, PyAny>> {

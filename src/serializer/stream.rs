@@ -10,7 +10,7 @@ use pyo3::prelude::*;
 use pyo3::types::PyCapsule;
 
 use super::column::Column;
-use super::grid::Rows;
+use super::grid::ColumnTable;
 use crate::arrow::unless_it_panics;
 
 pub(super) fn open_stream(table: &Bound<PyAny>) -> PyResult<Option<RecordBatchStreamReader>> {
@@ -36,7 +36,7 @@ impl Stream {
         Ok(Self { schema: reader.schema(), reader: Mutex::new(reader) })
     }
 
-    fn read(&self, py: Python, least_rows: usize, max_bytes: usize) -> PyResult<Rows> {
+    fn read(&self, py: Python, least_rows: usize, max_bytes: usize) -> PyResult<ColumnTable> {
         // Its producer may need the GIL on a thread of its own.
         let batches = py.detach(|| {
             let mut reader = self.reader.lock();
@@ -60,8 +60,11 @@ impl Stream {
             true => pyo3::exceptions::PyOverflowError::new_err(()),
             false => PyValueError::new_err(problem),
         })?;
-        let mut rows =
-            Rows { names: Vec::new(), columns: Vec::new(), height: batches.iter().map(RecordBatch::num_rows).sum() };
+        let mut rows = ColumnTable {
+            names: Vec::new(),
+            columns: Vec::new(),
+            height: batches.iter().map(RecordBatch::num_rows).sum(),
+        };
         for (index, field) in self.schema.fields().iter().enumerate() {
             let chunks = batches.iter().map(|batch| batch.column(index).clone()).collect();
             let unknown = || {

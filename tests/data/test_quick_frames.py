@@ -30,7 +30,7 @@ HAS_BLOCKS = pytest.mark.skipif(int(pd.__version__.partition(".")[0]) < 3, reaso
 
 
 def decoded(rows):
-    form = _core.Form({"properties": {"rows": {"x-atomemo-type": "table"}}}, [])
+    form = _core.CompiledSchema({"properties": {"rows": {"x-atomemo-type": "table"}}}, [])
     return as_rows(form.read(json.dumps({"rows": rows}))["rows"])
 
 

@@ -14,7 +14,7 @@ from atomemo._values.rows import to_table
 
 CELLS = [st.integers(), st.integers(-9, 9), st.floats(allow_nan=False, allow_infinity=False), st.text(), st.booleans()]
 COLUMNS = st.sampled_from([*CELLS, st.one_of(CELLS), st.lists(st.integers(0, 9), max_size=2)])
-FORM = _core.Form({"properties": {"rows": {"x-atomemo-type": "table"}}}, [])
+FORM = _core.CompiledSchema({"properties": {"rows": {"x-atomemo-type": "table"}}}, [])
 
 
 @pytest.mark.parametrize("library", ["pandas", "polars", "pyarrow"])

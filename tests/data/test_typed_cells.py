@@ -305,7 +305,7 @@ def test_a_validator_holds_the_objects_of_few_rows_at_a_time():
             tracemalloc.stop()
 
     def columns_of(table, height):
-        return _core.Rows(["cell"], [_core.Column.from_arrow(table)], height)
+        return _core.ColumnTable(["cell"], [_core.Column.from_arrow(table)], height)
 
     assert peak(80_000) < 1.5 * peak(20_000)
 

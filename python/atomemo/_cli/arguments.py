@@ -34,7 +34,7 @@ def parse_parameters(marked: Sequence[Definition], assignments: Sequence[str], j
 
 
 def _as_sent(item: Definition, value: object) -> object:
-    if isinstance(value, _core.Rows):
+    if isinstance(value, _core.ColumnTable):
         return value
     name = item["name"]
     try:

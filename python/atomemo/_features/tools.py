@@ -117,7 +117,7 @@ class Tool(Feature):
         tables: list[GivenTable] = []
         values = self.reader.read(call, store, problems, files, tables=tables)
         for key in unbuilt:
-            if isinstance(values.get(key), _core.Rows):
+            if isinstance(values.get(key), _core.ColumnTable):
                 values[key] = RowsForWorker(values[key])
         if tables:
             raise TablesToFetch(tables, partial(self._bind_values, call, context, values, problems))

@@ -78,8 +78,8 @@ class Typer:
         return any(_core.loosely(str(name)) in spellings for name in names)
 
     def apply(
-        self, rows: _core.Rows, spelling: Mapping[str, object] | None = None, *, is_lax: bool = False
-    ) -> _core.Rows:
+        self, rows: _core.ColumnTable, spelling: Mapping[str, object] | None = None, *, is_lax: bool = False
+    ) -> _core.ColumnTable:
         """Raises `BadParts`. `spelling` has what is known of how the rows' file writes numbers and dates.
 
         `is_lax` is for cells whose types a file's format or a table library chose, so that no field is strict.
@@ -96,7 +96,7 @@ class Typer:
         else:
             columns = self._validated(given, rows.height, settings)
         columns = {field.name: columns[field.name] for field in self.fields} | others
-        return _core.Rows(list(columns), list(columns.values()), rows.height)
+        return _core.ColumnTable(list(columns), list(columns.values()), rows.height)
 
     def _take_columns(self, columns: dict[str, Cells], height: int) -> dict[str, Cells]:
         """Moves those of the fields out of `columns`. An exact name wins over a loose one."""

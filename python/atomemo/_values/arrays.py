@@ -15,7 +15,9 @@ def from_numpy(np: Any, value: Any) -> object:
     elif not isinstance(value, np.ndarray):
         return str(value) if isinstance(value, np.dtype) else NotImplemented
     if value.dtype.names and value.ndim == 1:
-        return _core.Rows(value.dtype.names, [_field_cells(np, value[name]) for name in value.dtype.names], len(value))
+        return _core.ColumnTable(
+            value.dtype.names, [_field_cells(np, value[name]) for name in value.dtype.names], len(value)
+        )
     if value.dtype.names and value.ndim == 0:
         return {name: value[name] for name in value.dtype.names}
     if value.dtype == object and (figure := _one_figure(value)) is not None:

@@ -15,7 +15,7 @@ _LEAST_BYTES_FOR_A_CELL = 4
 
 
 def is_table(value: object) -> bool:
-    return isinstance(value, _core.Rows) or family_of(type(value)) == "table"
+    return isinstance(value, _core.ColumnTable) or family_of(type(value)) == "table"
 
 
 def arrow_table_of(table: Any) -> _core.ArrowTable:
@@ -23,9 +23,9 @@ def arrow_table_of(table: Any) -> _core.ArrowTable:
     return _core.ArrowTable(typed_rows(table), convert)
 
 
-def typed_rows(table: Any) -> _core.Rows:
+def typed_rows(table: Any) -> _core.ColumnTable:
     """The columns that the table has as JSON, each with its own type. Raises `OverflowError` for a huge lazy one."""
-    if isinstance(table, _core.Rows):
+    if isinstance(table, _core.ColumnTable):
         return table
     pd: Any = sys.modules.get("pandas")
     if pd is not None and isinstance(table, CheckedTable) and isinstance(table.source, pd.DataFrame):
@@ -33,7 +33,7 @@ def typed_rows(table: Any) -> _core.Rows:
     if pd is not None and isinstance(table, pd.DataFrame):
         frame = with_labels_as_columns(pd, table)
         columns = [from_pandas_column(pd, column) for _, column in frame.items()]
-        return _core.Rows(frame.columns.tolist(), columns, len(frame))
+        return _core.ColumnTable(frame.columns.tolist(), columns, len(frame))
     pl: Any = sys.modules.get("polars")
     if pl is not None and isinstance(table, pl.LazyFrame):
         max_rows = MAX_LAZY_BYTES // (_LEAST_BYTES_FOR_A_CELL * max(1, len(table.collect_schema())))
@@ -41,19 +41,19 @@ def typed_rows(table: Any) -> _core.Rows:
         if table.height > max_rows:
             raise OverflowError
     rows = convert(table)
-    return rows if isinstance(rows, _core.Rows) else _whole_stream(table)
+    return rows if isinstance(rows, _core.ColumnTable) else _whole_stream(table)
 
 
-def _with_own_types(table: CheckedTable) -> _core.Rows:
+def _with_own_types(table: CheckedTable) -> _core.ColumnTable:
     """The check has left pandas' other columns as JSON would have them, with no categories."""
     source = typed_rows(table.source)
     own = dict(zip(map(str, source.names), source.columns, strict=True))
     checked = zip(table.rows.names, table.rows.columns, strict=True)
     columns = [cells if name in table.checked_names else own.get(name, cells) for name, cells in checked]
-    return _core.Rows(table.rows.names, columns, table.rows.height)
+    return _core.ColumnTable(table.rows.names, columns, table.rows.height)
 
 
-def _whole_stream(table: Any) -> _core.Rows:
+def _whole_stream(table: Any) -> _core.ColumnTable:
     rows = _core.Stream(table).read(MAX_LAZY_BYTES, MAX_LAZY_BYTES)
     if rows.height >= MAX_LAZY_BYTES:
         raise OverflowError

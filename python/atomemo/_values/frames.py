@@ -66,11 +66,11 @@ def _label_columns(pd: Any, frame: Any, names: list[Any]) -> dict[Any, Any]:
     return levels
 
 
-def _pandas_rows(pd: Any, frame: Any) -> _core.Rows:
+def _pandas_rows(pd: Any, frame: Any) -> _core.ColumnTable:
     names = [_flat_name(name) for name in frame.columns.tolist()]
     levels = _label_columns(pd, frame, names)
     columns = [*levels.values(), *(column for _, column in frame.items())]
-    return _core.Rows([*levels, *names], [_pandas_cells(pd, column) for column in columns], len(frame))
+    return _core.ColumnTable([*levels, *names], [_pandas_cells(pd, column) for column in columns], len(frame))
 
 
 def with_labels_as_columns(pd: Any, table: Any) -> Any:
@@ -150,7 +150,9 @@ def _zone_name(zone: Any) -> str | None:
 
 def from_polars(pl: Any, value: Any) -> object:
     if isinstance(value, pl.DataFrame):
-        return _core.Rows(value.columns, [_polars_cells(pl, column) for column in value.get_columns()], value.height)
+        return _core.ColumnTable(
+            value.columns, [_polars_cells(pl, column) for column in value.get_columns()], value.height
+        )
     if isinstance(value, pl.Series):
         return _core.Tensor(_polars_cells(pl, value), [len(value)])
     if isinstance(value, pl.LazyFrame):
@@ -174,7 +176,9 @@ def _is_standard_arrow(pl: Any, dtype: Any) -> bool:
 
 def from_arrow(pa: Any, value: Any) -> object:
     if isinstance(value, pa.Table | pa.RecordBatch):
-        return _core.Rows(value.schema.names, [_arrow_cells(pa, column) for column in value.columns], value.num_rows)
+        return _core.ColumnTable(
+            value.schema.names, [_arrow_cells(pa, column) for column in value.columns], value.num_rows
+        )
     if isinstance(value, pa.Array | pa.ChunkedArray):
         return _core.Tensor(_arrow_cells(pa, value), [len(value)])
     if isinstance(value, pa.Scalar):

@@ -17,7 +17,7 @@ def from_iterator(items: Iterator[Any]) -> _core.Lazy:
 
 
 def from_arrow_stream(table: Any) -> _core.Lazy:
-    def read(max_bytes: int) -> _core.Rows:
+    def read(max_bytes: int) -> _core.ColumnTable:
         # More rows than this cannot fit, so the encoder refuses them.
         return _core.Stream(table).read(max_bytes // 3 + 1, max_bytes * ARROW_BYTES_FOR_A_JSON_BYTE)
 

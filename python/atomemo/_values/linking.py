@@ -56,13 +56,13 @@ class _Linker:
         except _core.EncodeError:  # As rows, a table may hold files. Any other fault is then named with its path.
             return rows
 
-    def _is_large(self, rows: _core.Rows, max_bytes: int) -> bool:
+    def _is_large(self, rows: _core.ColumnTable, max_bytes: int) -> bool:
         """Unless the caller has asked for links, a middleware gets finished rows of any table that fits an answer."""
         most_cells = _MOST_CELLS_OF_A_SMALL_TABLE if self._links_all else max_bytes // _LEAST_BYTES_FOR_A_CELL
         return rows.height * len(rows.names) > most_cells
 
     def _if_short(self, table: Any) -> _core.Encoded | None:
-        height, width = (table.height, len(table.names)) if isinstance(table, _core.Rows) else table.shape
+        height, width = (table.height, len(table.names)) if isinstance(table, _core.ColumnTable) else table.shape
         room = max(self._bytes_left, _ALWAYS_SHOWN_BYTES)
         if self._links_all or height * max(1, width * _LEAST_BYTES_FOR_A_CELL) > room:
             return None

@@ -37,7 +37,7 @@ def _write_with_polars(pl: Any, table: Any, path: str) -> None:
     table.lazy().sink_parquet(path)
 
 
-def _from_rows(pa: Any, rows: _core.Rows) -> Any:
+def _from_rows(pa: Any, rows: _core.ColumnTable) -> Any:
     table = build_table("pyarrow", rows)
     columns = [_as_shown(pa, each) if isinstance(each.type, pa.JsonType) else each for each in table.columns]
     return pa.table(columns, names=table.column_names)

@@ -26,14 +26,14 @@ def table_library(hint: object) -> str | None:
     return next((library for library, name in _TABLE_CLASSES.items() if is_class(hint, library, name)), None)
 
 
-def as_rows(value: object, convert: Callable[[Any], object] | None = None) -> _core.Rows:
+def as_rows(value: object, convert: Callable[[Any], object] | None = None) -> _core.ColumnTable:
     """From what the core decoded for a table; with `convert`, from any table. Raises `ValueError` for anything else."""
-    if convert is not None and not isinstance(value, _core.Rows | _core.NotRows):
+    if convert is not None and not isinstance(value, _core.ColumnTable | _core.NotRows):
         substitute = convert(value)
-        if isinstance(substitute, _core.Rows):
+        if isinstance(substitute, _core.ColumnTable):
             return substitute
         value = _decoded_rows(_core.encode(value, convert, "the table").json)
-    if isinstance(value, _core.Rows):
+    if isinstance(value, _core.ColumnTable):
         return value
     if isinstance(value, _core.NotRows):
         raise ValueError(f"expected a list of row objects, but item {value.index} is not an object")
@@ -41,14 +41,14 @@ def as_rows(value: object, convert: Callable[[Any], object] | None = None) -> _c
 
 
 def _decoded_rows(json: bytes) -> object:
-    form = _core.Form({"properties": {"rows": {"x-atomemo-type": "table"}}}, [])
+    form = _core.CompiledSchema({"properties": {"rows": {"x-atomemo-type": "table"}}}, [])
     return form.read(f'{{"rows":{json.decode()}}}').get("rows")
 
 
 class RowsForWorker:
     """Stands for a pandas table until it is unpickled. Building it here, only to pickle it, would cost far more."""
 
-    def __init__(self, rows: _core.Rows) -> None:
+    def __init__(self, rows: _core.ColumnTable) -> None:
         self._rows = rows
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -60,7 +60,7 @@ class RowsForWorker:
 def _unpacked_frame(names: list[str], packed: list[bytes | list[Any]], height: int) -> Any:
     importlib.import_module("pandas")
     columns = [cells if isinstance(cells, list) else _core.Column.unpack(cells) for cells in packed]
-    return build_table("pandas", _core.Rows(names, columns, height))
+    return build_table("pandas", _core.ColumnTable(names, columns, height))
 
 
 def to_table(library: str, value: object) -> Any:
@@ -74,7 +74,7 @@ def to_series(library: str, value: object) -> Any:
         raise ValueError("expected a list of values")
     cells = list(value.values()) if isinstance(value, dict) else value
     assert isinstance(cells, list)
-    column = _core.Rows([""], [cells], len(cells))
+    column = _core.ColumnTable([""], [cells], len(cells))
     rows = _decoded_rows(_core.encode(column).json) if cells else column
     series = to_table(library, rows)[""]
     if library == "polars":
@@ -82,7 +82,7 @@ def to_series(library: str, value: object) -> Any:
     return (series.set_axis(list(value)) if isinstance(value, dict) else series).rename(None)
 
 
-def build_table(library: str | None, rows: _core.Rows) -> Any:
+def build_table(library: str | None, rows: _core.ColumnTable) -> Any:
     """With no library, the rows as they are."""
     if library is None:
         return rows
@@ -123,7 +123,7 @@ def _polars_series(pl: Any, cells: _core.Column) -> Any:
 
 def _nested_series(pl: Any, name: str, cells: list[Any]) -> Any:
     """polars finds a common type for nested values only when it reads JSON."""
-    json = _core.encode(_core.Rows([name], [cells], len(cells))).json
+    json = _core.encode(_core.ColumnTable([name], [cells], len(cells))).json
     return pl.read_json(io.BytesIO(json), infer_schema_length=None).to_series()
 
 

@@ -30,7 +30,7 @@ def write_table(table: Any, path: str, extension: str, guards_formulas: bool, ha
     writer.finish()
 
 
-def _batches(table: Any) -> Iterator[_core.Rows]:
+def _batches(table: Any) -> Iterator[_core.ColumnTable]:
     """At least one, so that an empty table has its header."""
     if hasattr(table, "iloc"):
         table = frames.with_labels_as_columns(sys.modules["pandas"], table)

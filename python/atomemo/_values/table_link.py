@@ -38,7 +38,7 @@ class TableLink:
         """What stands for it in the answer."""
         return {**self._preview._asdict(), "url": url}
 
-    def rows(self) -> _core.Rows:
+    def rows(self) -> _core.ColumnTable:
         return _core.ArrowTable.read(content_at_hand(self.file) or b"", is_trusted=True).rows()
 
 
@@ -58,7 +58,7 @@ class TableInAFile(ABC):
 class CheckedTable:
     """A result's table after its `Rows`. The encoder would write bare columns at once, and so never link them."""
 
-    def __init__(self, rows: _core.Rows, source: object, checked_names: set[str]) -> None:
+    def __init__(self, rows: _core.ColumnTable, source: object, checked_names: set[str]) -> None:
         self.rows = rows
         self.source = source
         """The table as it was returned, which knows the types of the other columns."""

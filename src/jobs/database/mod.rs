@@ -24,7 +24,7 @@ pub use statement::{Row, Statement, Value};
 const MAX_GROUP_STATEMENTS: usize = 256;
 const MAX_GROUP_BYTES: usize = 1 << 20;
 
-pub type Rows = Result<Vec<Row>, DatabaseError>;
+pub type QueryResult = Result<Vec<Row>, DatabaseError>;
 
 pub enum Location {
     Sqlite(PathBuf),
@@ -39,7 +39,7 @@ enum Access {
 
 struct Waiting {
     statement: Statement,
-    rows: oneshot::Sender<Rows>,
+    rows: oneshot::Sender<QueryResult>,
 }
 
 /// Reads have a connection of their own, so that they wait for no commit and go on when the disk is full.
@@ -64,17 +64,17 @@ impl Database {
     }
 
     /// Runs a query, which sees every write that has returned.
-    pub fn read(&self, statement: Statement) -> impl Future<Output = Rows> + use<> {
+    pub fn read(&self, statement: Statement) -> impl Future<Output = QueryResult> + use<> {
         send(&self.reads, statement)
     }
 
     /// Queues a change at once, and resolves when it is on disk. After an error it may or may not have been made.
-    pub fn write(&self, statement: Statement) -> impl Future<Output = Rows> + use<> {
+    pub fn write(&self, statement: Statement) -> impl Future<Output = QueryResult> + use<> {
         send(&self.writes, statement)
     }
 }
 
-fn send(queue: &mpsc::UnboundedSender<Waiting>, statement: Statement) -> impl Future<Output = Rows> + use<> {
+fn send(queue: &mpsc::UnboundedSender<Waiting>, statement: Statement) -> impl Future<Output = QueryResult> + use<> {
     let (sender, receiver) = oneshot::channel();
     let _ = queue.send(Waiting { statement, rows: sender });
     async { receiver.await.unwrap_or_else(|_| Err(DatabaseError::stopped())) }

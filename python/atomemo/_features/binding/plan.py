@@ -20,12 +20,12 @@ class Validator(NamedTuple):
 class CredentialPlan(NamedTuple):
     key: str
     name: str
-    form: _core.Form
+    form: _core.CompiledSchema
     validator: Validator
 
 
 class BindingPlan(NamedTuple):
-    form: _core.Form
+    form: _core.CompiledSchema
     max_bytes: int
     validator: Validator | None
     """For the parameters that are more than a plain scalar."""

@@ -170,7 +170,7 @@ class Signature:
             self.defaults.fill_in(arguments)
         return arguments
 
-    def binder(self, form: _core.Form, selectors: Mapping[str, str]) -> _core.Binder | None:
+    def binder(self, form: _core.CompiledSchema, selectors: Mapping[str, str]) -> _core.Binder | None:
         """`None` if every call has steps that the core does not take."""
         if self.pickers or self._needed_if_shown:
             return None

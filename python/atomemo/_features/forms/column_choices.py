@@ -54,7 +54,7 @@ def check_columns(choices: Mapping[str, ChosenFrom], arguments: dict[str, Any]) 
 def _names_of(table: Any) -> list[Any]:
     if hasattr(type(table), "collect_schema"):
         return list(table.collect_schema())
-    if isinstance(table, _core.Rows):
+    if isinstance(table, _core.ColumnTable):
         return table.names
     return list(table.column_names if hasattr(type(table), "column_names") else table.columns)
 
@@ -100,7 +100,7 @@ async def list_columns(key: str, source: ChosenFrom, from_file: FromFile | None,
         except ToolError:
             if not typed_names:
                 raise
-    has_names = isinstance(table, _core.Rows) or hasattr(table, "column_names")
+    has_names = isinstance(table, _core.ColumnTable) or hasattr(table, "column_names")
     names = map(str, _names_of(table) if has_names else ())
     others = [name for name in names if _core.loosely(name) not in source.fields]
     wanted = str(context.message.get("filter") or "").lower()

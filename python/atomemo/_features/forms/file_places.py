@@ -75,7 +75,7 @@ class FileFinder(NamedTuple):
         return file_from(reference, self.store, is_declared=is_declared)
 
     def _given_table(self, value: Any, path: str) -> GivenTable:
-        given = plain(value)[0] if isinstance(value, _core.Rows) else value
+        given = plain(value)[0] if isinstance(value, _core.ColumnTable) else value
         file = self.store.reference_from(given, may_be_rows=False, takes_paths=False)
         if type(file) is dict and file.get("__type__") == "file_ref":
             file = self._file_from(file, is_declared=True)
@@ -104,7 +104,7 @@ def _takes_rows(options: list[Schema]) -> bool:
 
 def _without_list_around_link(value: Any) -> Any:
     """A list of one link would otherwise pass for a table of one row."""
-    if isinstance(value, _core.Rows) and value.height == 1 and is_link(value.names):
+    if isinstance(value, _core.ColumnTable) and value.height == 1 and is_link(value.names):
         return plain(value)[0]
     is_one_object = type(value) is list and len(value) == 1 and type(value[0]) is dict
     return value[0] if is_one_object and is_link(value[0]) else value
@@ -113,7 +113,7 @@ def _without_list_around_link(value: Any) -> Any:
 def _is_file_for_rows(value: object, options: list[Schema]) -> bool:
     if not _takes_rows(options):
         return False
-    if isinstance(value, _core.Rows):  # A form's upload, and a workflow's, come as a list of one file.
+    if isinstance(value, _core.ColumnTable):  # A form's upload, and a workflow's, come as a list of one file.
         is_tagged = value.height == 1 and "__type__" in value.names
         return is_tagged and plain(value)[0]["__type__"] == "file_ref"
     if isinstance(value, str):

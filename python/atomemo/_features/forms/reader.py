@@ -27,7 +27,7 @@ class Reader:
         required = [key for key in schema.get("required") or () if key not in selectors]
         checked = schema if scalars is not None else rewritten(schema, _taking_addresses)
         try:
-            self.form = _core.Form({**checked, "required": required}, scalars, self.marked)
+            self.form = _core.CompiledSchema({**checked, "required": required}, scalars, self.marked)
         except ValueError as error:
             raise DefinitionError(str(error)) from None
         self.has_secrets = any(map(has_secret, properties))
@@ -77,7 +77,7 @@ class Reader:
     def _may_have_files_for_rows(self, values: dict[str, Any]) -> bool:
         """Most calls have rows, and are spared the walk."""
         given = (values.get(key) for key in self.keys_with_tables)
-        return any(each is not None and type(each) is not _core.Rows for each in given)
+        return any(each is not None and type(each) is not _core.ColumnTable for each in given)
 
     @property
     def untyped_tables(self) -> list[str]:

@@ -20,7 +20,7 @@ pyo3::create_exception!(
 );
 
 #[pyclass(frozen, module = "atomemo._core")]
-pub struct Form {
+pub struct CompiledSchema {
     shapes: Vec<Shape>,
     root: ShapeId,
     check: Check,
@@ -35,7 +35,7 @@ enum Check {
 }
 
 #[pymethods]
-impl Form {
+impl CompiledSchema {
     #[new]
     #[pyo3(signature = (schema, scalars = None, marked = None))]
     fn new(schema: &Bound<PyAny>, scalars: Option<Vec<String>>, marked: Option<&Bound<PyAny>>) -> PyResult<Self> {
@@ -110,7 +110,7 @@ fn decode_top<'a, 'py>(
     decoder.object(&mut reader, json, object, false, current).map(Some)
 }
 
-impl Form {
+impl CompiledSchema {
     pub fn json_texts(&self) -> Option<&JsonTexts> {
         self.json_texts.as_ref()
     }
