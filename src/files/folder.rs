@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use parking_lot::Mutex;
 
-use super::index::{Capacity, Index, Need, Verdict};
+use super::index::{Capacity, Index, Need, Vacancy};
 use super::name::{FileId, Stored};
 use super::{KEY_NAME, VERSION_2};
 use crate::state::{Key, read_or_make_key};
@@ -53,11 +53,11 @@ impl Folder {
             );
         }
         match self.with_index(|index| index.make_room(id, size, need, self.capacity, |id| self.remove(id)))? {
-            Verdict::Fits => std::fs::create_dir_all(self.folder_of(id)),
-            Verdict::Full => {
+            Vacancy::Fits => std::fs::create_dir_all(self.folder_of(id)),
+            Vacancy::Full => {
                 refusal(io::ErrorKind::WouldBlock, format!("the store's {max_bytes} bytes are full of files in use"))
             }
-            Verdict::TooManySaved => refusal(
+            Vacancy::TooManySaved => refusal(
                 io::ErrorKind::QuotaExceeded,
                 format!(
                     "an organisation's saved objects may take {max_saved_bytes} bytes, and none is removed before \

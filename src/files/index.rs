@@ -59,7 +59,7 @@ pub struct Need {
     pub until: u64,
 }
 
-pub enum Verdict {
+pub enum Vacancy {
     Fits,
     /// All that could make room is held, saved, or within another organisation's share.
     Full,
@@ -101,7 +101,7 @@ impl Index {
         need: &Need,
         capacity: Capacity,
         remove: impl Fn(&str),
-    ) -> rusqlite::Result<Verdict> {
+    ) -> rusqlite::Result<Vacancy> {
         let change = self.begin()?;
         let mut leaving = take_expired(&change)?;
         forget(&change, &id.text)?;
@@ -110,16 +110,16 @@ impl Index {
         let owner = id.owner();
         let mut saved_bytes = change.prepare_cached("SELECT saved_bytes FROM owners WHERE owner = ?1")?;
         if id.kind == Kind::Saved && saved_bytes.query_row([&owner], bytes_in)? > capacity.max_saved_bytes {
-            return Ok(Verdict::TooManySaved);
+            return Ok(Vacancy::TooManySaved);
         }
         drop(saved_bytes);
         while total_bytes(&change)? > capacity.max_bytes {
-            let Some(victim) = next_victim(&change, &owner, capacity)? else { return Ok(Verdict::Full) };
+            let Some(victim) = next_victim(&change, &owner, capacity)? else { return Ok(Vacancy::Full) };
             forget(&change, &victim)?;
             leaving.push(victim);
         }
         leaving.iter().for_each(|id| remove(id));
-        change.commit().map(|()| Verdict::Fits)
+        change.commit().map(|()| Vacancy::Fits)
     }
 
     /// Counts `size` bytes for a growing file only if they are free, and returns whether they were.

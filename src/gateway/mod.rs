@@ -37,7 +37,7 @@ pub struct Limits {
 }
 
 /// One call, as a door has read it.
-pub struct Order<'a> {
+pub struct NewCall<'a> {
     pub request_id: &'a str,
     pub tool: &'a OfferedTool,
     /// A JSON object, already checked.
@@ -142,32 +142,32 @@ impl Gateway {
         self.dispatcher.get().ok_or_else(not_started)
     }
 
-    pub fn call(&self, order: &Order) -> Result<Pending, Fault> {
-        self.start(order, None)
+    pub fn call(&self, new_call: &NewCall) -> Result<Pending, Fault> {
+        self.start(new_call, None)
     }
 
-    pub fn call_for_job(&self, order: &Order, terms: JobTerms) -> Result<Pending, Fault> {
-        self.start(order, Some(terms))
+    pub fn call_for_job(&self, new_call: &NewCall, terms: JobTerms) -> Result<Pending, Fault> {
+        self.start(new_call, Some(terms))
     }
 
-    fn start(&self, order: &Order, job: Option<JobTerms>) -> Result<Pending, Fault> {
+    fn start(&self, new_call: &NewCall, job: Option<JobTerms>) -> Result<Pending, Fault> {
         let dispatcher = self.dispatcher()?;
-        let credentials = &credentials::for_tool(order.tool, order.caller);
-        let Order { request_id, parameters, .. } = order;
-        let call = ToolCall { request_id, tool_name: &order.tool.name, parameters, credentials };
-        let mut request = Request::for_tool(&call, order.caller.clone());
+        let credentials = &credentials::for_tool(new_call.tool, new_call.caller);
+        let NewCall { request_id, parameters, .. } = new_call;
+        let call = ToolCall { request_id, tool_name: &new_call.tool.name, parameters, credentials };
+        let mut request = Request::for_tool(&call, new_call.caller.clone());
         request.job = job;
-        request.link_tables_over = match order.caller.door {
+        request.link_tables_over = match new_call.caller.door {
             DoorKind::Mcp => Some(self.limits.agent_result_bytes),
-            _ => order.caller.wants_links.then_some(0),
+            _ => new_call.caller.wants_links.then_some(0),
         };
-        if !order.caller.credentials.is_empty() {
-            request.notices.extend(credentials::notices_of_unknown(&*self.offer()?, order.caller));
+        if !new_call.caller.credentials.is_empty() {
+            request.notices.extend(credentials::notices_of_unknown(&*self.offer()?, new_call.caller));
         }
-        request.notices.extend_from_slice(order.notices);
-        request.notices.extend(order.tool.parameters.notices_of_ignored(parameters));
+        request.notices.extend_from_slice(new_call.notices);
+        request.notices.extend(new_call.tool.parameters.notices_of_ignored(parameters));
         let files = self.store.files_of_call(request_id);
-        Ok(Pending::submit(dispatcher, request, files, self.limits.max_result_bytes, order.wants_progress))
+        Ok(Pending::submit(dispatcher, request, files, self.limits.max_result_bytes, new_call.wants_progress))
     }
 
     pub fn address_of(&self, file: &Stored) -> String {

@@ -50,8 +50,8 @@ impl Bodies {
         // Only what has come is counted, so that a client cannot hold the budget by promising much.
         received.check_room(declared)?;
         let _ = received.bytes.try_reserve_exact(declared);
-        let mut pace = Pace::start();
-        while let Some(chunk) = pace.next_chunk(body).await? {
+        let mut rate = RateCheck::start();
+        while let Some(chunk) = rate.next_chunk(body).await? {
             received.push(&chunk)?;
         }
         if is_gzip && !received.bytes.is_empty() {
@@ -122,11 +122,11 @@ fn is_gzip(headers: &HeaderMap) -> Result<bool, Refusal> {
 }
 
 /// Judges a client's rate by its recent bytes. Each byte earns it time, but it can save up no more than `PATIENCE`.
-pub struct Pace {
+pub struct RateCheck {
     deadline: Instant,
 }
 
-impl Pace {
+impl RateCheck {
     pub fn start() -> Self {
         Self { deadline: Instant::now() + PATIENCE }
     }
@@ -163,11 +163,11 @@ mod tests {
     /// The second at which a client is given up, if it is within an hour.
     fn given_up_at(bytes_in_second: impl Fn(u64) -> usize) -> Option<u64> {
         let start = Instant::now();
-        let mut pace = Pace { deadline: start + PATIENCE };
+        let mut rate = RateCheck { deadline: start + PATIENCE };
         (0..3600).find(|&second| {
             let now = start + Duration::from_secs(second);
-            let is_late = now > pace.deadline;
-            pace.earn(bytes_in_second(second), now);
+            let is_late = now > rate.deadline;
+            rate.earn(bytes_in_second(second), now);
             is_late
         })
     }

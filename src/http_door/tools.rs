@@ -12,7 +12,7 @@ use super::jobs::JobRequest;
 use super::multipart::{is_form, parameters_of_form};
 use super::refusal::Refusal;
 use crate::calls::Caller;
-use crate::gateway::{Gateway, Offer, Order, Pending, by_size};
+use crate::gateway::{Gateway, NewCall, Offer, Pending, by_size};
 use crate::jobs::{Jobs, Manner, Submission, Work};
 use crate::json::check_strict;
 use crate::web::{Response, json, query};
@@ -67,8 +67,8 @@ impl ToolRequest {
         let parameters = &self.parameters_in(&mut body, form_type)?;
         let tool = self.offer.tool(&self.tool_name)?;
         let Self { request_id, caller, notices, .. } = &self;
-        let order = Order { request_id, tool, parameters, caller, wants_progress: false, notices };
-        Ok(self.gateway.call(&order)?)
+        let new_call = NewCall { request_id, tool, parameters, caller, wants_progress: false, notices };
+        Ok(self.gateway.call(&new_call)?)
     }
 
     fn submission(self, mut body: Received, form_type: Option<&str>, asked: JobHeaders) -> Result<Submission, Refusal> {

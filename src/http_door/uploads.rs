@@ -9,7 +9,7 @@ use hyper::header::{CONTENT_ENCODING, CONTENT_TYPE};
 use hyper::http::request::Parts;
 use tokio::sync::mpsc;
 
-use super::body::Pace;
+use super::body::RateCheck;
 use super::guard::text_of;
 use super::refusal::Refusal;
 use crate::calls::{Caller, Fault};
@@ -61,9 +61,9 @@ async fn pass_on(
     sender: &mpsc::Sender<io::Result<bytes::Bytes>>,
     max_bytes: u64,
 ) -> Result<u64, Refusal> {
-    let mut pace = Pace::start();
+    let mut rate = RateCheck::start();
     let mut size = 0;
-    while let Some(chunk) = pace.next_chunk(body).await? {
+    while let Some(chunk) = rate.next_chunk(body).await? {
         size += chunk.len() as u64;
         check_size(size, max_bytes)?;
         if sender.send(Ok(chunk)).await.is_err() {

@@ -13,7 +13,7 @@ use super::backlog::{Backlog, Room};
 use super::board::Board;
 use super::database::{Database, DatabaseError, Location, PostgresUrl, Trouble};
 use super::job::{Status, new_id};
-use super::kept::Kept;
+use super::kept::KeptBytes;
 use super::parts::{MAX_BYTES_IN_A_ROW, Parts};
 use super::secrets::Secrets;
 use super::storage::Storage;
@@ -61,7 +61,7 @@ pub struct Jobs {
     pub(super) signers: HashMap<String, Signer>,
     pub(super) backlog: Mutex<Backlog>,
     pub(super) board: Board,
-    pub(super) kept: Mutex<Kept>,
+    pub(super) kept: Mutex<KeptBytes>,
     pub(super) counts: Mutex<Counts>,
     /// Rings when a job has been queued or a slot freed.
     pub(super) may_claim: Notify,

@@ -19,13 +19,13 @@ const PAUSE_BETWEEN_PAGES: Duration = Duration::from_millis(50);
 
 /// Bytes by organisation.
 #[derive(Default)]
-pub struct Kept {
+pub struct KeptBytes {
     counted: HashMap<String, usize>,
     /// Ended here since the last count began, so that count may not include them.
     added: HashMap<String, usize>,
 }
 
-impl Kept {
+impl KeptBytes {
     pub fn add(&mut self, organisation: &str, answer_size: usize) {
         *self.added.entry(organisation.into()).or_default() += BYTES_OF_A_ROW + answer_size;
     }

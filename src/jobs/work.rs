@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use super::job::Job;
 use super::secrets::{SEAL_BYTES, unreadable};
 use crate::calls::{Caller, Deadline, Fault, JobTerms};
-use crate::gateway::{Gateway, Order, Pending};
+use crate::gateway::{Gateway, NewCall, Pending};
 use crate::json::unquote;
 use crate::web::milliseconds_now;
 
@@ -38,8 +38,8 @@ impl Work {
         let offer = gateway.offer()?;
         let Self { caller, parameters, notices, .. } = self;
         let tool = offer.tool(&job.tool)?;
-        let order = Order { request_id: &job.request_id, tool, parameters, caller, wants_progress: true, notices };
-        gateway.call_for_job(&order, JobTerms { arrived_at: self.arrived_at, deadline })
+        let new_call = NewCall { request_id: &job.request_id, tool, parameters, caller, wants_progress: true, notices };
+        gateway.call_for_job(&new_call, JobTerms { arrived_at: self.arrived_at, deadline })
     }
 
     pub(super) fn to_bytes(&self) -> Vec<u8> {

@@ -57,7 +57,7 @@ pub async fn open(store: &Store, file: &Stored, format: Format) -> Result<Writte
     if format == if holds_json { Format::Json } else { Format::Arrow } {
         return Ok(stored.into());
     }
-    let turn = format.take_turn()?;
+    let permit = format.take_permit()?;
     let table = if holds_json {
         let json = stored.read().await?;
         off_thread(move || table_in_json(&json)).await?
@@ -66,7 +66,7 @@ pub async fn open(store: &Store, file: &Stored, format: Format) -> Result<Writte
         let content = arrow_in(store, file).await?.ok_or_else(|| damaged("it is neither Arrow nor JSON"))?;
         off_thread(move || arrow::read(&content, MAX_TRUSTED_CELLS).map_err(damaged)).await?
     };
-    write(table, format, turn).await
+    write(table, format, permit).await
 }
 
 fn table_in_json(json: &[u8]) -> Result<RecordBatch, Unwritable> {

@@ -28,7 +28,7 @@ const CELLS_IN_A_BATCH: usize = 20_000;
 static WRITING_FILES: Semaphore = Semaphore::const_new(8);
 static WRITING_JSON: Semaphore = Semaphore::const_new(64);
 
-pub(super) type Turn = SemaphorePermit<'static>;
+pub(super) type Permit = SemaphorePermit<'static>;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Format {
@@ -70,7 +70,7 @@ impl Format {
         }
     }
 
-    pub(super) fn take_turn(self) -> Result<Turn, Unwritable> {
+    pub(super) fn take_permit(self) -> Result<Permit, Unwritable> {
         let turns = if matches!(self, Self::Json | Self::Jsonl) { &WRITING_JSON } else { &WRITING_FILES };
         turns.try_acquire().map_err(|_| Unwritable::Busy)
     }
@@ -117,12 +117,12 @@ impl Written {
     }
 }
 
-pub(super) async fn write(table: RecordBatch, format: Format, turn: Turn) -> Result<Written, Unwritable> {
+pub(super) async fn write(table: RecordBatch, format: Format, permit: Permit) -> Result<Written, Unwritable> {
     if matches!(format, Format::Json | Format::Jsonl) {
-        return Ok(Written { size: None, chunks: keeping(turn, json_chunks(table, format == Format::Jsonl)) });
+        return Ok(Written { size: None, chunks: keeping(permit, json_chunks(table, format == Format::Jsonl)) });
     }
     let scratch = off_thread(move || {
-        let scratch = Scratch::new(turn)?;
+        let scratch = Scratch::new(permit)?;
         let written = unless_it_panics(|| Some(write_file(&table, format, &scratch.file())));
         let written = written.unwrap_or_else(|| Err("it has a column that this format cannot hold".into()));
         written.map(|()| scratch).map_err(|error| Unwritable::Unfit(error.to_string()))
@@ -207,14 +207,14 @@ fn meaning_of(kind: &DataType) -> Meaning {
 /// A temporary folder that only this user can read, with one file in it.
 struct Scratch {
     folder: PathBuf,
-    _turn: Turn,
+    _permit: Permit,
 }
 
 impl Scratch {
-    fn new(turn: Turn) -> io::Result<Self> {
+    fn new(permit: Permit) -> io::Result<Self> {
         let folder = std::env::temp_dir().join(format!("atomemo-{:032x}", u128::from_le_bytes(random_bytes()?)));
         for_its_owner().create(&folder)?;
-        Ok(Self { folder, _turn: turn })
+        Ok(Self { folder, _permit: permit })
     }
 
     fn file(&self) -> PathBuf {

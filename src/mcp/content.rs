@@ -29,7 +29,7 @@ pub const COPIES_OF_A_FILE: usize = 4;
 const PICTURES: [&str; 4] = ["image/png", "image/jpeg", "image/gif", "image/webp"];
 
 /// Who a result is for, and which tool it is from.
-pub struct Audience {
+pub struct ResultContext {
     pub gateway: Arc<Gateway>,
     pub caller: Caller,
     pub revision: Revision,
@@ -51,11 +51,11 @@ struct FileInResult {
 }
 
 /// The members of the result, as JSON.
-pub async fn of_outcome(audience: &Audience, outcome: Outcome) -> String {
+pub async fn of_outcome(context: &ResultContext, outcome: Outcome) -> String {
     let (members, notices) = match outcome {
         Ok(mut answer) => {
             let notices = notices_block(&std::mem::take(&mut answer.notices));
-            (of_result(audience, answer.into_data(), notices.clone()).await, notices)
+            (of_result(context, answer.into_data(), notices.clone()).await, notices)
         }
         Err(fault) => {
             let notices = notices_block(&fault.notices);
@@ -74,13 +74,13 @@ fn notices_block(notices: &[String]) -> Option<String> {
     (!lines.is_empty()).then(|| text_block(&lines.join("\n")))
 }
 
-async fn of_result(audience: &Audience, whole: String, notices: Option<String>) -> Result<String, Fault> {
-    let is_too_large = whole.len() > audience.gateway.limits.agent_result_bytes;
-    let Shown { data, note, links } = if is_too_large { shortened(audience, whole).await? } else { Shown::all(whole) };
+async fn of_result(context: &ResultContext, whole: String, notices: Option<String>) -> Result<String, Fault> {
+    let is_too_large = whole.len() > context.gateway.limits.agent_result_bytes;
+    let Shown { data, note, links } = if is_too_large { shortened(context, whole).await? } else { Shown::all(whole) };
     let tables: Vec<_> =
-        tables_in(&audience.gateway, &data).filter(|table| links.iter().all(|link| link.url != table.url)).collect();
+        tables_in(&context.gateway, &data).filter(|table| links.iter().all(|link| link.url != table.url)).collect();
     let note = note.or_else(|| (!tables.is_empty()).then(|| TABLES_ARE_LINKED.into()));
-    let tool = audience.offer.tool(&audience.tool_name)?;
+    let tool = context.offer.tool(&context.tool_name)?;
     let is_wrapped = tool.is_wrapped || !data.starts_with('{');
     let mut structured = if is_wrapped { format!(r#"{{"result":{data}}}"#) } else { data.clone() };
     let mut blocks = vec![text_block(unquote(&data).as_deref().unwrap_or(&data))];
@@ -91,10 +91,10 @@ async fn of_result(audience: &Audience, whole: String, notices: Option<String>) 
     }
     blocks.extend(notices);
     let files: Vec<_> = files_in(&data).chain(tables).chain(links).take(MAX_LISTED_FILES).collect();
-    let mut room = Room::for_files(&files, audience.gateway.budget().share());
+    let mut room = Room::for_files(&files, context.gateway.budget().share());
     for file in files {
         let room_before = room.media;
-        let of_file = blocks_of(audience, &file, &mut room).await;
+        let of_file = blocks_of(context, &file, &mut room).await;
         let media_bytes = (room_before - room.media) as usize;
         let write = move || of_file.iter().map(Value::to_string).collect::<Vec<_>>();
         blocks.extend(by_size(media_bytes * COPIES_OF_A_FILE, write).await);
@@ -120,11 +120,11 @@ impl Shown {
     }
 }
 
-async fn shortened(audience: &Audience, whole: String) -> Result<Shown, Fault> {
-    let gateway = audience.gateway.clone();
-    let offer = audience.offer.clone();
-    let name = audience.tool_name.clone();
-    let organization = audience.caller.organization.clone();
+async fn shortened(context: &ResultContext, whole: String) -> Result<Shown, Fault> {
+    let gateway = context.gateway.clone();
+    let offer = context.offer.clone();
+    let name = context.tool_name.clone();
+    let organization = context.caller.organization.clone();
     let size = whole.len();
     let shorten = move || {
         let whole = Bytes::from(whole);
@@ -153,8 +153,8 @@ async fn shortened(audience: &Audience, whole: String) -> Result<Shown, Fault> {
     for reserved in kept {
         let (file, content) = reserved.map_err(failed)?;
         let size = Some(content.len() as u64);
-        audience.gateway.store.put(&file, Content::Memory(content), &audience.request_id).await.map_err(failed)?;
-        let url = audience.gateway.address_of(&file);
+        context.gateway.store.put(&file, Content::Memory(content), &context.request_id).await.map_err(failed)?;
+        let url = context.gateway.address_of(&file);
         links.push(FileInResult { filename: file.filename, mime_type: file.mime_type, size, url, preview: None });
     }
     Ok(Shown { data, note: Some(note), links })
@@ -197,10 +197,10 @@ impl Room {
     }
 }
 
-async fn blocks_of(audience: &Audience, file: &FileInResult, room: &mut Room) -> Vec<Value> {
+async fn blocks_of(context: &ResultContext, file: &FileInResult, room: &mut Room) -> Vec<Value> {
     let FileInResult { filename, mime_type, size, url, preview } = file;
-    let Ok(stored) = audience.gateway.find(url) else { return Vec::new() };
-    let takes_sound = audience.revision > Revision::November2024;
+    let Ok(stored) = context.gateway.find(url) else { return Vec::new() };
+    let takes_sound = context.revision > Revision::November2024;
     let media_kind = mime_type
         .split('/')
         .next()
@@ -212,7 +212,7 @@ async fn blocks_of(audience: &Audience, file: &FileInResult, room: &mut Room) ->
         && !(room.prefers_previews && preview.is_some())
         && let Some(size) = size.filter(|size| size <= left)
         && room.share.receive(size as usize * COPIES_OF_A_FILE).is_ok()
-        && let Ok(opened) = audience.gateway.store.get(&stored).await
+        && let Ok(opened) = context.gateway.store.get(&stored).await
         && opened.size == size
     {
         *left -= size;
@@ -233,11 +233,11 @@ async fn blocks_of(audience: &Audience, file: &FileInResult, room: &mut Room) ->
         .and_then(|content| String::from_utf8(content).ok())
         .map(|text| json!({"type": "resource", "resource": {"uri": url, "mimeType": mime_type, "text": text}}));
     let mut blocks = match preview {
-        Some(preview) => Box::pin(blocks_of(audience, preview, room)).await,
+        Some(preview) => Box::pin(blocks_of(context, preview, room)).await,
         None => Vec::new(),
     };
     blocks.retain(|block| block["type"] == "image");
-    blocks.extend((audience.revision > Revision::March2025).then_some(link).into_iter().chain(embedded));
+    blocks.extend((context.revision > Revision::March2025).then_some(link).into_iter().chain(embedded));
     blocks
 }
 

@@ -2,13 +2,13 @@
 
 use std::sync::Arc;
 
-use super::content::{self, Audience};
+use super::content::{self, ResultContext};
 use super::exchange::{Peer, reply};
 use super::message::{Error, Message, Revision};
 use super::progress::Rising;
 use super::running::Listed;
 use crate::calls::{Fault, Outcome, Progress};
-use crate::gateway::{Offer, Order, Pending, Update, Visit};
+use crate::gateway::{NewCall, Offer, Pending, Update, Visit};
 use crate::json::quoted;
 use crate::metrics::public_code;
 
@@ -21,7 +21,7 @@ pub enum Step {
 pub struct ToolCall {
     id: String,
     pending: Pending,
-    audience: Audience,
+    context: ResultContext,
     progress_token: String,
     progress: Rising,
     /// Only a call in a session can be stopped by another message.
@@ -39,7 +39,7 @@ impl ToolCall {
         let parameters = arguments_in(message)?;
         let request_id = peer.gateway.new_request_id();
         let visit = begin_visit(peer, &request_id, &tool.name);
-        let order = Order {
+        let new_call = NewCall {
             request_id: &request_id,
             tool,
             parameters,
@@ -47,14 +47,14 @@ impl ToolCall {
             wants_progress: message.progress_token.is_some(),
             notices: &[],
         };
-        let pending = peer.gateway.call(&order).map_err(|fault| Error::new(Error::INTERNAL, fault.message))?;
+        let pending = peer.gateway.call(&new_call).map_err(|fault| Error::new(Error::INTERNAL, fault.message))?;
         let id = message.id.unwrap_or_default().to_owned();
         let listed = peer.session.as_ref().map(|session| peer.calls.add(session, &id));
         let tool_name = tool.name.clone();
         Ok(Box::new(Self {
             id,
             pending,
-            audience: Audience {
+            context: ResultContext {
                 gateway: peer.gateway.clone(),
                 caller: peer.caller.clone(),
                 offer,
@@ -88,9 +88,9 @@ impl ToolCall {
     }
 
     async fn response(&mut self, outcome: Outcome) -> String {
-        let Audience { gateway, caller, offer, revision, .. } = &self.audience;
+        let ResultContext { gateway, caller, offer, revision, .. } = &self.context;
         end_visit(&mut self.visit, outcome.as_ref().err());
-        let members = members_of_outcome(&self.audience, outcome).await;
+        let members = members_of_outcome(&self.context, outcome).await;
         gateway.addressed_to(caller, reply(&self.id, &members, offer, *revision))
     }
 }
@@ -134,12 +134,12 @@ pub fn progress_notification(token: &str, progress: &Progress) -> String {
 }
 
 /// The members of the result, with advice on a wrong parameter.
-pub async fn members_of_outcome(audience: &Audience, mut outcome: Outcome) -> String {
+pub async fn members_of_outcome(context: &ResultContext, mut outcome: Outcome) -> String {
     if let Err(fault) = &mut outcome
         && fault.code == "sdk:invalid_parameter"
-        && let Ok(tool) = audience.offer.tool(&audience.tool_name)
+        && let Ok(tool) = context.offer.tool(&context.tool_name)
     {
         fault.message = format!("{}\n\n{}", fault.message, tool.parameters.advice_on(&fault.message));
     }
-    content::of_outcome(audience, outcome).await
+    content::of_outcome(context, outcome).await
 }

@@ -23,7 +23,7 @@ def checked_progress(done: float, total: float | None, message: object) -> Progr
     return Progress(done=float(done), total=None if total is None else float(total), message=text)
 
 
-class Pace:
+class ReportLimit:
     """Lets a tool report from its innermost loop."""
 
     def __init__(self) -> None:

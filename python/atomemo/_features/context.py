@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Generic, NamedTuple, Protocol
 
 from .._base.call_folder import CallFolder
 from .._base.call_scope import current_scope, log_notice
-from .._base.progress import Pace, Progress, checked_progress
+from .._base.progress import Progress, ReportLimit, checked_progress
 from .._base.secrets import SecretDict
 from .._platform.hub import Hub
 from .._platform.llm import LanguageModels
@@ -206,13 +206,13 @@ class Context(Generic[State]):
         """
         progress = checked_progress(done, total, message)
         show = self._environment.show_progress
-        if show is not None and self._pace.allows(progress):
+        if show is not None and self._report_limit.allows(progress):
             for call in self._batch or [self._call]:
                 show(call, progress)
 
     @cached_property
-    def _pace(self) -> Pace:
-        return Pace()
+    def _report_limit(self) -> ReportLimit:
+        return ReportLimit()
 
     def __repr__(self) -> str:
         return f"Context(request_id={self.request_id!r})"

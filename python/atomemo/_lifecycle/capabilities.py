@@ -45,7 +45,7 @@ class _Wait(NamedTuple):
     party: "Capabilities"
 
 
-class Board:
+class CapabilityTable:
     """One host's capabilities, each with the party that offers it."""
 
     def __init__(self) -> None:
@@ -58,32 +58,32 @@ class Capabilities:
 
     def __init__(
         self,
-        board: Board,
+        table: CapabilityTable,
         owner: str,
         while_waiting: Callable[[str], AbstractAsyncContextManager[Any]] = contextlib.nullcontext,
     ) -> None:
-        self._board = board
+        self._table = table
         self._owner = owner
         self._while_waiting = while_waiting
 
     async def mark_ready(self, name: str, metadata: Any = None) -> Capability:
         """Offers `name` until this plugin stops. Doing it again replaces the metadata."""
-        earlier = self._board.offers.get(name)
+        earlier = self._table.offers.get(name)
         if earlier is not None and earlier.party is not self:
             raise LifecycleError(f'The capability "{name}" is already offered by {earlier.capability.owner}.')
         capability = Capability(name, {} if metadata is None else metadata, self._owner)
-        self._board.offers[name] = _Offer(capability, self)
-        for ready, wait in self._board.waits.items():
+        self._table.offers[name] = _Offer(capability, self)
+        for ready, wait in self._table.waits.items():
             if wait.name == name:
                 settle(ready, capability)
         return capability
 
     async def wait(self, name: str, timeout: float | None = 15) -> Capability:
         """Returns the capability once it is ready. After `timeout` seconds it raises a `TimeoutError`."""
-        if name in self._board.offers:
-            return self._board.offers[name].capability
+        if name in self._table.offers:
+            return self._table.offers[name].capability
         ready: asyncio.Future[Capability] = asyncio.get_running_loop().create_future()
-        self._board.waits[ready] = _Wait(name, self)
+        self._table.waits[ready] = _Wait(name, self)
         try:
             async with self._while_waiting(name), asyncio.timeout(timeout):
                 return await ready
@@ -92,20 +92,20 @@ class Capabilities:
                 f'The capability "{name}" was not ready within {timeout:g} s. Start the plugin that offers it.'
             ) from None
         finally:
-            del self._board.waits[ready]
+            del self._table.waits[ready]
 
     def snapshot(self) -> dict[str, Capability]:
         """Every capability that is ready now, by name."""
-        return {name: offer.capability for name, offer in self._board.offers.items()}
+        return {name: offer.capability for name, offer in self._table.offers.items()}
 
     def withdraw(self, name: str) -> None:
-        offer = self._board.offers.get(name)
+        offer = self._table.offers.get(name)
         if offer is not None and offer.party is self:
-            del self._board.offers[name]
+            del self._table.offers[name]
 
     def _withdraw_all(self) -> None:
-        for name in list(self._board.offers):
+        for name in list(self._table.offers):
             self.withdraw(name)
-        for ready, wait in self._board.waits.items():
+        for ready, wait in self._table.waits.items():
             if wait.party is self:
                 ready.cancel()

@@ -8,7 +8,7 @@ from typing import Any, Self
 from .._base.errors import ConfigError
 from .._base.stored import StrPath
 from .blueprint import PluginBase
-from .capabilities import Board, Capabilities
+from .capabilities import Capabilities, CapabilityTable
 from .configuration import Configuration
 from .events import HOST, Bus, Delivery, Events
 from .manifest import read_manifest
@@ -30,11 +30,11 @@ class PluginHost:
 
     def __init__(self, providers: Sequence[Any] = ()) -> None:
         self._bus: Bus = {}
-        self._board = Board()
+        self._capability_table = CapabilityTable()
         self._sessions: dict[str, Session] = {}
         self.providers = Providers(providers)
         self.events = Events(self._bus, HOST, is_host=True)
-        self.capabilities = Capabilities(self._board, HOST)
+        self.capabilities = Capabilities(self._capability_table, HOST)
         self.events.on("module:status", self._keep_order)
 
     @property
@@ -50,7 +50,7 @@ class PluginHost:
             cwd: The folder that a manifest's entrypoint is relative to; by default the manifest's own.
         """
         name, load = _loader_of(source, cwd)
-        session = Session(name, load, self._bus, self._board, self.providers)
+        session = Session(name, load, self._bus, self._capability_table, self.providers)
         self._sessions[session.id] = session
         await session.load()
         return session

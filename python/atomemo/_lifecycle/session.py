@@ -13,7 +13,7 @@ from .._base.log import report
 from .._base.secrets import mask
 from .._base.tasks import is_being_cancelled, resolved
 from .blueprint import PluginBase, blueprint_of
-from .capabilities import Board, Capabilities
+from .capabilities import Capabilities, CapabilityTable
 from .configuration import Applied, Configuration, apply, validated
 from .events import Bus, Events
 from .module import Module, Providers
@@ -26,7 +26,7 @@ class Session:
     plugin: PluginBase
 
     def __init__(
-        self, name: str, load: Callable[[bool], PluginBase], bus: Bus, board: Board, providers: Providers
+        self, name: str, load: Callable[[bool], PluginBase], bus: Bus, table: CapabilityTable, providers: Providers
     ) -> None:
         self.id = os.urandom(8).hex()
         self.name = name
@@ -34,7 +34,7 @@ class Session:
         self.reason: str | None = None
         self._load = load
         self._bus = bus
-        self._board = board
+        self._capability_table = table
         self._providers = providers
         self._applied: Applied | None = None
         self._requires_configuration = False
@@ -53,7 +53,7 @@ class Session:
         return self._applied and self._applied.envelope
 
     def _new_module(self) -> Module:
-        capabilities = Capabilities(self._board, self.name, self._while_waiting)
+        capabilities = Capabilities(self._capability_table, self.name, self._while_waiting)
         return Module(self.name, Events(self._bus, self.name), capabilities, self._providers)
 
     def _check_step(self, phase: Phase, *, only_from: tuple[Phase, ...] | None = None) -> None:

@@ -9,7 +9,7 @@ use crate::calls::{Answer, Fault, Outcome};
 use crate::gateway::{Offer, by_size};
 use crate::jobs::{Job, Status};
 use crate::json::{pick_members, quoted};
-use crate::mcp::content::Audience;
+use crate::mcp::content::ResultContext;
 use crate::mcp::exchange::Peer;
 use crate::mcp::message::Revision;
 use crate::mcp::tool_call::members_of_outcome;
@@ -27,7 +27,7 @@ pub async fn of_outcome(
     let request_id = peer.gateway.new_request_id();
     // A large result is shortened, and its whole becomes a file.
     let _files = peer.gateway.store.files_of_call(&request_id);
-    let audience = Audience {
+    let context = ResultContext {
         gateway: peer.gateway.clone(),
         caller: peer.caller.clone(),
         offer: offer.clone(),
@@ -39,7 +39,7 @@ pub async fn of_outcome(
         Ok(json) => by_size(json.len(), move || answer_in(&json)).await,
         Err(fault) => Err(fault),
     };
-    members_of_outcome(&audience, outcome).await
+    members_of_outcome(&context, outcome).await
 }
 
 /// `json` is the answer as a caller gets it over HTTP.

@@ -18,7 +18,7 @@ class _Entry(NamedTuple):
     size: int
 
 
-class _Turn:
+class _LoadLock:
     """Lets one thread load an object while the others that want it wait."""
 
     def __init__(self) -> None:
@@ -32,7 +32,7 @@ class KeptObjects:
         self.max_bytes = max_bytes
         self._entries: OrderedDict[bytes, _Entry] = OrderedDict()
         self._bytes = 0
-        self._turns: WeakValueDictionary[bytes, _Turn] = WeakValueDictionary()
+        self._turns: WeakValueDictionary[bytes, _LoadLock] = WeakValueDictionary()
         self._lock = threading.Lock()
 
     def get(self, signature: bytes) -> Loaded | None:
@@ -45,7 +45,7 @@ class KeptObjects:
     def get_or_load(self, signature: bytes, size: int, load: Callable[[], Loaded]) -> Loaded:
         """It blocks. `size` is that of the pickle, and an object over the whole bound is not kept."""
         with self._lock:
-            turn = self._turns.setdefault(signature, _Turn())
+            turn = self._turns.setdefault(signature, _LoadLock())
         with turn.lock:
             if (loaded := self.get(signature)) is None:
                 loaded = load()
