@@ -57,9 +57,9 @@ async def test_scalars_keys_and_every_kind_of_gap():
     assert await sent(result) == {"1": 0.1, "gaps": [None] * 5, "column": [None] * 4, "flag": True}
 
 
-async def test_nanoseconds_are_kept_and_complex_numbers_refused():
+async def test_nanoseconds_are_kept_and_complex_numbers_are_text():
     assert await sent(np.array(["2026-01-02T03:04:05.000000006"], "M8[ns]")) == ["2026-01-02T03:04:05.000000006"]
-    assert "complex" in (await failure(sent(np.array([1j])))).message
+    assert await sent(np.array([1 + 2j])) == ["1+2j"]
 
 
 def test_torch_tensors():

@@ -6,6 +6,7 @@ No library is imported here. A value is known by its class's module or by the pr
 import functools
 import io
 import math
+import re
 import sys
 from collections.abc import Callable, Mapping, Sequence, Set, ValuesView
 from typing import Any, NamedTuple
@@ -63,12 +64,15 @@ def convert_data(value: Any) -> object:
 def data_converter_for(cls: type) -> Converter:
     modules = {base.__module__ for base in cls.__mro__}
     if models.is_model(cls):
-        return Converter(models.dumper_for(cls))
+        # The event loop starts again on a thread if a result turns out large, so it must not read an iterator.
+        return Converter(models.dumper_for(cls), (lambda model: False) if models.may_use_up_iterators(cls) else None)
+    if cls in (complex, re.Pattern):
+        return Converter(_as_pydantic_writes, family="text")
     if issubclass(cls, Set | ValuesView):
         return Converter(list)
-    # Secrets print as stars. URLs and IP addresses are what models commonly hold.
-    is_secret = "pydantic.types" in modules and hasattr(cls, "get_secret_value")
-    if is_secret or not modules.isdisjoint({"pydantic.networks", "ipaddress"}):
+    if "pydantic.types" in modules and hasattr(cls, "get_secret_value"):
+        return Converter(_stars, family="text")
+    if not modules.isdisjoint({"pydantic.networks", "ipaddress", "zoneinfo"}):  # Models commonly hold these.
         return Converter(str, family="text")
     # An open file is no list of lines.
     fallback = UNKNOWN if is_record(cls) or issubclass(cls, io.IOBase) else by_protocol(cls, _PROTOCOLS)
@@ -86,6 +90,17 @@ def data_converter_for(cls: type) -> Converter:
 
 
 _remembered_converter_for = functools.lru_cache(maxsize=512)(data_converter_for)
+
+
+def _as_pydantic_writes(value: object) -> object:
+    from pydantic_core import to_jsonable_python
+
+    return to_jsonable_python(value)
+
+
+def _stars(secret: object) -> str:
+    """Returns what a secret prints as, without the quotes that `SecretBytes` puts around its stars."""
+    return str(secret).removeprefix("b'").removesuffix("'")
 
 
 def is_record(cls: type) -> bool:

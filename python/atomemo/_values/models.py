@@ -6,11 +6,11 @@ class whose author has said how it looks in JSON is dumped as pydantic's own JSO
 
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import partial
 from typing import Any
 
-from .core_schemas import schema_parts
+from .core_schemas import Schema, rewritten, schema_parts
 
 
 def is_model(cls: type) -> bool:
@@ -22,7 +22,7 @@ def python_values_of(model: Any) -> object:
 
 
 def input_values_of(model: Any) -> object:
-    """The fields under the keys by which they are validated."""
+    """Returns the fields under the keys by which they are validated."""
     if getattr(model, "__pydantic_root_model__", False):
         return model.root
     values = {}
@@ -38,26 +38,87 @@ def has_own_dump(cls: type) -> bool:
 
 
 def dumper_for(cls: Any) -> Callable[[Any], object]:
+    """Returns the function that turns an instance into values that the encoder knows."""
     if has_own_dump(cls) or not getattr(cls, "__pydantic_complete__", True):
         return python_values_of
-    if any(map(_is_json_rule, schema_parts(cls.__pydantic_core_schema__))):
-        return partial(_json_values_of, cls.__pydantic_serializer__)
-    to_python: Callable[[Any], object] = cls.__pydantic_serializer__.to_python
+    if _has_json_rule(cls):
+        return partial(_json_values_of, _serializer_with(cls, _taking_lists))
+    to_python: Callable[[Any], object] = _serializer_with(cls, _as_in_json).to_python
     return to_python
 
 
+def may_use_up_iterators(cls: Any) -> bool:
+    """Returns whether dumping an instance may read an iterator in it, so that a second dump would find no items."""
+    if not getattr(cls, "__pydantic_complete__", True):
+        return False
+    kinds = {part["type"] for part in schema_parts(cls.__pydantic_core_schema__)}
+    return "generator" in kinds or ("any" in kinds and _has_json_rule(cls))
+
+
+def _serializer_with(cls: Any, rule_for: Callable[[Schema], Schema | None]) -> Any:
+    """Returns a serializer in which each field follows the rule that `rule_for` has for it, if any."""
+    parts = schema_parts(cls.__pydantic_core_schema__)
+    if not any(map(rule_for, parts)):
+        return cls.__pydantic_serializer__
+    from .validators import serializer_of  # It imports pydantic, which a plugin without models does not need.
+
+    def with_rule(part: Schema) -> Schema:
+        rule = rule_for(part)
+        return part if rule is None else part | {"serialization": rule}
+
+    config = next((part.get("config") for part in parts if part.get("cls") is cls), None)
+    return serializer_of(rewritten(cls.__pydantic_core_schema__, with_rule), config)
+
+
+def _taking_lists(part: Schema) -> Schema | None:
+    """Returns the rule by which an `Iterable` field also takes the list that a snapshot has made of its items."""
+    if part["type"] != "generator" or "serialization" in part:
+        return None
+    return {
+        "type": "function-wrap",
+        "function": lambda items, dump: dump(iter(items) if type(items) is list else items),
+    }
+
+
+def _as_in_json(part: Schema) -> Schema | None:
+    """Returns the rule that gives a field its JSON value, where its Python value would not tell the encoder."""
+    rule = part.get("serialization", {})
+    function = rule.get("function")
+    if rule.get("type") == "to-string":
+        return {"type": "function-plain", "function": _printed}
+    if rule.get("when_used") == "json" and _is_pydantics(function):
+        return {**rule, "when_used": "always"}
+    if getattr(function, "__qualname__", None) == "EncodedBytes.encode":  # As bytes, it would be encoded again.
+        return {**rule, "function": lambda content: rule["function"](content).decode()}
+    return _taking_lists(part)
+
+
+def _printed(value: object) -> object:
+    """Returns the value as text, unless it belongs to another member of a union."""
+    is_other_member = value is None or isinstance(value, int | float | Collection) or is_model(type(value))
+    return value if is_other_member else str(value)
+
+
+def _has_json_rule(cls: Any) -> bool:
+    return any(map(_is_json_rule, schema_parts(cls.__pydantic_core_schema__)))
+
+
+def _is_pydantics(function: object) -> bool:
+    module = getattr(function, "__module__", None) or ""
+    return module.partition(".")[0] == "pydantic"
+
+
 def _is_json_rule(part: dict[str, Any]) -> bool:
-    """pydantic's own types have such rules too, and the encoder agrees with those."""
+    """Returns whether the author says here how a value looks in JSON. Rules of pydantic's own do not count."""
     config = part.get("config", {})
     if any(key.startswith("ser_json_") for key in config) or config.get("json_encoders"):
         return True
-    module = getattr(part.get("function"), "__module__", None) or ""
     looks_at_mode = part.get("when_used") in ("json", "json-unless-none") or part.get("info_arg") is True
-    return looks_at_mode and "function" in part and module.partition(".")[0] != "pydantic"
+    return looks_at_mode and "function" in part and not _is_pydantics(part["function"])
 
 
 def _json_values_of(serializer: Any, model: object) -> object:
-    """What pydantic has no JSON for, such as a file or a table, goes past it as a mark."""
+    """Dumps a model as pydantic's JSON values. What has none, such as a file or a table, goes past it as a mark."""
     passed: dict[str, object] = {}
 
     def mark(value: object) -> str:

@@ -1,4 +1,4 @@
-"""Making pydantic's validators from core schemas that have been changed, such as to stop at a first problem."""
+"""Making pydantic's validators and serializers from changed core schemas, such as to stop at a first problem."""
 
 import contextlib
 import threading
@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
-from pydantic_core import SchemaValidator, core_schema
+from pydantic_core import SchemaSerializer, SchemaValidator, core_schema
 
 from .core_schemas import Schema, schema_parts
 
@@ -17,16 +17,28 @@ _hiding = threading.Lock()
 
 
 def validator_of(schema: Any) -> Callable[..., Any]:
+    """Returns the function that validates a Python value by `schema`."""
+    validator: SchemaValidator = _built(SchemaValidator, schema)
+    return validator.validate_python
+
+
+def serializer_of(schema: Any, config: Any) -> SchemaSerializer:
+    """Returns the serializer for `schema`, with the settings of the outermost model."""
+    serializer: SchemaSerializer = _built(SchemaSerializer, schema, config)
+    return serializer
+
+
+def _built(kind: Callable[..., Any], schema: Any, config: Any = None) -> Any:
     try:
-        return SchemaValidator(schema, _use_prebuilt=False).validate_python
+        return kind(schema, config, _use_prebuilt=False)
     except TypeError:
-        with _own_validators_hidden(schema):
-            return SchemaValidator(schema).validate_python
+        with _as_incomplete(schema):
+            return kind(schema, config)
 
 
 @contextlib.contextmanager
-def _own_validators_hidden(schema: Any) -> Iterator[None]:
-    """An older pydantic passes over the schema of any complete model, and uses the model's own validator."""
+def _as_incomplete(schema: Any) -> Iterator[None]:
+    """Marks the schema's models as incomplete, since an older pydantic passes over the schema of a complete one."""
     classes = {part["cls"] for part in schema_parts(schema) if part.get("type") in ("model", "dataclass")}
     with _hiding:
         complete = [cls for cls in classes if vars(cls).get("__pydantic_complete__")]
