@@ -115,7 +115,7 @@ def test_a_link_stands_for_the_whole_table_with_its_types(serve, plugin):
     link, rows = linked(server), data(server.call("load_sales"))
     assert link | {"url": ""} == {"columns": list(rows[0]), "row_count": 100, "rows": rows[:20], "url": ""}
     assert server.get(link["url"]).json() == rows
-    for given in (link, link["url"], json.dumps(link), link | {"rows": []}):
+    for given in (link, [link], link["url"], json.dumps(link), link | {"rows": []}):
         assert data(server.call("total", table=given)) == total_of(100)
     assert data(server.call("is_as_loaded", table=link))
 

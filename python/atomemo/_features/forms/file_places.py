@@ -102,9 +102,13 @@ def _takes_rows(options: list[Schema]) -> bool:
     return any(option.get("x-atomemo-type") == "table" for option in options)
 
 
+def is_list_of_one_link(rows: _core.ColumnTable) -> bool:
+    return rows.height == 1 and is_link(rows.names)
+
+
 def _without_list_around_link(value: Any) -> Any:
     """A list of one link would otherwise pass for a table of one row."""
-    if isinstance(value, _core.ColumnTable) and value.height == 1 and is_link(value.names):
+    if isinstance(value, _core.ColumnTable) and is_list_of_one_link(value):
         return plain(value)[0]
     is_one_object = type(value) is list and len(value) == 1 and type(value[0]) is dict
     return value[0] if is_one_object and is_link(value[0]) else value

@@ -10,7 +10,7 @@ from ..._values.file import File
 from ..._values.store import FileStore
 from ..feature import Lowered
 from .asked_readings import asked_fields_of, settle_by_fields
-from .file_places import FileFinder
+from .file_places import FileFinder, is_list_of_one_link
 from .picked import PICKER_TYPES, unpick_members
 from .properties import Property, has_secret, has_type, secrets_in
 from .schema_walk import rewritten
@@ -77,7 +77,7 @@ class Reader:
     def _may_have_files_for_rows(self, values: dict[str, Any]) -> bool:
         """Most calls have rows, and are spared the walk."""
         given = (values.get(key) for key in self.keys_with_tables)
-        return any(each is not None and type(each) is not _core.ColumnTable for each in given)
+        return any(is_list_of_one_link(each) if type(each) is _core.ColumnTable else each is not None for each in given)
 
     @property
     def untyped_tables(self) -> list[str]:
