@@ -164,11 +164,8 @@ impl Call {
         member: &str,
         partial: bool,
     ) -> PyResult<Bound<'py, PyDict>> {
-        let json = self.request().member(member);
-        // Only the platform's form wraps values in JSON text.
-        let json_texts = form.get().json_texts().filter(|_| self.is_from_hub());
-        let json = json_texts.map_or(json.into(), |texts| texts.unwrapped(json));
-        form.get().read(form.py(), &json, partial)
+        let read = if self.is_from_hub() { CompiledSchema::read_from_hub } else { CompiledSchema::read };
+        read(form.get(), form.py(), self.request().member(member), partial)
     }
 
     pub(super) fn read_credential<'py>(
@@ -179,7 +176,8 @@ impl Call {
     ) -> PyResult<Option<Bound<'py, PyDict>>> {
         let (found, _) = pick_members(self.request().member("credentials"), [instance_id.unwrap_or(name), name]);
         let values = found.into_iter().flatten().find(|values| values.starts_with('{'));
-        values.map(|values| form.get().read(form.py(), values, false)).transpose()
+        let read = if self.is_from_hub() { CompiledSchema::read_from_hub } else { CompiledSchema::read };
+        values.map(|values| read(form.get(), form.py(), values, false)).transpose()
     }
 
     #[pyo3(signature = (value, convert, only_if_light = false))]

@@ -3,15 +3,18 @@
 use serde_json::{Map, Value};
 
 use super::form_values::decoded_value;
-use super::hub_check::is_valid_default;
-use super::property::any_within;
+use super::hub_check::passes_unchanged;
+use super::property::{any_within, published};
 use super::schema::Node;
 
 const TYPES_WITH_VALUES: [&str; 6] = ["string", "number", "integer", "boolean", "array", "object"];
-/// The form cannot say these, but the plugin would refuse a default that breaks them.
-const UNSAID_RULES: [&str; 5] = ["exclusiveMinimum", "exclusiveMaximum", "multipleOf", "pattern", "uniqueItems"];
+/// The rules that a form may leave unsaid. The plugin would still refuse a default that breaks one.
+const UNSAID_RULES: [&str; 6] =
+    ["enum", "exclusiveMinimum", "exclusiveMaximum", "multipleOf", "pattern", "uniqueItems"];
 
-/// One that the Hub would refuse is left out. The function's own default then still applies.
+/// Copies a schema's constant and default into its property.
+///
+/// One that the Hub would refuse or change is left out. The function's own default then still applies.
 pub fn copy_values(node: &Node, property: &mut Value) {
     let holds_values = TYPES_WITH_VALUES.iter().any(|kind| property["type"] == *kind);
     if !holds_values || any_within(property, &|each| each["type"] == "encrypted_string") {
@@ -20,7 +23,7 @@ pub fn copy_values(node: &Node, property: &mut Value) {
     for (key, value) in [("constant", node.constant()), ("default", node.get("default"))] {
         let Some(value) = value else { continue };
         let in_form = decoded_value(property, value);
-        if is_valid_default(property, &in_form) && keeps_unsaid_rules(node, value) {
+        if passes_unchanged(&published(property), &in_form) && keeps_unsaid_rules(node, value) {
             property[key] = in_form;
         }
     }

@@ -38,7 +38,7 @@ fn check_operators(condition: &Place) -> Checked {
     })
 }
 
-/// The filter with each sibling that it mentions under its name in the form.
+/// Returns the filter with each sibling that it mentions under its name in the form.
 pub fn rename_siblings(filter: &Value, rename: &dyn Fn(&str) -> String) -> Value {
     let Some(conditions) = filter.as_object() else { return filter.clone() };
     let renamed = |(key, condition): (&String, &Value)| match (condition, key.split_once('.')) {
@@ -51,7 +51,7 @@ pub fn rename_siblings(filter: &Value, rename: &dyn Fn(&str) -> String) -> Value
     Value::Object(conditions.iter().map(renamed).collect())
 }
 
-/// The names that a filter looks at, without any path into them.
+/// Lists the names that a filter looks at, without any path into them.
 pub fn siblings_in(filter: &Value) -> Vec<&str> {
     let mut siblings = Vec::new();
     for (key, condition) in filter.as_object().into_iter().flatten() {

@@ -9,7 +9,7 @@ use super::place::{Checked, Place};
 use super::properties::check_properties;
 
 const CREDENTIAL_TYPES: [&str; 5] = ["string", "number", "integer", "boolean", "encrypted_string"];
-/// Name, type, and whether it must be required.
+/// The fields of an OAuth2 credential: each one's name, its type, and whether it must be required.
 const OAUTH2_FIELDS: [(&str, &str, bool); 5] = [
     ("client_id", "string", true),
     ("client_secret", "encrypted_string", true),
@@ -45,13 +45,13 @@ impl Kind {
         ["credential", "model", "tool"][self as usize]
     }
 
-    /// The key of this kind's list in a definition.
+    /// Returns the key of this kind's list in a definition.
     pub fn plural(self) -> &'static str {
         ["credentials", "models", "tools"][self as usize]
     }
 }
 
-/// A whole definition, as `register_plugin` carries it.
+/// Checks a whole definition, as `register_plugin` carries it.
 pub fn check_definition(definition: &Value) -> Checked {
     check_metadata(definition)?;
     let plugin = Place::root(definition);
@@ -67,7 +67,7 @@ pub fn check_definition(definition: &Value) -> Checked {
     Ok(())
 }
 
-/// A plugin without its features. The author may come later.
+/// Checks a plugin without its features. The author may come later.
 pub fn check_metadata(metadata: &Value) -> Checked {
     let plugin = Place::root(metadata);
     check_identity(&plugin, false)?;
@@ -105,7 +105,7 @@ fn check_place(kind: Kind, feature: &Place) -> Checked {
 fn check_identity(thing: &Place, is_model: bool) -> Checked {
     let name = thing.require("name")?;
     let (is_legal, alphabet) = match is_model {
-        true => (is_model_name(name.string()?), "2 to 65 letters, digits, _, -, . and /"),
+        true => (is_model_name(name.string()?), "2 or more letters, digits, _, -, . and /"),
         false => (is_feature_name(name.string()?), "5 to 65 letters, digits, _ and -"),
     };
     let length = name.string()?.chars().count();

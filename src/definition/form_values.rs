@@ -5,12 +5,12 @@ use serde_json::{Map, Value, json};
 use super::property::{TEXT_MARK, is_written_as_integer, list, member_named, variant_for};
 use crate::json::exact_integer;
 
-/// `properties` are marked ones.
+/// Converts plain values to what the form with these marked properties sends for them.
 pub fn form_values(properties: &[Value], values: &Map<String, Value>) -> Value {
     members(properties, &Value::Null, values)
 }
 
-/// The value in a form's field, before any decoder.
+/// Converts a value to what a form's field holds, before any decoder.
 fn in_field(property: &Value, value: &Value) -> Value {
     if property["decoder"] == "json" && !value.is_null() && !value.is_string() {
         return decoded_value(property, value).to_string().into();
@@ -18,7 +18,7 @@ fn in_field(property: &Value, value: &Value) -> Value {
     if property["decoder"] == "json" { value.clone() } else { decoded_value(property, value) }
 }
 
-/// The value as the Hub holds it once it is decoded, which is also how a default is written.
+/// Converts a value to what the Hub holds once it is decoded, which is also how a default is written.
 pub fn decoded_value(property: &Value, value: &Value) -> Value {
     match (property["type"].as_str().unwrap_or_default(), value) {
         (_, Value::Null) => Value::Null,

@@ -3,13 +3,14 @@
 use serde_json::{Map, Value};
 
 use super::place::{Violation, join};
-use super::property::{is_same, is_written_as_integer, list, variant_for};
+use super::property::{has_display_rule, is_blank, is_same, is_written_as_integer, list, variant_for};
 use super::schema::kind_of;
 use crate::nearest::did_you_mean;
 
 const MAX_VIOLATIONS: usize = 100;
 
-/// The values as the Hub passes them on: JSON text decoded, defaults filled in, and null for what is absent.
+/// Checks a form's values, and returns them as the Hub passes them on: JSON text decoded, defaults filled in, and
+/// null for what is absent.
 pub fn check_values(properties: &[Value], values: &Map<String, Value>) -> Result<Value, Vec<Violation>> {
     let mut check = Check::default();
     let names = || properties.iter().filter_map(|property| property["name"].as_str());
@@ -20,16 +21,32 @@ pub fn check_values(properties: &[Value], values: &Map<String, Value>) -> Result
     if check.violations.is_empty() { Ok(passed) } else { Err(check.violations) }
 }
 
-/// A default is checked as the value that it stands for, which is decoded already.
-pub fn is_valid_default(property: &Value, default: &Value) -> bool {
+/// Returns the default that the Hub puts in the place of null. It applies no blank one, and none under a display rule.
+pub fn applied_default(property: &Value) -> Option<&Value> {
+    Some(&property["default"]).filter(|default| !default.is_null() && !is_blank(default) && !has_display_rule(property))
+}
+
+/// Finds why the Hub would refuse a default. It is checked as the value that it stands for, which is decoded already.
+pub fn default_violation(property: &Value, default: &Value) -> Option<Violation> {
+    let mut check = Check::default();
+    if !is_blank(default) {
+        check.present(property, default, "");
+    }
+    check.violations.into_iter().next()
+}
+
+/// Tells whether a default passes the check, and keeps each null that it has for a member.
+pub fn passes_unchanged(property: &Value, default: &Value) -> bool {
     let mut check = Check::default();
     check.present(property, default, "");
-    check.violations.is_empty()
+    check.violations.is_empty() && !check.has_replaced_a_null
 }
 
 #[derive(Default)]
 struct Check {
     violations: Vec<Violation>,
+    /// Whether a member that was given as null has got its default.
+    has_replaced_a_null: bool,
 }
 
 impl Check {
@@ -44,6 +61,7 @@ impl Check {
         let mut passed = Map::new();
         for property in declared {
             let name = property["name"].as_str().unwrap_or_default();
+            self.has_replaced_a_null |= values.get(name) == Some(&Value::Null) && !property["default"].is_null();
             let value = values.get(name).unwrap_or(&Value::Null);
             passed.insert(name.into(), self.value(property, value, &join(path, name)));
         }
@@ -69,11 +87,11 @@ impl Check {
             }
             _ => return self.refuse(path, format!("expected JSON text, got {}", described(value))),
         };
-        match value {
-            Value::Null if !property["display"].is_null() => Value::Null,
-            Value::Null if !property["default"].is_null() => self.present(property, &property["default"], path),
-            Value::Null if property["required"] == true => self.refuse(path, "is required"),
-            Value::Null => Value::Null,
+        let is_required = property["required"] == true && !has_display_rule(property);
+        match (value, applied_default(property)) {
+            (Value::Null, Some(default)) => self.present(property, default, path),
+            (Value::Null, None) if is_required => self.refuse(path, "is required"),
+            (Value::Null, None) => Value::Null,
             _ => self.present(property, value, path),
         }
     }
@@ -81,6 +99,9 @@ impl Check {
     fn present(&mut self, property: &Value, value: &Value, path: &str) -> Value {
         if !property["constant"].is_null() && !is_same(&property["constant"], value) {
             return self.refuse(path, format!("must be {}", property["constant"]));
+        }
+        if is_blank(value) && list(property, "enum").contains(value) {
+            return self.refuse(path, "is blank, and the Hub drops such a choice from an enum");
         }
         if property["enum"].is_array() && !list(property, "enum").iter().any(|choice| is_same(choice, value)) {
             return self.refuse(path, format!("must be one of {}", property["enum"]));
@@ -113,6 +134,11 @@ impl Check {
                 for key in keys_needed_by(kind).iter().filter(|key| value[**key].is_null()) {
                     self.refuse(&join(path, key), "is required");
                 }
+                if kind == "file_ref" && value["content"] == "" {
+                    let mut empty_file = value.clone();
+                    empty_file["content"] = Value::Null;
+                    return empty_file;
+                }
             }
             (kind, _) => return self.refuse(path, format!("expected the type {kind}, got {}", described(value))),
         }
@@ -138,7 +164,7 @@ fn keys_needed_by(tagged_type: &str) -> &'static [&'static str] {
     }
 }
 
-/// The value itself is never quoted: it may be a secret.
+/// Names a value's kind for an error. The value itself is never quoted: it may be a secret.
 fn described(value: &Value) -> String {
     let kind = if value.is_number() && !is_written_as_integer(value) { "number" } else { kind_of(value) };
     format!("{} {kind}", if kind.starts_with(['a', 'i', 'o']) { "an" } else { "a" })

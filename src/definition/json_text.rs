@@ -1,4 +1,4 @@
-//! A form has no field for "any value", so it sends JSON text. This puts the values back in the place of the texts.
+//! Puts values back in the place of their JSON texts, which a form sends because it has no field for "any value".
 
 use std::borrow::Cow;
 use std::ops::Range;
@@ -20,7 +20,7 @@ impl JsonTexts {
         (!leading.is_empty()).then(|| Self { form: serde_json::json!({"type": "object", "properties": leading}) })
     }
 
-    /// Broken JSON is returned as it is, for the decoder to report.
+    /// Replaces each JSON text by its value. Broken JSON is returned as it is, for the decoder to report.
     pub fn unwrapped<'a>(&self, json: &'a str) -> Cow<'a, str> {
         let mut search = Search { json, reader: Jiter::new(json.as_bytes()), found: Vec::new() };
         if search.visit(&self.form).is_err() || search.found.is_empty() {
@@ -50,7 +50,7 @@ struct Search<'a> {
 }
 
 impl Search<'_> {
-    /// It goes no deeper than the form does.
+    /// Finds the JSON texts in the value ahead. It goes no deeper than the form does.
     fn visit(&mut self, property: &Value) -> Result<(), JiterError> {
         let peek = self.reader.peek()?;
         let start = self.reader.current_index();
@@ -89,7 +89,7 @@ impl Search<'_> {
     }
 }
 
-/// For `str | list[str]` the text `5` is a string: as JSON it would be of a kind that is not meant.
+/// Tells whether a text is JSON of one of these kinds. For `str | list[str]` the text `5` is not, and stays a string.
 fn is_json_of(text: &str, kinds: &[Value]) -> bool {
     let mut reader = Jiter::new(text.as_bytes());
     let Ok(peek) = reader.peek() else { return false };

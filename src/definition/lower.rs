@@ -9,28 +9,31 @@ use super::display::{rename_siblings, siblings_in};
 use super::names::{form_names, title_of};
 use super::place::{Checked, Violation, join};
 use super::properties::components_of;
-use super::property::{KEY_MARK, TEXT_MARK, as_text, each_within, remove};
+use super::property::{KEY_MARK, TEXT_MARK, as_text, each_within, is_blank, published, remove};
 use super::schema::{FORM_KEY, Node, PROPERTY_KEY, kind_of};
 use super::ui::{drop_unknown_keys, mend_property};
 use crate::nearest::did_you_mean;
 
-/// References are inlined, so a small schema can stand for an enormous form.
+/// The most fields of a form. References are inlined, so a small schema can stand for an enormous one.
 const MAX_PROPERTIES: usize = 20_000;
 const MAX_NESTING: usize = 24;
 const SCALARS: [&str; 4] = ["string", "number", "integer", "boolean"];
+const JSON_TEXT_HINT: &str =
+    "Takes JSON text. For a value from an earlier step, use an expression such as JSON.stringify($('Step').values).";
 
 #[derive(Debug, serde::Serialize)]
 pub struct Lowered {
-    /// As they are published.
+    /// The properties as they are published.
     pub properties: Vec<Value>,
-    /// The same, with the marks that lead back to the schema.
+    /// The same, with the marks that lead back to the schema and with every `enum`.
     pub marked: Vec<Value>,
     pub warnings: Vec<String>,
 }
 
-/// The properties of an object schema. `with_expressions` lets a workflow feed them from earlier steps.
+/// Lowers an object schema to properties. `with_expressions` lets a workflow feed them from earlier steps.
 pub fn lower(schema: &Value, with_expressions: bool) -> Checked<Lowered> {
-    let mut lowering = Lowering { root: schema, open: vec!["#".into()], nesting: 0, count: 0, warnings: Vec::new() };
+    let mut lowering =
+        Lowering { root: schema, open: vec!["#".into()], nesting: 0, open_lists: 0, count: 0, warnings: Vec::new() };
     let node = lowering.node(schema, "parameters")?;
     if !matches!(node.kind(), None | Some("object")) || node.get("properties").is_some_and(|value| !value.is_object()) {
         return fail("parameters", r#"must be a list of properties or {"type": "object", "properties": {...}}"#);
@@ -44,10 +47,7 @@ pub fn lower(schema: &Value, with_expressions: bool) -> Checked<Lowered> {
             each_within(property, &mut allow_expressions);
         }
     }
-    let mut properties = marked.clone();
-    for mark in [TEXT_MARK, KEY_MARK] {
-        properties.iter_mut().for_each(|property| each_within(property, &mut |each| remove(each, mark)));
-    }
+    let properties = marked.iter().map(published).collect();
     Ok(Lowered { properties, marked, warnings })
 }
 
@@ -67,6 +67,8 @@ struct Lowering<'a> {
     /// The references being inlined; meeting one again is recursion.
     open: Vec<String>,
     nesting: usize,
+    /// How many lists have the current place in their items.
+    open_lists: usize,
     count: usize,
     warnings: Vec<String>,
 }
@@ -147,13 +149,16 @@ impl Lowering<'_> {
         }
         let form = node.get(FORM_KEY).unwrap_or(&Value::Null);
         apply_form(form, &mut property, rename);
+        if form["hint"].is_null() && takes_typed_json(&property) {
+            add_to_hint(&mut property, JSON_TEXT_HINT);
+        }
         if let Some(ui) = property["ui"].as_object_mut() {
             drop_unknown_keys(ui, form, path, &mut self.warnings);
         }
         Ok(property)
     }
 
-    /// The type, its own keys and its component.
+    /// Makes the core of a property: its type, that type's own keys and its component.
     fn body(&mut self, node: &Node, path: &str) -> Checked<Value> {
         Ok(match node.kind() {
             Some("string") if node.text("format") == Some("password") => field("encrypted_string", "encrypted-input"),
@@ -166,7 +171,7 @@ impl Lowering<'_> {
             Some("array") => self.array(node, path)?,
             Some("table") => {
                 let mut body = field("array", "array-section");
-                body["items"] = self.member("row", &json!({"type": "object"}), path)?;
+                body["items"] = self.items("row", &json!({"type": "object"}), path)?;
                 body
             }
             Some("object") => self.object(node, path)?,
@@ -182,7 +187,7 @@ impl Lowering<'_> {
     }
 
     fn array(&mut self, node: &Node, path: &str) -> Checked<Value> {
-        let mut items = self.member("item", &node.items(), &format!("{path}[]"))?;
+        let mut items = self.items("item", &node.items(), &format!("{path}[]"))?;
         if (items.get(TEXT_MARK).is_some() || node.is_mixed_tuple()) && !asks_for("array", node) {
             return self.as_json(node, path);
         }
@@ -190,8 +195,7 @@ impl Lowering<'_> {
         let mut body = with_keys(field("array", "array-section"), node, &bounds);
         if items.get(TEXT_MARK).is_some() {
             items = json!({"name": "item"});
-            extend(&mut items, &json_object());
-            remove(&mut items, "decoder");
+            extend(&mut items, &free_object());
         } else if items["type"] == "string" && items["enum"].is_array() {
             body["ui"] = json!({"component": "multi-select", "options": items["ui"]["options"]});
         } else if items["type"] == "string" {
@@ -206,7 +210,7 @@ impl Lowering<'_> {
         let rest = node.get("additionalProperties").map(|rest| self.member("value", rest, path)).transpose()?;
         let union = rest.filter(|rest| rest["type"] == "discriminated_union");
         if properties.is_empty() && union.is_none() {
-            return Ok(json_object());
+            return Ok(self.json_object());
         }
         let mut body = json!({"type": "object", "properties": properties, "ui": {"component": "section"}});
         if let Some(union) = union {
@@ -215,16 +219,31 @@ impl Lowering<'_> {
         Ok(body)
     }
 
-    /// `items` or `additional_properties`, the two places where the Hub allows a union.
+    /// Makes an object that is edited as JSON. In a list's items it has no decoder, since an earlier step gives rows
+    /// as objects, on which the Hub's decoder would crash.
+    fn json_object(&self) -> Value {
+        let mut object = free_object();
+        if self.open_lists == 0 {
+            object["decoder"] = "json".into();
+        }
+        object
+    }
+
+    fn items(&mut self, name: &str, schema: &Value, path: &str) -> Checked<Value> {
+        self.open_lists += 1;
+        let items = self.member(name, schema, path);
+        self.open_lists -= 1;
+        items
+    }
+
+    /// Lowers `items` or `additional_properties`, the two places where the Hub allows a union.
     fn member(&mut self, name: &str, schema: &Value, path: &str) -> Checked<Value> {
         let node = self.node(schema, path)?;
         let members = self.members(&node, path)?;
         let is_open = |member: &Node| member.references.iter().any(|reference| self.open.contains(reference));
         let tag = discriminator(self.root, &members).filter(|_| !members.iter().any(is_open));
         let Some(tag) = tag.filter(|_| self.nesting + 2 < MAX_NESTING) else {
-            let mut member = self.property(name, &node, path, &str::to_owned)?;
-            remove(&mut member, "decoder"); // An earlier step gives its items as objects, not as JSON text.
-            return Ok(member);
+            return self.property(name, &node, path, &str::to_owned);
         };
         let labels: Vec<_> = members.iter().map(|member| member.type_title.as_deref().unwrap_or("variant")).collect();
         let mut variants = Vec::new();
@@ -270,12 +289,12 @@ impl Lowering<'_> {
         Ok(if is_secret { field("encrypted_string", "encrypted-input") } else { field("string", "input") })
     }
 
-    /// An editor for JSON. The Hub decodes the text only if it is certain to be an object.
+    /// Makes an editor for JSON. The Hub decodes the text only if it is certain to be an object.
     fn as_json(&mut self, node: &Node, path: &str) -> Checked<Value> {
         let members = self.members(node, path)?;
         let options = if members.is_empty() { std::slice::from_ref(node) } else { &members };
         if options.iter().all(|option| option.kind() == Some("object")) || asks_for("object", node) {
-            return Ok(json_object());
+            return Ok(self.json_object());
         }
         let kinds: Option<Vec<_>> = options.iter().map(json_kind).collect();
         let mut body = json!({"type": "string", "ui": {"component": "code-editor", "language": "json"}});
@@ -287,7 +306,7 @@ impl Lowering<'_> {
     }
 }
 
-/// `None` where it may be any.
+/// Names the kind of JSON that a schema takes, or returns `None` if it may be any.
 fn json_kind(node: &Node) -> Option<&str> {
     Some(match node.kind()? {
         "table" | "json" => "array",
@@ -296,13 +315,13 @@ fn json_kind(node: &Node) -> Option<&str> {
     })
 }
 
-/// Whether the author chose a component that only this type has.
+/// Tells whether the author chose a component that only this type has.
 fn asks_for(kind: &str, node: &Node) -> bool {
     let component = node.get(FORM_KEY).and_then(|form| form["component"].as_str());
     component.is_some_and(|component| component != "code-editor" && components_of(kind).contains(&component))
 }
 
-/// A form sends an optional section that was left empty as an object of nulls, which must pass.
+/// Makes every member of an optional section optional. A form sends an empty section as an object of nulls.
 fn allow_blank(property: &mut Value) {
     for member in property.get_mut("properties").and_then(Value::as_array_mut).into_iter().flatten() {
         remove(member, "required");
@@ -310,7 +329,7 @@ fn allow_blank(property: &mut Value) {
     }
 }
 
-/// The form name of a property that has a distinct scalar constant in each of two or more objects.
+/// Finds the form name of a property that has a distinct scalar constant in each of two or more objects.
 fn discriminator(root: &Value, members: &[Node]) -> Option<String> {
     let [first, _, ..] = members else { return None };
     let constant = |member: &Node, key: &str| {
@@ -345,7 +364,7 @@ fn field(kind: &str, component: &str) -> Value {
     json!({"type": kind, "ui": {"component": component}})
 }
 
-/// Each pair is a key of the schema and its name in a property.
+/// Copies keys from a schema. Each pair is a key of the schema and its name in a property.
 fn with_keys(mut body: Value, node: &Node, renamed: &[(&str, &str)]) -> Value {
     for (from, to) in renamed {
         if let Some(value) = node.get(from) {
@@ -360,12 +379,42 @@ fn number(kind: &str, node: &Node) -> Value {
 }
 
 fn select(choices: &[Value]) -> Value {
-    let options: Vec<_> = choices.iter().map(|choice| json!({"label": as_text(choice), "value": choice})).collect();
+    let options: Vec<_> = choices.iter().map(|choice| json!({"label": label_of(choice), "value": choice})).collect();
     json!({"type": "string", "enum": choices, "ui": {"component": "select", "options": options}})
 }
 
-fn json_object() -> Value {
-    json!({"type": "object", "properties": [], "decoder": "json", "ui": {"component": "code-editor", "language": "json"}})
+/// Makes a choice's label, with words for one that could not be seen.
+fn label_of(choice: &Value) -> Value {
+    let label = match choice.as_str() {
+        Some("") => "(empty)".into(),
+        Some(" ") => "(space)".into(),
+        Some("\t") => "(tab)".into(),
+        Some("\n") => "(line break)".into(),
+        Some(blank) if is_blank(choice) => format!("{blank:?}").into(),
+        _ => choice.clone(),
+    };
+    as_text(&label)
+}
+
+/// Tells whether a field holds JSON as text that a user types or an expression gives.
+fn takes_typed_json(property: &Value) -> bool {
+    let is_json = property.get(TEXT_MARK).is_some() || property["decoder"] == "json";
+    let is_typed = matches!(property["ui"]["component"].as_str(), Some("code-editor" | "textarea" | "input"));
+    is_json && is_typed && property["ui"]["support_expression"] != false
+}
+
+fn add_to_hint(property: &mut Value, sentence: &str) {
+    let hint = &mut property["ui"]["hint"];
+    if hint.is_null() {
+        *hint = as_text(&sentence.into());
+    } else if let Some(Value::String(own)) = hint.get_mut("en_US") {
+        let stop = if own.ends_with(char::is_alphanumeric) { "." } else { "" };
+        *own = format!("{own}{stop} {sentence}");
+    }
+}
+
+fn free_object() -> Value {
+    json!({"type": "object", "properties": [], "ui": {"component": "code-editor", "language": "json"}})
 }
 
 fn extend(target: &mut Value, more: &Value) {

@@ -19,7 +19,7 @@ mod ui;
 
 pub use features::{Kind, check_definition, check_feature, check_metadata};
 pub use form_values::form_values;
-pub use hub_check::check_values;
+pub use hub_check::{applied_default, check_values};
 pub use json_text::JsonTexts;
 pub use lower::lower;
 pub use names::{form_names, title_of};

@@ -15,14 +15,14 @@ pub fn is_feature_name(name: &str) -> bool {
 }
 
 pub fn is_model_name(name: &str) -> bool {
-    is_name(&name.replace(['.', '/'], "0"), 2..=65, &['_', '-']) && !name.ends_with(['.', '/'])
+    is_name(&name.replace(['.', '/'], "0"), 2..=usize::MAX, &['_', '-']) && !name.ends_with(['.', '/'])
 }
 
 pub fn is_property_name(name: &str) -> bool {
     is_name(name, 1..=MAX_PROPERTY_NAME, &['_'])
 }
 
-/// A distinct legal name for each key. A key that is legal already keeps its name.
+/// Makes a distinct legal name for each key. A key that is legal already keeps its name.
 pub fn form_names<'a>(keys: impl IntoIterator<Item = &'a str>) -> Vec<String> {
     let keys: Vec<_> = keys.into_iter().collect();
     let reserved: HashSet<_> = keys.iter().copied().filter(|key| is_property_name(key)).collect();
@@ -48,7 +48,7 @@ fn stem_of(key: &str) -> String {
     stem.trim_end_matches('_').into()
 }
 
-/// `top_cities` as "Top Cities".
+/// Makes a title of a name: `top_cities` becomes "Top Cities".
 pub fn title_of(name: &str) -> String {
     let capitalised = |word: &str| {
         let mut letters = word.chars();

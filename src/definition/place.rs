@@ -33,7 +33,7 @@ impl<'a> Place<'a> {
         if holds { Ok(()) } else { self.fail(problem) }
     }
 
-    /// Null counts as absent.
+    /// Returns the place of a member. Null counts as absent.
     pub fn get(&self, key: &str) -> Option<Self> {
         let value = self.value.get(key).filter(|value| !value.is_null())?;
         Some(Self { value, path: join(&self.path, key) })
@@ -58,7 +58,7 @@ impl<'a> Place<'a> {
         Ok(self.object()?.iter().map(member).collect())
     }
 
-    /// An entry that has a name is shown by it.
+    /// Returns the place of each entry of a list. One that has a name is shown by it.
     pub fn list(&self) -> Checked<Vec<Self>> {
         let entry = |(index, value): (usize, &'a Value)| {
             let label = value["name"].as_str().filter(|name| !name.is_empty()).map_or(index.to_string(), Into::into);
@@ -100,7 +100,7 @@ impl<'a> Place<'a> {
         }
     }
 
-    /// A mapping from locale to string.
+    /// Checks that the value is a text: a mapping from locale to string.
     pub fn text(&self) -> Checked {
         self.ensure(self.value.is_object(), r#"must be a text such as {"en_US": "..."}"#)?;
         for (locale, translation) in self.members()? {

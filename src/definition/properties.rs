@@ -115,7 +115,7 @@ fn check_own_keys(property: &Place, kind: &str) -> Checked {
     }
 }
 
-/// `items` or `additional_properties`: a named property or a union.
+/// Checks `items` or `additional_properties`, which is a named property or a union.
 fn check_member(member: &Place) -> Checked {
     if member.value["type"] == UNION { check_union(member) } else { check_property(member) }
 }

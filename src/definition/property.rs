@@ -45,13 +45,13 @@ pub fn each_within(property: &mut Value, change: &mut dyn FnMut(&mut Value)) {
     }
 }
 
-/// The member that a key stands for, by its name in the form or in the schema.
+/// Finds the member that a key stands for, by its name in the form or in the schema.
 pub fn member_named<'a>(members: &'a [Value], key: &str) -> Option<&'a Value> {
     let by = |mark: &str| members.iter().find(|member| member[mark] == key);
     by("name").or_else(|| by(KEY_MARK))
 }
 
-/// The variant of a discriminated union that an object belongs to.
+/// Finds the variant of a discriminated union that an object belongs to.
 pub fn variant_for<'a>(union: &'a Value, object: &Value) -> Option<&'a Value> {
     let is_meant = |variant: &&Value| {
         let Some(tag) = member_named(list(variant, "properties"), union["discriminator"].as_str().unwrap_or_default())
@@ -64,13 +64,41 @@ pub fn variant_for<'a>(union: &'a Value, object: &Value) -> Option<&'a Value> {
     list(union, "any_of").iter().find(is_meant)
 }
 
-/// Equality in which 1 and 1.0 are the same number.
+/// Compares two values, taking 1 and 1.0 for the same number.
 pub fn is_same(left: &Value, right: &Value) -> bool {
     left == right || left.as_f64().is_some_and(|number| Some(number) == right.as_f64())
 }
 
 pub fn is_written_as_integer(value: &Value) -> bool {
     value.as_number().is_some_and(|number| !number.as_str().contains(['.', 'e', 'E']))
+}
+
+/// Tells whether a value is text of nothing but white space, which the Hub drops from a definition.
+pub fn is_blank(value: &Value) -> bool {
+    value.as_str().is_some_and(|text| text.trim().is_empty())
+}
+
+pub fn has_blank_choice(property: &Value) -> bool {
+    list(property, "enum").iter().any(is_blank)
+}
+
+pub fn has_display_rule(property: &Value) -> bool {
+    property["display"].as_object().is_some_and(|rules| !rules.is_empty())
+}
+
+/// Returns a marked property as the Hub gets it: without marks, and without any `enum` that has a blank choice.
+///
+/// The Hub would refuse that choice. The select still offers it, and the plugin checks the value.
+pub fn published(marked: &Value) -> Value {
+    let mut property = marked.clone();
+    each_within(&mut property, &mut |each| {
+        remove(each, TEXT_MARK);
+        remove(each, KEY_MARK);
+        if has_blank_choice(each) {
+            remove(each, "enum");
+        }
+    });
+    property
 }
 
 pub fn remove(property: &mut Value, key: &str) {

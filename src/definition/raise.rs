@@ -2,7 +2,7 @@
 
 use serde_json::{Map, Value, json};
 
-use super::property::list;
+use super::property::{has_display_rule, list};
 use super::schema::TYPE_KEY;
 
 const RENAMED: [(&str, &str); 9] = [
@@ -21,7 +21,7 @@ pub fn raise(properties: &[Value]) -> Value {
     let name = |property: &Value| property["name"].as_str().unwrap_or_default().to_owned();
     // A property with a display rule may be hidden, and a credential may arrive under its name alone.
     let is_required = |property: &&Value| {
-        property["required"] == true && property["display"].is_null() && property["type"] != "credential_id"
+        property["required"] == true && !has_display_rule(property) && property["type"] != "credential_id"
     };
     json!({
         "type": "object",

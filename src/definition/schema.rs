@@ -2,11 +2,11 @@
 
 use serde_json::{Map, Value, json};
 
-/// A type that JSON Schema lacks: one of the Hub's tagged types, `table` or `json`.
+/// Names a type that JSON Schema lacks: one of the Hub's tagged types, `table` or `json`.
 pub const TYPE_KEY: &str = "x-atomemo-type";
-/// Keys that go into the property as they are.
+/// Holds keys that go into the property as they are.
 pub const PROPERTY_KEY: &str = "x-atomemo-property";
-/// What `Form(...)` sets.
+/// Holds what `Form(...)` sets.
 pub const FORM_KEY: &str = "x-atomemo-form";
 
 const MAX_INDIRECTIONS: usize = 256;
@@ -17,7 +17,7 @@ pub struct Node {
     pub is_nullable: bool,
     /// The references that were followed to get here.
     pub references: Vec<String>,
-    /// The title of what is referred to names a type, not the place where it is used.
+    /// The title of what is referred to. It names a type, not the place where that is used.
     pub type_title: Option<String>,
     indirections: usize,
 }
@@ -62,7 +62,7 @@ impl Node {
         self.list("required").iter().any(|name| name == key)
     }
 
-    /// The schema of an array's items; for a tuple, the union of its places.
+    /// Returns the schema of an array's items; for a tuple, the union of its places.
     pub fn items(&self) -> Value {
         let mut places = [self.list("prefixItems"), self.list("items")].concat();
         places.extend(self.get("items").filter(|items| items.is_object()).cloned());
@@ -74,7 +74,7 @@ impl Node {
         self.list("prefixItems").windows(2).any(|pair| pair[0] != pair[1])
     }
 
-    /// Every value that is allowed, if there is a list of them.
+    /// Returns every value that is allowed, if there is a list of them.
     pub fn choices(&self, root: &Value) -> Option<Vec<Value>> {
         let listed = |node: &Self| {
             let choices: Vec<_> = node.list("enum").iter().chain(node.get("const")).cloned().collect();

@@ -16,7 +16,7 @@ enum Holds {
     OneOf(&'static [&'static str]),
     Options,
     Marks,
-    /// A wrong value is an error in the rules for properties, so it is not left out here.
+    /// Whatever the rules for properties take. A wrong value is an error there, so it is not left out here.
     CheckedElsewhere,
 }
 
@@ -36,7 +36,7 @@ const COMMON_KEYS: Keys = &[
     ("support_expression", CheckedElsewhere),
     ("width", CheckedElsewhere),
 ];
-/// These are `Form`'s, and stand elsewhere in a property.
+/// The keywords of `Form` that stand elsewhere in a property than in its `ui`.
 const FORM_KEYWORDS: [&str; 3] = ["label", "show", "hide"];
 
 fn own_keys(component: &str) -> Keys {
@@ -133,7 +133,7 @@ fn mend_ui(ui: &mut Map<String, Value>, path: &str, warnings: &mut Vec<String>) 
     }
 }
 
-/// The value as the platform takes it, or else what was expected.
+/// Converts a value to what the platform takes, or else says what was expected.
 fn mended(value: &Value, holds: Holds) -> Result<Value, String> {
     let is_text = |text: &Value| Place::root(text).text().is_ok();
     let (mended, expected) = match holds {

@@ -4,9 +4,11 @@ use jiter::{Jiter, Peek};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::{PyBool, PyDict, PyFloat, PyInt, PyList, PyString};
+use serde_json::{Value, json};
 
 use super::decode::{DecodeError, Decoded, Decoder, from_value};
 use super::encode::to_value;
+use super::hub_shapes::HubShapes;
 use super::schema_check::{Problems, SchemaCheck};
 use super::shape::{Field, Object, Scalar, Shape, ShapeId, compile};
 use crate::definition::JsonTexts;
@@ -16,21 +18,23 @@ pyo3::create_exception!(
     _core,
     InvalidParameters,
     PyValueError,
-    "It has `problems`, each a path and what is wrong there, and the `values` that could be read, or `None`."
+    "Says that parameters do not fit. It has `problems`, each a path and its fault, and the `values` read, or `None`."
 );
 
 #[pyclass(frozen, module = "atomemo._core")]
 pub struct CompiledSchema {
     shapes: Vec<Shape>,
     root: ShapeId,
+    /// The root for a call from the Hub.
+    hub_root: ShapeId,
     check: Check,
     json_texts: Option<JsonTexts>,
 }
 
 enum Check {
-    /// From type hints: the plain scalars at these positions are checked here, and the rest by pydantic.
+    /// Checks the plain scalars at these positions, and leaves the rest of a typed tool's parameters to pydantic.
     Scalars(Vec<usize>),
-    /// Declared: the whole schema is enforced, and defaults are filled in.
+    /// Enforces a declared tool's whole schema, and fills in its defaults.
     Schema(Box<SchemaCheck>),
 }
 
@@ -41,7 +45,7 @@ impl CompiledSchema {
     fn new(schema: &Bound<PyAny>, scalars: Option<Vec<String>>, marked: Option<&Bound<PyAny>>) -> PyResult<Self> {
         let py = schema.py();
         let schema = to_value(schema, "parameters")?;
-        let (shapes, root) = compile(py, &schema).map_err(PyValueError::new_err)?;
+        let (mut shapes, root) = compile(py, &schema).map_err(PyValueError::new_err)?;
         let check = match (scalars, &shapes[root]) {
             (Some(names), Shape::Object(object)) => Check::Scalars(
                 names.iter().filter_map(|name| object.fields.iter().position(|f| f.name == *name)).collect(),
@@ -49,15 +53,29 @@ impl CompiledSchema {
             _ => Check::Schema(Box::new(SchemaCheck::new(&schema).map_err(PyValueError::new_err)?)),
         };
         let marked = marked.map(|marked| to_value(marked, "parameters")).transpose()?;
-        let json_texts = marked.and_then(|marked| JsonTexts::of(marked.as_array()?));
-        Ok(Self { shapes, root, check, json_texts })
+        let json_texts = marked.as_ref().and_then(Value::as_array).and_then(|marked| JsonTexts::of(marked));
+        let mut hub_shapes = HubShapes { py, shapes: &mut shapes, is_declared: matches!(check, Check::Schema(_)) };
+        let hub_root = hub_shapes.adapt(root, &json!({"type": "object", "properties": marked}));
+        Ok(Self { shapes, root, hub_root, check, json_texts })
     }
 
-    /// With `partial`, for a half-filled form, values are converted and nothing is checked.
+    /// Decodes and checks parameters. With `partial`, for a half-filled form, nothing is checked.
     #[pyo3(signature = (json, partial = false))]
     pub fn read<'py>(&self, py: Python<'py>, json: &str, partial: bool) -> PyResult<Bound<'py, PyDict>> {
+        self.read_by(self.root, py, json, partial)
+    }
+}
+
+impl CompiledSchema {
+    /// Reads what the Hub's form sent, which wraps some values in JSON text and has null for an empty field.
+    pub fn read_from_hub<'py>(&self, py: Python<'py>, json: &str, partial: bool) -> PyResult<Bound<'py, PyDict>> {
+        let json = self.json_texts.as_ref().map_or(json.into(), |texts| texts.unwrapped(json));
+        self.read_by(self.hub_root, py, &json, partial)
+    }
+
+    fn read_by<'py>(&self, root: ShapeId, py: Python<'py>, json: &str, partial: bool) -> PyResult<Bound<'py, PyDict>> {
         let refuse = |path: &str, problem: String| invalid_parameters(py, vec![(path.to_owned(), problem)], None);
-        let Shape::Object(object) = &self.shapes[self.root] else { return Ok(PyDict::new(py)) };
+        let Shape::Object(object) = &self.shapes[root] else { return Ok(PyDict::new(py)) };
         let mut decoder = Decoder::new(py, &self.shapes);
         decoder.defaults = matches!(self.check, Check::Schema(_)).then(Vec::new);
         let mut current = None;
@@ -85,34 +103,6 @@ impl CompiledSchema {
             dict.set_item(&field.key, field.default.as_ref().map(|default| from_value(py, default)).transpose()?)?;
         }
         Ok(values)
-    }
-}
-
-pub fn invalid_parameters(py: Python, problems: Problems, values: Option<Bound<PyDict>>) -> PyErr {
-    let error = InvalidParameters::new_err("the parameters do not fit the form");
-    let exception = error.value(py);
-    let described = exception.setattr("problems", problems).and_then(|()| exception.setattr("values", values));
-    described.err().unwrap_or(error)
-}
-
-/// `None` if the parameters are not an object. Null stands for no parameters.
-fn decode_top<'a, 'py>(
-    decoder: &mut Decoder<'a, 'py>,
-    json: &str,
-    object: &'a Object,
-    current: &mut Option<&'a Field>,
-) -> Decoded<Option<Bound<'py, PyDict>>> {
-    let json = if json == "null" { b"{}" } else { json.as_bytes() };
-    let mut reader = Jiter::new(json);
-    if reader.peek()? != Peek::Object {
-        return Ok(None);
-    }
-    decoder.object(&mut reader, json, object, false, current).map(Some)
-}
-
-impl CompiledSchema {
-    pub fn json_texts(&self) -> Option<&JsonTexts> {
-        self.json_texts.as_ref()
     }
 
     fn check_scalars<'a>(&self, values: &Bound<PyDict>, fields: impl Iterator<Item = &'a Field>) -> PyResult<Problems> {
@@ -144,7 +134,29 @@ impl CompiledSchema {
     }
 }
 
-/// The value itself is never quoted: it may be a secret.
+pub fn invalid_parameters(py: Python, problems: Problems, values: Option<Bound<PyDict>>) -> PyErr {
+    let error = InvalidParameters::new_err("the parameters do not fit the form");
+    let exception = error.value(py);
+    let described = exception.setattr("problems", problems).and_then(|()| exception.setattr("values", values));
+    described.err().unwrap_or(error)
+}
+
+/// Decodes the object of parameters, or returns `None` if they are not one. Null stands for no parameters.
+fn decode_top<'a, 'py>(
+    decoder: &mut Decoder<'a, 'py>,
+    json: &str,
+    object: &'a Object,
+    current: &mut Option<&'a Field>,
+) -> Decoded<Option<Bound<'py, PyDict>>> {
+    let json = if json == "null" { b"{}" } else { json.as_bytes() };
+    let mut reader = Jiter::new(json);
+    if reader.peek()? != Peek::Object {
+        return Ok(None);
+    }
+    decoder.object(&mut reader, json, object, false, current).map(Some)
+}
+
+/// Names a value's kind for an error. The value itself is never quoted: it may be a secret.
 fn kind_of(value: &Bound<PyAny>) -> &'static str {
     match () {
         () if value.is_instance_of::<PyString>() => "text that is not one",

@@ -19,7 +19,7 @@ pub(super) enum DecodeError {
     Json(JiterError),
     Limit(String),
     Python(PyErr),
-    /// Memory is running out. That is no fault of the value, so the exception is raised as it is.
+    /// The exception for a lack of memory. That is no fault of the value, so it is raised as it is.
     Stopped(PyErr),
 }
 
@@ -47,7 +47,7 @@ impl std::fmt::Display for DecodeError {
 
 pub(super) type Decoded<T> = Result<T, DecodeError>;
 
-/// Any JSON, as it is. The envelope around a value of the greatest depth is allowed for.
+/// Decodes any JSON as it is. The envelope around a value of the greatest depth is allowed for.
 pub fn decode<'py>(py: Python<'py>, json: &[u8]) -> PyResult<Bound<'py, PyAny>> {
     let mut decoder = Decoder::new(py, &[Shape::Any]);
     decoder.levels_left += 4;
@@ -57,7 +57,7 @@ pub fn decode<'py>(py: Python<'py>, json: &[u8]) -> PyResult<Bound<'py, PyAny>> 
     })
 }
 
-/// JSON can come to dozens of times its size. Python knows the running call, and raises if that must stop.
+/// Raises if the running call must stop for lack of memory. JSON can come to dozens of times its size.
 #[cold]
 fn check_memory(py: Python) -> PyResult<()> {
     static CHECK: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
@@ -73,7 +73,7 @@ pub(super) struct Decoder<'a, 'py> {
     shapes: &'a [Shape],
     levels_left: usize,
     turns: Turns,
-    /// Where they are wanted, the optional fields that were absent and have a default.
+    /// The optional fields that were absent and have a default, if the caller collects them.
     pub defaults: Option<Vec<(Bound<'py, PyDict>, &'a Field)>>,
 }
 
@@ -143,7 +143,7 @@ impl<'a, 'py> Decoder<'a, 'py> {
         Ok(list.into_any())
     }
 
-    /// `current` is left at the field that was being read if that fails.
+    /// Decodes the object ahead by its fields. On a failure, `current` is left at the field that was being read.
     pub fn object(
         &mut self,
         reader: &mut Jiter,
@@ -163,7 +163,7 @@ impl<'a, 'py> Decoder<'a, 'py> {
                 let value = self.next(reader, json, field.shape)?;
                 // The Hub sends null for what was left empty.
                 let value = (!value.is_none() && !self.is_left_empty(field, &value)?).then_some(value);
-                if field.is_nullable || value.is_some() {
+                if field.keeps_null || value.is_some() {
                     let before = dict.len();
                     dict.set_item(&field.key, value)?;
                     declared += dict.len() - before;
@@ -183,7 +183,8 @@ impl<'a, 'py> Decoder<'a, 'py> {
         Ok(dict)
     }
 
-    /// A form may send "" or "null" for an optional field, and an optional section with nothing but its defaults.
+    /// Tells whether a value stands for null: "" or "null" for an optional field, or an optional section that has
+    /// nothing but its defaults.
     fn is_left_empty(&self, field: &Field, value: &Bound<'py, PyAny>) -> PyResult<bool> {
         if let Ok(text) = value.cast_exact::<PyString>() {
             return Ok((field.takes_blank_as_null && text.is_empty()?) || (field.takes_word_as_null && text == "null"));
@@ -296,7 +297,7 @@ impl<'a, 'py> Decoder<'a, 'py> {
         }
     }
 
-    /// The member of a union that the value ahead belongs to; the union itself if none does.
+    /// Chooses the member of a union that the value ahead belongs to, or the union itself if there is none.
     fn choose(&self, shape: ShapeId, peek: Peek, ahead: &[u8]) -> ShapeId {
         let Shape::Union(members) = &self.shapes[shape] else { return shape };
         let scalar = |wanted| {
@@ -328,7 +329,7 @@ fn as_json_number(text: &str) -> Option<String> {
     }
 }
 
-/// Whether the object ahead has this variant's required keys and none against its constants.
+/// Tells whether the object ahead has this variant's required keys and none against its constants.
 fn is_variant(variant: &Object, ahead: &[u8]) -> Result<bool, JiterError> {
     let mut reader = Jiter::new(ahead);
     let mut found = 0;

@@ -7,6 +7,7 @@ mod decode;
 mod encode;
 mod from_objects;
 mod grid;
+mod hub_shapes;
 mod memory;
 mod rows;
 mod schema_check;

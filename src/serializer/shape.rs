@@ -52,6 +52,8 @@ pub struct Field {
     pub key: Py<PyString>,
     pub shape: ShapeId,
     pub is_nullable: bool,
+    /// Null is passed on as `None`. Otherwise the field counts as absent.
+    pub keeps_null: bool,
     pub is_required: bool,
     /// It is optional, and "" is no value of its type.
     pub takes_blank_as_null: bool,
@@ -62,6 +64,17 @@ pub struct Field {
 }
 
 impl Field {
+    pub fn clone_ref(&self, py: Python) -> Self {
+        Self {
+            form_name: self.form_name.clone(),
+            name: self.name.clone(),
+            key: self.key.clone_ref(py),
+            default: self.default.clone(),
+            constant: self.constant.clone(),
+            ..*self
+        }
+    }
+
     pub fn is_needed(&self) -> bool {
         self.is_required && !self.is_nullable && self.default.is_none()
     }
@@ -168,6 +181,7 @@ impl Compiler<'_> {
                 key: PyString::intern(self.py, name).unbind(),
                 shape: self.shape(&node)?,
                 is_nullable: node.is_nullable,
+                keeps_null: node.is_nullable,
                 is_required: object.requires(name),
                 takes_blank_as_null: is_optional && !self.admits_text(&node, ""),
                 takes_word_as_null: is_optional && !self.admits_text(&node, "null"),

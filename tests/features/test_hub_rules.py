@@ -140,7 +140,7 @@ async def test_a_required_parameter_is_none_while_it_is_hidden(caplog):
         (list[Address], Form(add_label="Add"), {"add_label": {"en_US": "Add"}}, None),
         (str, Form(component="textarea", min_height="80px"), {"min_height": 80}, None),
         (str, Form(component="select", options=["a"]), {"options": [{"label": {"en_US": "a"}, "value": "a"}]}, None),
-        (Any, Form(component="textarea"), {}, None),
+        (Any, Form(component="textarea", hint="JSON"), {"hint": {"en_US": "JSON"}}, None),
         (Any, Form(component="json-schema-editor"), {}, None),
         (str, Form(component="textarea", min_height="5em"), {}, '"min_height" must be a number'),
         (str, Form(lable="A"), {}, 'Did you mean "label"?'),

@@ -133,6 +133,8 @@ class Tool(Feature):
             context.parameters = values
             arguments = self._bind_declared(call, context, problems)
         else:
+            if signature.pickers and call.is_from_hub:
+                signature.unset_empty_pickers(values)
             arguments = signature.arguments(values, problems, call.size, call.size >= self.large_call_bytes)
             context.parameters = arguments.copy()
             for key in self.selectors:

@@ -346,6 +346,9 @@ def file_from(reference: Mapping[str, Any], store: FileStore, *, is_declared: bo
     if "content" in texts and (texts.get("source") == "mem" or not (key or url)):
         file._source = InMemory(_from_base64(texts["content"]))
         file.size = len(file._source.content)
+    elif texts.get("source") == "mem" and not (key or url or size):  # The Hub turns empty content into null.
+        file._source = InMemory(b"")
+        file.size = 0
     elif not (key or url):
         raise ValueError("is a file with no content, res_key or remote_url")
     return file

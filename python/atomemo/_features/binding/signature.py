@@ -170,6 +170,13 @@ class Signature:
             self.defaults.fill_in(arguments)
         return arguments
 
+    def unset_empty_pickers(self, values: dict[str, Any]) -> None:
+        """Lets each optional picker that was left empty take its default, which the Hub's form cannot hold."""
+        for name in self.pickers:
+            key = self.keys[name]
+            if key not in self.schema["required"] and values.get(key) is None:
+                values.pop(key, None)
+
     def binder(self, form: _core.CompiledSchema, selectors: Mapping[str, str]) -> _core.Binder | None:
         """`None` if every call has steps that the core does not take."""
         if self.pickers or self._needed_if_shown:

@@ -18,6 +18,12 @@ def has_type(item: Property, types: Sequence[str]) -> bool:
     return item["type"] in types or any(has_type(child, types) for child in children_of(item))
 
 
+def choices_of(item: Property) -> list[Any]:
+    """Lists a property's choices. If one of them is blank, they are only in its options."""
+    options = [option.get("value") for option in (item.get("ui") or {}).get("options") or ()]
+    return item.get("enum") or (options if any(str(each).strip() == "" for each in options) else [])
+
+
 def is_secret(item: Property) -> bool:
     return item["type"] == "encrypted_string" or bool((item.get("ui") or {}).get("sensitive"))
 
