@@ -39,6 +39,10 @@ impl<Handle> Registry<Handle> {
         Ok(Self { metadata, features: Default::default() })
     }
 
+    pub fn metadata(&self) -> &Value {
+        &self.metadata
+    }
+
     /// Fills in what the author left out, and checks every rule.
     pub fn complete(&self, kind: Kind, mut definition: Value) -> Result<Value, DefinitionError> {
         fill_identity(&mut definition, &self.metadata["icon"]);
@@ -53,7 +57,7 @@ impl<Handle> Registry<Handle> {
         Ok(definition)
     }
 
-    /// Returns the handle that was replaced.
+    /// Completes a feature and adds it. Returns the handle of the one that it replaces.
     pub fn register(
         &mut self,
         kind: Kind,

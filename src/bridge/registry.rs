@@ -33,6 +33,14 @@ impl Registry {
         self.0.register(kind_of(kind)?, to_value(definition, kind)?, handle).map_err(invalid)
     }
 
+    fn metadata_warnings(&self) -> Vec<String> {
+        definition::metadata_warnings(self.0.metadata())
+    }
+
+    fn feature_warnings(&self, kind: &str, definition: &Bound<PyAny>) -> PyResult<Vec<String>> {
+        Ok(definition::feature_warnings(kind_of(kind)?, &to_value(definition, kind)?))
+    }
+
     fn resolve(&self, py: Python, kind: &str, name: &str) -> PyResult<Option<Py<PyAny>>> {
         Ok(self.0.resolve(kind_of(kind)?, name).map(|handle| handle.clone_ref(py)))
     }

@@ -16,6 +16,7 @@ pub mod schema;
 #[cfg(test)]
 mod tests;
 mod ui;
+mod vendor_warnings;
 
 pub use features::{Kind, check_definition, check_feature, check_metadata};
 pub use form_values::form_values;
@@ -26,3 +27,4 @@ pub use names::{form_names, title_of};
 pub use place::Violation;
 pub use raise::raise;
 pub use ui::mend_property;
+pub use vendor_warnings::{feature_warnings, metadata_warnings};

@@ -17,6 +17,8 @@ fn schemas() -> impl Strategy<Value = Value> {
         json!({"type": "number", "enum": [1, 2.5]}),
         json!({"enum": ["a", "b", null]}),
         json!({"enum": ["a", 1]}),
+        json!({"enum": ["", " ", "a"], "default": " "}),
+        json!({"type": "object", "default": {"a": 1}}),
         json!({"const": true}),
         json!({"$ref": "#"}),
     ]);
@@ -51,6 +53,8 @@ proptest! {
     #[test]
     fn whatever_is_lowered_passes_the_rules(schema in schemas()) {
         let properties = lower(&json!({"properties": {"value": schema}}), true).unwrap().properties;
-        prop_assert_eq!(check_feature(Kind::Tool, &tool(properties.into())), Ok(()));
+        let tool = tool(properties.into());
+        prop_assert_eq!(check_feature(Kind::Tool, &tool), Ok(()));
+        prop_assert_eq!(feature_warnings(Kind::Tool, &tool), Vec::<String>::new());
     }
 }

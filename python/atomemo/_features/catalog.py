@@ -7,11 +7,12 @@ from typing import Any, Literal, Protocol
 
 from .. import _core
 from .._base.errors import DefinitionError, FeatureNotRegistered
+from .._base.log import logger
 from .._base.secrets import looks_secret, texts_in
 from .binding.signature import CredentialClass
 from .credentials.credential import ClassCredential
 from .feature import Complete, Feature
-from .forms.properties import is_secret
+from .forms.properties import choices_of, is_secret
 from .identity import PLACEHOLDERS, local_identity
 
 Kind = Literal["tool", "credential", "model"]
@@ -34,6 +35,8 @@ class Catalog:
             self._registry = _core.Registry(metadata)
         except ValueError as error:
             raise DefinitionError(_with_remedy(str(error), 'Change it in Plugin("...").')) from None
+        for warning in self._registry.metadata_warnings():
+            logger.warning("%s: %s", metadata["name"], warning)
         self.metadata = dict(metadata)
         self.watchers: list[Watcher] = []
         self.credential_classes: dict[type, CredentialClass] = {}
@@ -76,6 +79,9 @@ class Catalog:
             for watcher in self.watchers:
                 watcher.check_change(feature)
             self._registry.register(kind, feature.definition, feature)
+            warnings = self._registry.feature_warnings(kind, feature.definition)
+        for warning in warnings:
+            logger.warning("%s: %s", feature.name, warning)
         if isinstance(feature, ClassCredential):
             self.credential_classes[feature.cls] = feature
         for watcher in self.watchers.copy():
@@ -110,7 +116,7 @@ class Catalog:
             yield from texts_in(values)
             return
         fields = [field for credential in self.features("credential") for field in credential.definition["parameters"]]
-        choices = {choice for field in fields for choice in field.get("enum") or ()}
+        choices = {choice for field in fields for choice in choices_of(field)}
         plain_names = {field["name"] for field in fields} - {field["name"] for field in fields if is_secret(field)}
         for name, value in values.items():
             for text in texts_in(value):

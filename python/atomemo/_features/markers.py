@@ -137,15 +137,17 @@ class MappedField:
 
     Args:
         id: Its key in the dict that the tool receives.
-        type: A property type such as "string", "number" or "boolean".
+        type: "string", "number", "integer", "boolean", "object" or "array".
         label: What the user sees; by default the id.
         required: Whether the user must fill it in.
+        hint: The help beside it.
     """
 
     id: str
     type: str = "string"
     label: Text | None = None
     required: bool | None = None
+    hint: Text | None = None
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ from .context import Context
 from .feature import Invocation, given
 from .forms.column_choices import list_columns
 from .markers import ColumnOf, Locator, Mapper
+from .vendor_warnings import warn_about_mapped_type
 
 LOCATOR = "locator_list"
 MAPPER = "resource_mapping"
@@ -209,6 +210,9 @@ def _fields(result: Any) -> object:
     fields, whole = _entries(result, "fields", ("id", "type"), "a list of MappedField(id, type)")
     for field in fields:
         field |= given(display_name=_text(field.pop("label", None) or field.get("display_name")))
+        if hint := field.pop("hint", None):
+            field["ui"] = {**field.get("ui", {}), "hint": _text(hint)}
+        warn_about_mapped_type(field["type"])
     return {"fields": fields, **given(empty_fields_notice=_text(whole.get("empty_fields_notice")))}
 
 

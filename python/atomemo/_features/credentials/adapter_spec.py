@@ -4,6 +4,7 @@ from typing import Any
 
 from ..._base.errors import ToolError
 from ..._values.results import convert_revealing, plain
+from ..vendor_warnings import warn_about_endpoint
 
 ADAPTERS = ("anthropic", "openai", "google_ai", "deepseek")
 
@@ -23,4 +24,6 @@ def checked_adapter_spec(result: object) -> dict[str, Any]:
     if broken := [rule for rule, holds in rules.items() if not holds]:
         message = f"A model's credential must return an adapter specification: {'; '.join(broken)}."
         raise ToolError(message, "sdk:invalid_return")
+    if "endpoint" in spec:
+        warn_about_endpoint(endpoint)
     return spec
