@@ -1,13 +1,11 @@
 //! Keeping the files of a call's answer from being evicted before that answer is on its way.
 
 use std::collections::HashSet;
-use std::sync::Arc;
 use std::time::Duration;
 
 use parking_lot::Mutex;
 
 use super::index::Need;
-use super::store::Store;
 use crate::web::milliseconds_now;
 
 /// For a process that dies before it lets go.
@@ -31,16 +29,4 @@ impl Holders {
 
 pub fn need_of_call(holder: &str) -> Need {
     Need { holder: holder.into(), until: milliseconds_now() + LONGEST_HOLD.as_millis() as u64 }
-}
-
-/// Lets go of a call's files when it is dropped.
-pub struct CallFiles {
-    pub(super) store: Arc<Store>,
-    pub request_id: String,
-}
-
-impl Drop for CallFiles {
-    fn drop(&mut self) {
-        self.store.end_call(&self.request_id);
-    }
 }

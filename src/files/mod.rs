@@ -13,11 +13,10 @@ mod signers;
 mod store;
 mod writing;
 
-pub use holds::CallFiles;
 pub use index::Need;
 pub use name::{FileId, Kind, Stored};
 pub use reading::Opened;
-pub use store::{NewFile, Options, Store};
+pub use store::{CallFiles, NewFile, Options, Store};
 
 use std::io;
 use std::path::PathBuf;
@@ -47,8 +46,4 @@ impl Content {
             Self::Stream(chunks) => Ok(chunks),
         }
     }
-}
-
-async fn off_thread<T: Send + 'static>(work: impl FnOnce() -> io::Result<T> + Send + 'static) -> io::Result<T> {
-    tokio::task::spawn_blocking(work).await.map_err(io::Error::other)?
 }

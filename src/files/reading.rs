@@ -10,7 +10,8 @@ use futures_util::{TryStreamExt, stream};
 use tokio::io::{AsyncWrite, AsyncWriteExt};
 use tokio::task::JoinHandle;
 
-use super::{Chunks, off_thread};
+use super::Chunks;
+use crate::net::off_thread;
 
 const BYTES_AT_A_TIME: u64 = 512 << 10;
 

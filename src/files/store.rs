@@ -13,11 +13,12 @@ use url::Url;
 
 use super::bucket::Bucket;
 use super::folder::Folder;
-use super::holds::{CallFiles, Holders, need_of_call};
+use super::holds::{Holders, need_of_call};
 use super::index::{Capacity, Need};
 use super::name::{FileId, Kind, Stored, is_plain_name};
 use super::signers::{FirstSecret, Signers};
-use super::{Content, Opened, off_thread, writing};
+use super::{Content, Opened, writing};
+use crate::net::off_thread;
 use crate::state::{State, for_its_owner};
 use crate::web::{BadAddress, milliseconds_now, query};
 
@@ -62,6 +63,18 @@ pub struct Store {
     signers: Signers,
     holders: Holders,
     runtime: Handle,
+}
+
+/// Lets go of a call's files when it is dropped.
+pub struct CallFiles {
+    store: Arc<Store>,
+    pub request_id: String,
+}
+
+impl Drop for CallFiles {
+    fn drop(&mut self) {
+        self.store.end_call(&self.request_id);
+    }
 }
 
 impl Store {
@@ -189,7 +202,7 @@ impl Store {
         }
     }
 
-    pub(super) fn end_call(&self, request_id: &str) {
+    fn end_call(&self, request_id: &str) {
         if self.holders.remove(request_id) {
             self.release(request_id);
         }

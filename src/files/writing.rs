@@ -15,7 +15,8 @@ use tokio::time::Instant;
 use super::folder::Folder;
 use super::holds::need_of_call;
 use super::name::Stored;
-use super::{Chunks, Content, off_thread};
+use super::{Chunks, Content};
+use crate::net::off_thread;
 
 /// Calls that hold the files of a full store are given this long to answer.
 const PATIENCE: Duration = Duration::from_secs(3);

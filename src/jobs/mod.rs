@@ -48,6 +48,7 @@ mod kept;
 mod memory;
 mod parts;
 mod queries;
+mod quota;
 mod runner;
 mod secrets;
 mod storage;

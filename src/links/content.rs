@@ -13,6 +13,7 @@ use super::formats::{Format, Unwritable, Written, write};
 use crate::arrow::{self, MAX_TRUSTED_CELLS, is_arrow};
 use crate::files::{Opened, Store, Stored};
 use crate::json::items_of;
+use crate::net::off_thread;
 use crate::tables::json::{Columns, join, most_cells};
 use crate::tables::{Cells, Table};
 
@@ -88,10 +89,4 @@ fn table_in_json(json: &[u8]) -> Result<RecordBatch, Unwritable> {
 
 fn damaged(cause: impl std::fmt::Display) -> Unwritable {
     io::Error::new(io::ErrorKind::InvalidData, format!("it is damaged: {cause}")).into()
-}
-
-pub(super) async fn off_thread<T: Send + 'static, E: From<io::Error> + Send + 'static>(
-    work: impl FnOnce() -> Result<T, E> + Send + 'static,
-) -> Result<T, E> {
-    tokio::task::spawn_blocking(work).await.map_err(io::Error::other)?
 }

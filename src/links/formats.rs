@@ -15,9 +15,9 @@ use parquet::basic::Compression;
 use parquet::file::properties::WriterProperties;
 use tokio::sync::{Semaphore, SemaphorePermit};
 
-use super::content::off_thread;
 use crate::arrow::{self, JsonRows, unless_it_panics};
 use crate::files::{Chunks, Opened};
+use crate::net::off_thread;
 use crate::state::{for_its_owner, random_bytes};
 use crate::tables::write::{self as sheets, Meaning, Plan, Writer};
 

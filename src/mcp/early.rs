@@ -7,29 +7,33 @@ use std::sync::Arc;
 
 use tokio::sync::oneshot;
 
-use super::exchange::{Exchange, Peer, exchange_for};
+use super::exchange::Exchange;
 use super::message::{Error, Message};
+use super::peer::Peer;
 use crate::gateway::{Gateway, Offer};
 
 const LIST_CHANGED: &str = r#"{"jsonrpc":"2.0","method":"notifications/tools/list_changed"}"#;
 
+/// What takes a message up again, once the plugin has started.
+type Resume = fn(&mut Peer, Result<Message, Error>) -> Exchange;
+
 /// Returns the exchange for a message that has to wait for the start, and nothing for any other.
-pub fn postponed(peer: &Peer, message: &Message) -> Option<Exchange> {
+pub fn postponed(peer: &Peer, message: &Message, resume: Resume) -> Option<Exchange> {
     let provisional = peer.gateway.offer().ok()?;
     match &*message.method {
         "tools/list" if provisional.has_all_tools => None,
-        "tools/list" | "tools/call" | "notifications/cancelled" => Some(taken_at_start(peer.clone(), message)),
+        "tools/list" | "tools/call" | "notifications/cancelled" => Some(taken_at_start(peer.clone(), message, resume)),
         "notifications/initialized" => Some(notice_of_new_tools(&peer.gateway, provisional)),
         _ => None,
     }
 }
 
-fn taken_at_start(mut peer: Peer, message: &Message) -> Exchange {
+fn taken_at_start(mut peer: Peer, message: &Message, resume: Resume) -> Exchange {
     let gateway = peer.gateway.clone();
     let text = message.text.to_owned();
     let never_started = Error::new(Error::INTERNAL, "The plugin has failed to start. Its log says why.");
     let otherwise = message.id.map_or(Exchange::Silence, |id| Exchange::Reply(never_started.to_json(Some(id))));
-    at_start(&gateway, otherwise, move || exchange_for(&mut peer, Message::parse(&text)))
+    at_start(&gateway, otherwise, move || resume(&mut peer, Message::parse(&text)))
 }
 
 /// A lifespan may add tools.

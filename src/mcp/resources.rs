@@ -9,8 +9,10 @@ use futures_util::TryStreamExt;
 use serde_json::json;
 
 use super::content::COPIES_OF_A_FILE;
-use super::exchange::{Exchange, Peer, cacheable, reply};
+use super::exchange::Exchange;
 use super::message::{Error, Message, Revision};
+use super::peer::Peer;
+use super::replies::{cacheable, reply};
 use crate::budget::Share;
 use crate::files::Stored;
 use crate::gateway::{Gateway, Offer, by_size};

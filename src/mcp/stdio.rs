@@ -8,8 +8,10 @@ use tokio::runtime::Handle;
 use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
-use super::exchange::{Exchange, Peer, begin_batch, exchange_for};
+use super::exchange::Exchange;
 use super::message::{Error, Incoming, Revision, id_in};
+use super::methods::{begin_batch, exchange_for};
+use super::peer::Peer;
 use super::running::Calls;
 use crate::budget::{Budget, Share};
 use crate::calls::{Caller, DoorKind};

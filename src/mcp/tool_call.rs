@@ -3,9 +3,10 @@
 use std::sync::Arc;
 
 use super::content::{self, ResultContext};
-use super::exchange::{Peer, reply};
 use super::message::{Error, Message, Revision};
+use super::peer::Peer;
 use super::progress::Rising;
+use super::replies::reply;
 use super::running::Listed;
 use crate::calls::{Fault, Outcome, Progress};
 use crate::gateway::{NewCall, Offer, Pending, Update, Visit};

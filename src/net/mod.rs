@@ -6,7 +6,7 @@ pub mod proxy;
 mod thread;
 pub mod tls;
 
-pub use thread::RuntimeThread;
+pub use thread::{RuntimeThread, off_thread};
 
 use std::error::Error;
 use std::io;

@@ -1,4 +1,4 @@
-//! A runtime on a thread of its own, which never takes the GIL.
+//! A runtime on a thread of its own, which never takes the GIL, and blocking work beside it.
 
 use std::io;
 use std::time::Duration;
@@ -44,4 +44,11 @@ impl Drop for RuntimeThread {
     fn drop(&mut self) {
         self.stop();
     }
+}
+
+/// Runs blocking work on a thread of the runtime's pool.
+pub async fn off_thread<T: Send + 'static, E: From<io::Error> + Send + 'static>(
+    work: impl FnOnce() -> Result<T, E> + Send + 'static,
+) -> Result<T, E> {
+    tokio::task::spawn_blocking(work).await.map_err(io::Error::other)?
 }

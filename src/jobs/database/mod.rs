@@ -18,6 +18,7 @@ use tokio::sync::{mpsc, oneshot};
 
 pub use error::{DatabaseError, Trouble};
 pub use postgres_url::PostgresUrl;
+use statement::Access;
 pub use statement::{Row, Statement, Value};
 
 /// A group stops growing at either of these, so that none keeps the next one waiting for long.
@@ -29,12 +30,6 @@ pub type QueryResult = Result<Vec<Row>, DatabaseError>;
 pub enum Location {
     Sqlite(PathBuf),
     Postgres(Box<PostgresUrl>),
-}
-
-#[derive(Clone, Copy, PartialEq)]
-enum Access {
-    Read,
-    Write,
 }
 
 struct Waiting {

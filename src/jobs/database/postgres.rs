@@ -14,8 +14,8 @@ use tokio_postgres_rustls::MakeRustlsConnect;
 
 use super::error::{DatabaseError, Trouble};
 use super::postgres_url::PostgresUrl;
-use super::statement::{Row, Statement, Value};
-use super::{Access, postgres_tls, schema};
+use super::statement::{Access, Row, Statement, Value};
+use super::{postgres_tls, schema};
 use crate::net::root_cause;
 
 const CONNECTING_PATIENCE: Duration = Duration::from_secs(5);

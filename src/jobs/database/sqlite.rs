@@ -11,8 +11,8 @@ use rusqlite::types::{Assign, ValueRef};
 use rusqlite::{ErrorCode, OpenFlags, ToSql, TransactionBehavior};
 
 use super::error::{DatabaseError, Trouble};
-use super::statement::{Row, Statement, Value};
-use super::{Access, schema};
+use super::schema;
+use super::statement::{Access, Row, Statement, Value};
 
 /// How long another process may keep the file locked.
 const PATIENCE: Duration = Duration::from_secs(5);

@@ -13,6 +13,13 @@ pub struct Statement {
     pub values: Vec<Value>,
 }
 
+/// What a connection is used for.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Access {
+    Read,
+    Write,
+}
+
 /// A null has a type too, because PostgreSQL prepares a statement for the types of its values.
 #[derive(Clone, Debug)]
 pub enum Value {

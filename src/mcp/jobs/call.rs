@@ -11,9 +11,10 @@ use crate::calls::Fault;
 use crate::gateway::{Offer, Visit};
 use crate::jobs::{Job, Manner, Report, Submission, Work};
 use crate::json::{pick_members, unquote};
-use crate::mcp::exchange::{Peer, reply};
 use crate::mcp::message::{Error, Message, Revision};
+use crate::mcp::peer::Peer;
 use crate::mcp::progress::Rising;
+use crate::mcp::replies::reply;
 use crate::mcp::running::Listed;
 use crate::mcp::tool_call::{Step, arguments_in, begin_visit, end_visit, progress_notification, step_after_stop};
 

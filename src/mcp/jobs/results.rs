@@ -10,8 +10,8 @@ use crate::gateway::{Offer, by_size};
 use crate::jobs::{Job, Status};
 use crate::json::{pick_members, quoted};
 use crate::mcp::content::ResultContext;
-use crate::mcp::exchange::Peer;
 use crate::mcp::message::Revision;
+use crate::mcp::peer::Peer;
 use crate::mcp::tool_call::members_of_outcome;
 
 pub const NO_SUCH_JOB: &str = "You have no job with this id. It may have expired. Give the whole id, as you got it.";

@@ -10,8 +10,9 @@ use crate::calls::{Fault, Progress};
 use crate::gateway::Offer;
 use crate::jobs::{Job, Report, Status, timestamp};
 use crate::json::{pick_members, quoted, unquote};
-use crate::mcp::exchange::{Exchange, Peer, reply, typed_reply};
 use crate::mcp::message::{Error, Message, Revision};
+use crate::mcp::peer::Peer;
+use crate::mcp::replies::{reply, typed_reply};
 
 pub const EXTENSION: &str = "io.modelcontextprotocol/tasks";
 const POLL_INTERVAL_MILLISECONDS: u32 = 1000;
@@ -35,8 +36,13 @@ pub fn creation(id: &str, job: &Job, peer: &Peer, offer: &Offer) -> String {
     typed_reply(id, "task", &description(job, "working", peer), offer)
 }
 
-/// Begins `tasks/get`, `tasks/update` or `tasks/cancel`.
-pub fn begin(peer: &Peer, offer: Arc<Offer>, message: &Message, revision: Revision) -> Result<Exchange, Error> {
+/// Begins `tasks/get`, `tasks/update` or `tasks/cancel`, and returns the future of its reply.
+pub fn begin(
+    peer: &Peer,
+    offer: Arc<Offer>,
+    message: &Message,
+    revision: Revision,
+) -> Result<impl Future<Output = String> + use<>, Error> {
     if !are_taken_by(message, revision) {
         return Err(not_declared());
     }
@@ -44,7 +50,7 @@ pub fn begin(peer: &Peer, offer: Arc<Offer>, message: &Message, revision: Revisi
     let id = message.id.unwrap_or_default().to_owned();
     let method = message.method.to_string();
     let peer = peer.clone();
-    Ok(Exchange::Later(Box::pin(async move {
+    Ok(async move {
         let Peer { gateway, jobs, caller, .. } = &peer;
         let found = match method.as_str() {
             "tasks/cancel" => jobs.cancel(caller, &task_id).await,
@@ -57,11 +63,11 @@ pub fn begin(peer: &Peer, offer: Arc<Offer>, message: &Message, revision: Revisi
             // No tool asks the client for input, so an update has nothing to change.
             Ok(Some(_)) => Ok(String::new()),
         };
-        Exchange::Reply(match members {
+        match members {
             Ok(members) => gateway.addressed_to(caller, reply(&id, &members, &offer, revision)),
             Err(error) => error.to_json(Some(&id)),
-        })
-    })))
+        }
+    })
 }
 
 /// A tool's own error is a result like any other. A task has failed only if its tool could not answer.
