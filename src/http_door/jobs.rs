@@ -25,7 +25,7 @@ const MAX_COPIED_BYTES: usize = 64 << 10;
 pub struct JobRequest<'a> {
     pub gateway: &'a Gateway,
     pub jobs: &'a Arc<Jobs>,
-    pub caller: &'a Caller,
+    pub caller: Caller,
 }
 
 impl JobRequest<'_> {
@@ -34,16 +34,16 @@ impl JobRequest<'_> {
         let arrived_at = Instant::now();
         let job = self.jobs.submit(submission).await.map_err(refusal)?;
         let report = match wait {
-            None => Report { outcome: Some(self.jobs.outcome(self.caller, &job.id).await), job },
+            None => Report { outcome: Some(self.jobs.outcome(&self.caller, &job.id).await), job },
             Some(Duration::ZERO) if !job.status.has_ended() => Report { job, outcome: None },
             // A repeat under a key. Its caller expects a job, and will not poll one that has ended.
             Some(Duration::ZERO) => {
-                let report = self.jobs.wait(self.caller, &job.id, Duration::ZERO).await?.ok_or_else(unknown)?;
+                let report = self.jobs.wait(&self.caller, &job.id, Duration::ZERO).await?.ok_or_else(unknown)?;
                 return Ok(self.accepted(&report));
             }
             // Whatever goes wrong with the wait, the job is on disk and its caller must get its id.
             Some(wait) => {
-                let report = self.jobs.wait(self.caller, &job.id, wait.saturating_sub(arrived_at.elapsed())).await;
+                let report = self.jobs.wait(&self.caller, &job.id, wait.saturating_sub(arrived_at.elapsed())).await;
                 report.ok().flatten().unwrap_or(Report { job, outcome: None })
             }
         };
@@ -56,14 +56,14 @@ impl JobRequest<'_> {
 
     pub async fn get(&self, head: &Parts, id: &str) -> Result<Response, Refusal> {
         let wait = wait_in_query(head)?.unwrap_or_default();
-        Ok(self.respond_with(&self.jobs.wait(self.caller, id, wait).await?.ok_or_else(unknown)?))
+        Ok(self.respond_with(&self.jobs.wait(&self.caller, id, wait).await?.ok_or_else(unknown)?))
     }
 
     /// Cancels the job, or removes it if it had ended.
     pub async fn delete(&self, id: &str) -> Result<Response, Refusal> {
-        let report = match self.jobs.remove(self.caller, id).await? {
+        let report = match self.jobs.remove(&self.caller, id).await? {
             Some(job) => Report { job, outcome: None },
-            None => self.jobs.cancel(self.caller, id).await?.ok_or_else(unknown)?,
+            None => self.jobs.cancel(&self.caller, id).await?.ok_or_else(unknown)?,
         };
         Ok(self.respond_with(&report))
     }
@@ -73,7 +73,7 @@ impl JobRequest<'_> {
         let limit = limit.ok().filter(|limit| (1..=MAX_JOBS_IN_A_PAGE).contains(limit));
         let limit = limit.ok_or_else(|| Refusal::bad_request("limit is a number of jobs, from 1 to 1000."))?;
         let before = query(head.uri.query(), "before");
-        let Page { jobs, has_more } = self.jobs.list(self.caller, before.as_deref(), limit).await.map_err(refusal)?;
+        let Page { jobs, has_more } = self.jobs.list(&self.caller, before.as_deref(), limit).await.map_err(refusal)?;
         let base_url = self.base_url();
         let described: Vec<_> = jobs.iter().map(|job| job.to_json(base_url)).collect();
         let next =
@@ -100,7 +100,7 @@ impl JobRequest<'_> {
     }
 
     fn base_url(&self) -> &str {
-        self.gateway.base_url_for(self.caller)
+        self.gateway.base_url_for(&self.caller)
     }
 }
 

@@ -167,15 +167,9 @@ impl HttpDoor {
                     Some(job_headers) => Box::pin(request.answer_as_job(&self.jobs, job_headers, headers, body)).await,
                 }
             }
-            Endpoint::ListJobs | Endpoint::GetJob | Endpoint::DeleteJob => {
-                let caller = &self.caller(DoorKind::Http, organization, headers)?;
-                let request = JobRequest { gateway: &self.gateway, jobs: &self.jobs, caller };
-                match route.endpoint {
-                    Endpoint::ListJobs => Box::pin(request.list(head)).await,
-                    Endpoint::GetJob => Box::pin(request.get(head, &rest)).await,
-                    _ => Box::pin(request.delete(&rest)).await,
-                }
-            }
+            Endpoint::ListJobs => Box::pin(self.job_request(organization, headers)?.list(head)).await,
+            Endpoint::GetJob => Box::pin(self.job_request(organization, headers)?.get(head, &rest)).await,
+            Endpoint::DeleteJob => Box::pin(self.job_request(organization, headers)?.delete(&rest)).await,
             Endpoint::Mcp => {
                 let caller = self.caller(DoorKind::Mcp, organization, headers)?;
                 let body = self.bodies.read(headers, body).await?;
@@ -209,6 +203,11 @@ impl HttpDoor {
             Endpoint::Metrics => Ok(Box::pin(metrics_of(std::slice::from_ref(&self.gateway.state))).await),
             Endpoint::Probe => self.probes.answer(route.path).await.ok_or_else(|| Refusal::not_found(table::listing())),
         }
+    }
+
+    fn job_request(&self, organization: Option<String>, headers: &HeaderMap) -> Result<JobRequest<'_>, Refusal> {
+        let caller = self.caller(DoorKind::Http, organization, headers)?;
+        Ok(JobRequest { gateway: &self.gateway, jobs: &self.jobs, caller })
     }
 
     fn caller(&self, door: DoorKind, organization: Option<String>, headers: &HeaderMap) -> Result<Caller, Refusal> {

@@ -60,7 +60,7 @@ impl ToolRequest {
         let caller = self.caller.clone();
         let wait = job_headers.wait;
         let submission = by_size(body.bytes.len(), move || self.submission(body, form_type.as_deref(), job_headers));
-        JobRequest { gateway: &gateway, jobs, caller: &caller }.submit(submission.await?, wait).await
+        JobRequest { gateway: &gateway, jobs, caller }.submit(submission.await?, wait).await
     }
 
     fn start(self, mut body: Received, form_type: Option<&str>) -> Result<Pending, Refusal> {
