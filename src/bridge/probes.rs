@@ -1,6 +1,6 @@
 //! The probes on an address of their own.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use hyper::StatusCode;
@@ -26,21 +26,24 @@ pub fn probes_from(report: Py<PyAny>) -> Arc<Probes> {
 }
 
 #[pyclass(frozen, module = "atomemo._core")]
+#[derive(Default)]
 pub struct ProbeServer {
-    running: ProcessLocal<(RuntimeThread, Arc<Listener>)>,
+    running: OnceLock<ProcessLocal<(RuntimeThread, Arc<Listener>)>>,
     plugins: Arc<Mutex<Vec<Arc<state::State>>>>,
-    #[pyo3(get)]
-    url: String,
 }
 
 #[pymethods]
 impl ProbeServer {
     #[new]
-    fn new(port: &Bound<PyAny>, report_health: Py<PyAny>) -> PyResult<Self> {
+    fn new() -> Self {
+        Self::default()
+    }
+
+    /// Begins to answer, and returns the URL.
+    fn listen(&self, port: &Bound<PyAny>, report_health: Py<PyAny>) -> PyResult<String> {
         let thread = RuntimeThread::start("atomemo-probes")?;
         let probes = probes_from(report_health);
-        let plugins = Arc::new(Mutex::new(Vec::new()));
-        let watched = plugins.clone();
+        let watched = self.plugins.clone();
         let route = move |request: Request| {
             let probes = probes.clone();
             let plugins = watched.lock().clone();
@@ -53,7 +56,8 @@ impl ProbeServer {
         };
         let listener = Listener::start_with_limit(&thread.handle, depythonize(port)?, MAX_CONNECTIONS, route)?;
         let url = format!("http://{}", listener.address);
-        Ok(Self { running: ProcessLocal::new((thread, Arc::new(listener))), plugins, url })
+        self.running.get_or_init(|| ProcessLocal::new((thread, Arc::new(listener))));
+        Ok(url)
     }
 
     fn show_metrics_of(&self, state: &State) -> PyResult<()> {
@@ -62,7 +66,8 @@ impl ProbeServer {
     }
 
     fn close(&self, py: Python) -> PyResult<()> {
-        let (thread, listener) = self.running.get()?;
+        let Some(running) = self.running.get() else { return Ok(()) };
+        let (thread, listener) = running.get()?;
         let listener = listener.clone();
         let _ = py.detach(|| thread.wait_for(Duration::from_secs(1), async move { listener.close().await }));
         thread.stop();

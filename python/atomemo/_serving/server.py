@@ -42,7 +42,8 @@ def _cannot_listen(error: Exception) -> ConfigError:
 
 def has_health_port(port: int) -> bool:
     """Tells whether `ATOMEMO_HEALTH_ADDRESS` names this port. A server that has it answers the probes by itself."""
-    return port != 0 and environment().get("ATOMEMO_HEALTH_ADDRESS", "").rpartition(":")[2] == str(port)
+    address = health_address()
+    return port != 0 and address is not None and address[1] == port
 
 
 class Server:
@@ -59,14 +60,13 @@ class Server:
         self._is_trial = is_trial
         self.worker = worker
         self._have_all_started = worker is None
-        self._probes: _core.ProbeServer | None = None
+        self._probes = _core.ProbeServer()
         self._is_leaving = False
         self.host = PluginHost()
         self.configs = dict(configs or {})
         self._sources = sources
         self._doors = doors
         self._services: list[Service] = []
-        self._states: list[PluginState] = []
         self._failures: list[Exception] = []
         self._opened = contextlib.AsyncExitStack()
         self._opened.push_async_callback(doors.close)
@@ -137,9 +137,7 @@ class Server:
             state = PluginState(options, self.worker)
             self._opened.callback(state.close)
             await state.start()
-            self._states.append(state)
-            if self._probes is not None:
-                self._probes.show_metrics_of(state.core)
+            self._probes.show_metrics_of(state.core)
             door = await self._doors.door_for(session.plugin, state, self._health)
             self._services.append(Service(session, door, state))
         except AtomemoError as error:
@@ -178,13 +176,11 @@ class Server:
             return
         try:
             port: _core.Port = {"address": socket_address(*address), "is_shared": self.worker is not None}
-            probes = self._probes = _core.ProbeServer(port, self._health)
+            url = self._probes.listen(port, self._health)
         except (OSError, ValueError) as error:
             raise _cannot_listen(error) from None
-        self._opened.push_async_callback(in_thread, probes.close)
-        for state in self._states:
-            probes.show_metrics_of(state.core)
-        logger.info("Health probes: %s/readyz", probes.url)
+        self._opened.push_async_callback(in_thread, self._probes.close)
+        logger.info("Health probes: %s/readyz", url)
 
     def _health(self) -> tuple[bool, str]:
         if self.worker is not None and not self._have_all_started:  # It is kept, since the mark is a temporary file.

@@ -4,11 +4,9 @@ from collections.abc import Mapping
 
 from .._base.errors import ConfigError
 from .._base.state import PluginState
+from .._doors.gateway.settings import number
 from .._lifecycle.blueprint import PluginBase, blueprint_of
 from .._values.saved.vault import Vault
-
-_SHARED_BYTES = "ATOMEMO_SHARED_OBJECT_BYTES"
-_DEFAULT_SHARED_BYTES = 1 << 30
 
 
 def vault_for(plugin: PluginBase, state: PluginState, found: Mapping[str, str], *, has_own_store: bool) -> Vault:
@@ -29,11 +27,4 @@ def vault_for(plugin: PluginBase, state: PluginState, found: Mapping[str, str], 
 
     if any(tool.signature is not None and tool.signature.takes_saved for tool in blueprint.catalog.features("tool")):
         check_key()
-    return Vault(plugin.name, keys, blueprint.modules, _max_shared_bytes(found))
-
-
-def _max_shared_bytes(found: Mapping[str, str]) -> int:
-    text = found.get(_SHARED_BYTES, str(_DEFAULT_SHARED_BYTES))
-    if not text.isdecimal():
-        raise ConfigError(f'{_SHARED_BYTES} is "{text}". It must be a whole number of bytes.')
-    return int(text)
+    return Vault(plugin.name, keys, blueprint.modules, number(found, "ATOMEMO_SHARED_OBJECT_BYTES"))

@@ -21,6 +21,7 @@ _AMOUNTS = {
     "ATOMEMO_MAX_MEMORY_BYTES": _Amount(default=1 << 60, least=64 << 20, most=1 << 60, unit="bytes"),
     "ATOMEMO_MAX_UPLOAD_BYTES": _Amount(default=1 << 30, least=1, most=1 << 60, unit="bytes"),
     "ATOMEMO_JOB_STORE_BYTES": _Amount(default=4 << 30, least=4096, most=1 << 60, unit="bytes"),
+    "ATOMEMO_SHARED_OBJECT_BYTES": _Amount(default=1 << 30, least=0, most=1 << 60, unit="bytes"),
     "ATOMEMO_JOB_LEASE": _Amount(default=10, least=1, most=3600, unit="seconds"),
     "ATOMEMO_MCP_WAIT": _Amount(default=50, least=0, most=24 * 3600, unit="seconds"),
     "ATOMEMO_MCP_RESULT_BYTES": _Amount(default=32 << 10, least=4096, most=1 << 60, unit="bytes"),
