@@ -14,8 +14,8 @@ use super::fork::ProcessLocal;
 use super::seconds;
 use crate::calls::{self, CallKind, DirectDoor, LaneSettings, News, Request};
 
-/// A thread for `def` tools ends after this long without a call, unless it is the last.
-const THREAD_IDLE_TIME: Duration = Duration::from_secs(30);
+/// How long a thread waits for a `def` tool's call before it returns to Python's pool. The last one stays.
+const THREAD_IDLE_TIME: Duration = Duration::from_secs(2);
 
 #[pyclass(frozen, module = "atomemo._core")]
 pub struct Dispatcher {

@@ -10,7 +10,7 @@ use std::time::Duration;
 const LEAST_BYTES: usize = 16 << 20;
 /// Lets Python drop a call's values first, and keeps the cost low while large calls keep coming.
 const DELAY: Duration = Duration::from_secs(2);
-/// What an idle thread has freed comes back only when that thread ends, which takes 30 seconds.
+/// What an idle thread has freed comes back only when that thread ends, which takes 32 seconds.
 const ROUNDS_AFTER_THE_LAST_CALL: u32 = 18;
 
 static IS_PLANNED: AtomicBool = AtomicBool::new(false);

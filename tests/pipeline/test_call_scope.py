@@ -22,6 +22,7 @@ from support.calls import failure
 from support.processes import atomemo, write_plugin
 
 from atomemo import Batch, Context, File, Plugin, ToolError
+from atomemo._base import threads
 from atomemo._base.call_scope import notice
 from atomemo.testing import LocalHub, make_context
 
@@ -243,6 +244,7 @@ async def test_a_moment_without_threads_passes(plugin, monkeypatch, name):
     async def on_loop():
         return 1
 
+    monkeypatch.setattr(threads, "_pool", type(threads._pool)())  # noqa: SLF001 - Earlier tests leave idle threads.
     monkeypatch.setattr(threading.Thread, "start", start_unless_first)
     async with asyncio.timeout(20), LocalHub(plugin) as hub:
         assert [await hub.invoke(tool) for tool in ["on_loop", "on_thread"] * 2] == [1] * 4

@@ -20,7 +20,9 @@ _Job = Callable[[], None]
 
 
 class _Pool:
-    """Every job gets a thread. They are daemons, unlike the standard pool's, so a stuck one cannot block exit.
+    """The source of every thread that runs calls. Each job gets one.
+
+    They are daemons, unlike the standard pool's, so a stuck one cannot block exit.
 
     Only one thread is being woken at a time, and it wakes the next before it starts a job. So a burst of quick jobs
     is done by a few threads, not by many that fight for the GIL.
@@ -40,10 +42,19 @@ class _Pool:
             self._wake_one()
             self._jobs.append(job)
 
+    def lend(self, job: _Job) -> None:
+        with self._lock:
+            self._wake_another()
+            self._jobs.appendleft(job)
+
     def _wake_one(self) -> None:
-        if not self._is_waking and self._sleepers:
+        if not self._is_waking:
+            self._wake_another()
+
+    def _wake_another(self) -> None:
+        if self._sleepers:
             self._sleepers.pop().release()
-        elif not self._is_waking:
+        else:
             threading.Thread(target=self._work, name="atomemo-thread", daemon=True).start()
         self._is_waking = True
 
@@ -84,6 +95,14 @@ class _Pool:
 _pool = _Pool()
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_pool.reset)
+
+
+def lend_thread(job: Callable[[], None]) -> None:
+    """Run a job that may never end, on a thread that no other job is counting on.
+
+    It raises `RuntimeError` if the system has no more threads.
+    """
+    _pool.lend(job)
 
 
 def submit(function: Callable[..., T], *arguments: Any) -> "Future[T]":

@@ -4,7 +4,6 @@ import asyncio
 import contextvars
 import inspect
 import os
-import threading
 from collections.abc import Awaitable, Callable, Coroutine, Sequence
 from functools import partial
 from typing import Any, NamedTuple
@@ -17,7 +16,7 @@ from .._base.log import logger
 from .._base.progress import Progress
 from .._base.secrets import mask
 from .._base.tasks import Tasks
-from .._base.threads import call_on
+from .._base.threads import call_on, lend_thread
 from .._base.wake import WakeListener
 from .._features.catalog import Catalog
 from .._features.context import Environment
@@ -226,7 +225,7 @@ class Pipeline:
 
     def _start_thread(self) -> None:
         try:
-            threading.Thread(target=self._serve_on_thread, name="atomemo-thread", daemon=True).start()
+            lend_thread(self._serve_on_thread)
         except RuntimeError:  # The system has no more threads, so the calls wait for those that there are.
             self._dispatcher.forgo_new_thread()
             if not self._will_retry_thread:
