@@ -5,14 +5,13 @@ use std::time::Duration;
 
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
-use pyo3::types::PyBytes;
 use pythonize::{depythonize, pythonize};
 use serde::Deserialize;
 
 use super::call::Call;
 use super::fork::ProcessLocal;
 use super::seconds;
-use crate::calls::{self, CallKind, DirectDoor, LaneSettings, News, Request};
+use crate::calls::{self, CallKind, LaneSettings, News};
 
 /// How long a thread waits for a `def` tool's call before it returns to Python's pool. The last one stays.
 const THREAD_IDLE_TIME: Duration = Duration::from_secs(2);
@@ -96,18 +95,6 @@ impl Dispatcher {
 
     fn forgo_new_thread(&self) -> PyResult<()> {
         self.inner.get().map(|dispatcher| dispatcher.threads.forgo_new_thread())
-    }
-
-    fn call<'py>(&self, py: Python<'py>, event: &str, message: &str) -> PyResult<Bound<'py, PyBytes>> {
-        let unreadable = |_| PyValueError::new_err("a call is a JSON object with a request_id");
-        let request = Request::parse(kind_named(event)?, message).map_err(unreadable)?;
-        let request_id = request.id_json().to_owned();
-        let dispatcher = self.inner.get()?;
-        let json = match py.detach(|| DirectDoor::call(dispatcher, request)) {
-            Ok(answer) => answer.into_json(),
-            Err(fault) => fault.to_json(&request_id).into_bytes(),
-        };
-        Ok(PyBytes::new(py, &json))
     }
 
     fn cancel(&self, request_id: &str) -> PyResult<()> {

@@ -2,7 +2,6 @@
 
 mod admission;
 mod caller;
-mod direct;
 mod dispatcher;
 mod door;
 mod outcome;
@@ -13,7 +12,6 @@ mod threads;
 
 pub use admission::{Capacity, LaneSettings, Limits, Started};
 pub use caller::{Caller, DoorKind};
-pub use direct::DirectDoor;
 pub use dispatcher::{Counts, Dispatcher, News, Notice, Wake};
 pub use door::{Door, Progress, Ticket};
 pub use outcome::{Answer, Fault, Outcome, shortened};

@@ -13,7 +13,7 @@ import hypothesis
 import pytest
 from hypothesis import strategies as st
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, SecretStr
-from support.direct_door import DirectDoor
+from support.hub import PhoenixHub
 
 from atomemo import Context, Plugin
 from atomemo._features.binding.signature import Signature
@@ -106,9 +106,10 @@ def generated_calls():
 
 
 async def through_the_hub(plugin, calls):
-    async with DirectDoor().serving(plugin) as door:
-        for parameters, credentials in calls:
-            yield await door.call("quote", parameters, credentials=credentials)
+    with pytest.MonkeyPatch.context() as monkeypatch:
+        async with PhoenixHub() as hub, hub.serving(plugin, monkeypatch):
+            for parameters, credentials in calls:
+                yield await hub.call("quote", parameters, credentials=credentials)
 
 
 async def through_http(plugin, calls):
