@@ -68,7 +68,7 @@ class Adapter:
         try:
             self._adapter: TypeAdapter[Any] = TypeAdapter(hint)
             self.schema = self._adapter.json_schema(schema_generator=_Schemas)
-            self._core_schema = _with_conversions(self._adapter.core_schema)
+            self._core_schema = _with_conversions_in_models(self._adapter.core_schema)
             is_unchanged = not any(map(_conversion_of, schema_parts(self._adapter.core_schema)))
             self._validate = (
                 self._adapter.validator.validate_python if is_unchanged else validator_of(self._core_schema)
@@ -178,7 +178,7 @@ def _conversion_of(schema: dict[str, Any]) -> Conversion | None:
     return conversion_for(schema.get("cls")) if schema.get("type") == "is-instance" else None
 
 
-def _with_conversions(schema: Any) -> Any:
+def _with_conversions_in_models(schema: Any) -> Any:
     """In a model, a table or an array is only checked for its class. Here it is made from its JSON."""
 
     def converting(part: dict[str, Any]) -> Any:
