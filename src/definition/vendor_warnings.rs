@@ -47,7 +47,7 @@ pub fn feature_warnings(kind: Kind, definition: &Value) -> Vec<String> {
 #[derive(Default)]
 struct Findings {
     warnings: Vec<String>,
-    /// Each is named once, however many texts have it.
+    /// The locales that have had their warning, which each gets only once.
     refused_locales: HashSet<String>,
 }
 

@@ -19,7 +19,7 @@ Kind = Literal["tool", "credential", "model"]
 
 
 class Watcher(Protocol):
-    """A running plugin."""
+    """Checks and follows each change of a catalog, as a running plugin does."""
 
     def check_change(self, feature: Feature) -> None:
         """Raises `DefinitionError` if the feature cannot be added now."""
@@ -28,7 +28,7 @@ class Watcher(Protocol):
 
 
 class Catalog:
-    """What `plugin.registry` shows a part of."""
+    """Holds a plugin's features. `plugin.registry` shows a part of it."""
 
     def __init__(self, metadata: Mapping[str, Any]) -> None:
         try:
@@ -65,7 +65,10 @@ class Catalog:
     def add(
         self, kind: Kind, name: object, build: Callable[[Complete], Feature], renaming: str = "Change its name."
     ) -> None:
-        """`renaming` says how to mend the name, in the words of the place where it was typed."""
+        """Builds a feature, checks it and adds it.
+
+        `renaming` says how to mend the name, in the words of the place where it was typed.
+        """
         try:
             feature = build(partial(self._complete, kind))
         except DefinitionError as error:
@@ -97,7 +100,7 @@ class Catalog:
             raise DefinitionError(str(error)) from None
 
     def secrets_in(self, member: Callable[[str], Any]) -> Iterator[str]:
-        """The secrets that a call brought. `member` reads one key of its message."""
+        """Yields the secrets that a call brought. `member` reads one key of its message."""
         credentials = member("credentials")
         for values in [
             member("credential"),
@@ -111,7 +114,10 @@ class Catalog:
             yield from tool.reader.secrets_in(member("parameters"))
 
     def _secrets_of_credential(self, values: object) -> Iterator[str]:
-        """A call need not say whose values these are, so a field is plain only if every credential says so."""
+        """Yields the secrets among a credential's values.
+
+        A call need not say whose values these are, so a field is plain only if every credential says so.
+        """
         if not isinstance(values, dict):
             yield from texts_in(values)
             return

@@ -52,9 +52,9 @@ class Environment(NamedTuple):
     store: FileStore
     module: SharedState
     show_progress: Callable[[Any, Progress], None] | None = None
-    """Takes a call and its report, on any thread. `None` if the door cannot show one."""
+    """Shows a call's report, on any thread. `None` if the door cannot show one."""
     show_notice: Callable[[Any, str], None] | None = None
-    """Takes a call and a masked notice, on any thread. It is for a Hub that can show what its answers cannot hold."""
+    """Shows a call's masked notice, on any thread. It is for a Hub that can show what its answers cannot hold."""
 
 
 class CopiedMessage:
@@ -223,7 +223,10 @@ class Context(Generic[State]):
         return duplicate
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """The door and the state stay behind. A worker adds its own state with `move_to_worker`."""
+        """Copies the context for a worker.
+
+        The door and the state stay behind. A worker adds its own state with `move_to_worker`.
+        """
         hub = Hub(
             "workers have no connection to it. Take files as parameters and return them, "
             "or drop executor= from this tool."

@@ -19,7 +19,7 @@ class Invocation(NamedTuple):
 
 
 class Feature(Mapping[str, Any]):
-    """Reads as its definition and its callbacks, by key or by attribute."""
+    """A tool, a credential or a model. It reads as its definition and its callbacks, by key or by attribute."""
 
     kind: ClassVar[str]
 
@@ -75,7 +75,7 @@ class Lowered(NamedTuple):
 def lowered(
     declared: Mapping[str, Any] | Sequence[Mapping[str, Any]] | None, owner: object, *, with_expressions: bool
 ) -> Lowered:
-    """From a JSON Schema or from a list of properties. `owner` is the feature's name, for warnings."""
+    """Makes a form of a JSON Schema or a list of properties. `owner` is the feature's name, for warnings."""
     if not isinstance(declared, Mapping | list | tuple | None):
         raise DefinitionError("parameters: must be a JSON Schema object or a list of properties")
     try:

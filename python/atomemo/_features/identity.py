@@ -10,7 +10,7 @@ from .._base.stored import read_json_object, read_text
 
 DEFINITION_FILE = "definition.json"
 PLACEHOLDERS = {"author": "Unknown author", "email": "unknown@example.invalid"}
-"""Stand in where no remote Hub is involved. They never count as an answer when they are read back."""
+"""The author and email where no remote Hub is involved. They never count as an answer when they are read back."""
 
 
 def known_identity(*sources: Mapping[str, Any]) -> dict[str, str]:
@@ -23,7 +23,7 @@ def known_identity(*sources: Mapping[str, Any]) -> dict[str, str]:
 
 
 def local_identity(metadata: Mapping[str, Any]) -> dict[str, str]:
-    """From the arguments, else `definition.json`, else `pyproject.toml`, in the working directory."""
+    """Finds the author and email in the arguments, else in `./definition.json`, else in `./pyproject.toml`."""
     identity = known_identity(metadata)
     if len(identity) < len(PLACEHOLDERS):
         identity = known_identity(identity, _from_definition(), _from_project())

@@ -32,11 +32,14 @@ class DeclaredPicker:
 
 
 Pickers = dict[str, dict[str, DeclaredPicker]]
-"""By event, and then by the method's name."""
+"""A tool's pickers, by event and then by the method's name."""
 
 
 def picker_named(pickers: Mapping[str, DeclaredPicker], method: object) -> DeclaredPicker | None:
-    """A name that the Hub refuses is published as a legal one, and answers to both."""
+    """Finds a picker by its method's name.
+
+    A name that the Hub refuses is published as a legal one, and answers to both.
+    """
     if not isinstance(method, str):
         return None
     by_legal_name = {_legal(name): picker for name, picker in pickers.items()}
@@ -141,7 +144,7 @@ def add_pickers(signature: Signature, classes: CredentialClasses) -> Pickers:
 def _add_picker(
     name: str, marker: Locator | Mapper, signature: Signature, classes: CredentialClasses, methods: Pickers
 ) -> dict[str, Any]:
-    """Returns the property's own keys."""
+    """Adds a marker's function to `methods`, and returns the property's own keys."""
     own: dict[str, Any] = {"modes": []} if isinstance(marker, Locator) else {}
     if marker.function is not None:
         picker = TypedPicker(marker, signature, classes)
@@ -186,7 +189,7 @@ def _add_column_picker(name: str, marker: ColumnOf, signature: Signature, method
 
 
 def _entries(result: Any, key: str, needs: tuple[str, ...], expected: str) -> tuple[list[Any], Mapping[str, Any]]:
-    """The entries of a picker's result, and what else the result holds."""
+    """Returns the entries of a picker's result, and what else the result holds."""
     result = plain(result)
     whole = result if isinstance(result, dict) else {key: result}
     entries = whole.get(key)

@@ -1,4 +1,4 @@
-"""`plugin.registry`."""
+"""`plugin.registry`: adding and finding features by kind and name."""
 
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -46,7 +46,9 @@ class Registry:
             self._catalog.add(kind, feature.get("name"), partial(_DECLARED[kind], feature))
 
     def resolve(self, kind: Kind, name: str) -> Any:
-        """The feature, which reads as its definition and callbacks. An unknown name raises `FeatureNotRegistered`.
+        """Returns the feature, which reads as its definition and callbacks.
+
+        An unknown name raises `FeatureNotRegistered`.
 
         Args:
             kind: "tool", "credential" or "model".

@@ -98,7 +98,7 @@ class Tool(Feature):
         }
         """The credential's name for each parameter that holds an instance id."""
         self.large_call_bytes = LARGE_WITH_MODELS if reader.schema.get("$defs") else LARGE_WITHOUT_MODELS
-        """From this size on, binding a call takes several milliseconds, which the event loop cannot spare."""
+        """The size from which binding a call takes several milliseconds, which the event loop cannot spare."""
         self.binder = signature.binder(reader.form, self.selectors) if signature and reader.only_decodes else None
         """Does what `bind` does, in the core, for a small call with nothing unusual."""
         self._pickers = pickers
@@ -149,7 +149,10 @@ class Tool(Feature):
         return arguments
 
     def _select_by_name(self, call: _core.Call, values: dict[str, Any]) -> None:
-        """Only the Hub has instances. Another caller must not put one credential's values in the place of another's."""
+        """Points each selector at the credential of its own name.
+
+        Only the Hub has instances. Another caller must not put one credential's values in the place of another's.
+        """
         arrived = call.member("credentials")
         for key, name in self.selectors.items():
             values.pop(key, None)
@@ -167,7 +170,10 @@ class Tool(Feature):
         return {"context": context}
 
     async def pick(self, call: _core.Call, environment: Environment) -> Invocation:
-        """A picker is asked while the form is half filled, so what is wrong in the rest of it does not count."""
+        """Binds a call of a picker.
+
+        A picker is asked while the form is half filled, so what is wrong in the rest of it does not count.
+        """
         method = call.member("method")
         picker = picker_named(self._pickers.get(call.event, {}), method)
         if picker is None:
@@ -185,7 +191,10 @@ async def _unimplemented(context: Context) -> None:
 
 
 def _selector_schemas(names: Sequence[str] | None, taken: Mapping[str, str | None]) -> dict[str, Any]:
-    """The fields to add for `credentials=`. `taken` has each key of the form, with the credential that it selects."""
+    """Makes the fields to add for `credentials=`.
+
+    `taken` has each key of the form, with the credential that it selects.
+    """
     if isinstance(names, str) or not all(isinstance(name, str) for name in names or ()):
         raise DefinitionError('credentials must be a list of names, such as credentials=["my_api_key"]')
     wanted = [name for name in dict.fromkeys(names or ()) if name not in taken.values()]

@@ -13,7 +13,10 @@ def tool_payload(
     credentials: Mapping[str, Any] | None,
     organization_id: str | None = ORGANIZATION_ID,
 ) -> dict[str, Any]:
-    """Credentials that are given by name go by an instance id, which the tool's selector then holds."""
+    """Words a tool's call as the Hub does.
+
+    Credentials that are given by name go by an instance id, which the tool's selector then holds.
+    """
     values = {} if parameters is None else dict(parameters) if isinstance(parameters, Mapping) else parameters
     sent = dict(credentials or {})
     tool = next((tool for tool in definition["tools"] if tool["name"] == tool_name), None)

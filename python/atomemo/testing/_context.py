@@ -1,4 +1,4 @@
-"""`make_context`."""
+"""A context for a tool that a test calls as a plain function."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -39,7 +39,7 @@ def make_context(
     credentials: Mapping[str, Any] | None = None,
     organization_id: str | None = ORGANIZATION_ID,
 ) -> Context[Any]:
-    """A `Context` with which to call a tool as a plain function. Its uploads stay in memory, and it has no Hub.
+    """Makes a `Context` with which to call a tool as a plain function. Its uploads stay in memory, and it has no Hub.
 
     Args:
         state: What `ctx.state` is; by default an empty dict.

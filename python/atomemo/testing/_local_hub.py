@@ -1,4 +1,4 @@
-"""`LocalHub`."""
+"""A Hub on loopback, for async tests."""
 
 import asyncio
 import contextlib
@@ -23,7 +23,7 @@ REDIRECT_URI = "http://127.0.0.1/oauth2/callback"
 
 
 class LocalHub:
-    """`async with LocalHub(plugin) as hub:` starts a WebSocket server, and the plugin joined to it.
+    """Runs a Hub on loopback, with the plugin joined to it: `async with LocalHub(plugin) as hub:`.
 
     Each method returns the answer's data as the Hub gets it. An error answer raises `ToolError` with its code.
 
@@ -110,7 +110,7 @@ class LocalHub:
         self._service.handlers[event] = handler
 
     def file(self, reference: Values) -> File:
-        """The file that a result refers to. Read or save it before the Hub closes.
+        """Returns the file that a result refers to. Read or save it before the Hub closes.
 
         Args:
             reference: The value that stands for the file in the result.

@@ -1,4 +1,4 @@
-"""`SyncHub`."""
+"""A Hub on loopback, for tests that do not await."""
 
 import asyncio
 import contextlib
@@ -30,7 +30,7 @@ def _blocking(
 
 
 class SyncHub:
-    """`with SyncHub(plugin) as hub:` is `LocalHub` without `await`. The plugin runs on a thread of its own.
+    """Runs a `LocalHub` and its plugin on a thread, for calls without `await`: `with SyncHub(plugin) as hub:`.
 
     Args:
         plugin: A `Plugin`, or a file, module or manifest that has one.
@@ -119,7 +119,7 @@ class SyncHub:
         self._hub.on(event, handler)
 
     def file(self, reference: Values) -> File:
-        """The file that a result refers to. Call its `read_sync` or `save_sync` before the Hub closes.
+        """Returns the file that a result refers to. Call its `read_sync` or `save_sync` before the Hub closes.
 
         Args:
             reference: The value that stands for the file in the result.

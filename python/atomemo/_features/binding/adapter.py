@@ -1,4 +1,4 @@
-"""pydantic, for the parameters that are more than a plain scalar. It is imported only if there is one."""
+"""Validating with pydantic the parameters that are more than a plain scalar. It is imported only if there is one."""
 
 import itertools
 import sys
@@ -111,7 +111,7 @@ class Adapter:
 
     @property
     def for_small_values(self) -> Validator:
-        """The two steps of `validate`, for the core to take."""
+        """Returns the two steps of `validate`, for the core to take."""
         return Validator(self._validator_for(0, False), ValidationError, self._after_refusal)
 
     def _validator_for(self, size: int, is_large: bool) -> Callable[..., Any]:
@@ -160,12 +160,15 @@ class Adapter:
 
     @cached_property
     def _validate_to_first(self) -> Callable[..., Any]:
-        """It stops at the first bad item of each collection."""
+        """Makes a validator that stops at the first bad item of each collection."""
         return validator_of(rewritten(self._core_schema, failing_fast))
 
     @cached_property
     def _validate_in_turns(self) -> Callable[..., Any]:
-        """pydantic keeps the GIL until it is done. Python hands it on at each call of a function, however empty."""
+        """Makes a validator that lets other threads run.
+
+        pydantic keeps the GIL until it is done. Python hands it on at each call of a function, however empty.
+        """
         return validator_of(rewritten(self._core_schema, lambda part: failing_fast(_with_pauses(part))))
 
 
@@ -179,7 +182,7 @@ def _conversion_of(schema: dict[str, Any]) -> Conversion | None:
 
 
 def _with_conversions_in_models(schema: Any) -> Any:
-    """In a model, a table or an array is only checked for its class. Here it is made from its JSON."""
+    """Makes each table or array in a model from its JSON, where pydantic would only check its class."""
 
     def converting(part: dict[str, Any]) -> Any:
         conversion = _conversion_of(part)
@@ -197,7 +200,7 @@ def _with_pauses(schema: dict[str, Any]) -> Any:
 
 
 def _after_item(value: object) -> object:
-    """A model takes hundreds of bytes, and its JSON may have two."""
+    """Checks the call's memory now and then. A model takes hundreds of bytes, and its JSON may have two."""
     if next(_items) % ITEMS_BETWEEN_CHECKS == 0:
         check_memory()
     return value
@@ -216,7 +219,7 @@ def _as_typed_dict(parameters: Sequence[Parameter]) -> Any:
 
 
 def _with_conversions(hint: Any, from_file: FromFile | None = None, rows: Rows | None = None) -> Any:
-    """`hint`, with a conversion on each table, array and image in it."""
+    """Returns `hint` with a conversion on each table, array and image in it."""
     origin = typing.get_origin(hint)
     arguments = typing.get_args(hint)
     if origin is Annotated:
@@ -250,7 +253,7 @@ def _with_conversions(hint: Any, from_file: FromFile | None = None, rows: Rows |
 
 
 def _as_pydantic_wants_it(standard: Any) -> Any:
-    """Before Python 3.12 it refuses the standard library's `TypedDict`."""
+    """Rebuilds a `TypedDict` with typing_extensions. Before Python 3.12, pydantic refuses the standard one."""
     fields = {}
     for name, hint in typing.get_type_hints(standard, include_extras=True).items():
         wrapper = typing.get_origin(hint)

@@ -25,7 +25,7 @@ _FILE = {"type": "object", "x-atomemo-type": "file_ref"}
 
 @dataclass(frozen=True, eq=False)
 class Conversion:
-    """From a decoded value to the argument, and the JSON Schema of that value."""
+    """Turns a decoded value into the argument, and has the JSON Schema of that value."""
 
     convert: Callable[[Any], Any]
     schema: dict[str, Any]
@@ -40,7 +40,7 @@ class Conversion:
 
 
 def conversion_for(hint: Any) -> Conversion | None:
-    """For the types that may stand anywhere, in a model too."""
+    """Finds the conversion of a type that may stand anywhere, in a model too."""
     is_array, dtype = array_dtype(hint)
     if is_array:
         return Conversion(partial(to_array, dtype=dtype), {"x-atomemo-type": "json"})
@@ -76,7 +76,7 @@ def saved_conversion(hint: Any, saved: Saved) -> Conversion:
 
 
 def marked_table(hint: Any, from_file: FromFile | None, rows: Rows | None) -> Conversion | None:
-    """For a table with `FromFile` or `Rows`. `None` if the hint is no table."""
+    """Makes the conversion of a table with `FromFile` or `Rows`. Returns `None` if the hint is no table."""
     cls = typing.get_origin(hint) or hint
     bases = getattr(cls, "__mro__", ())
     is_lazy = any(is_class(base, "polars", "LazyFrame") for base in bases)

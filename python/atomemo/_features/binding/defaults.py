@@ -7,7 +7,7 @@ from typing import Any
 
 
 def is_changeable(default: object) -> bool:
-    """Whether it is data that a tool could change in place.
+    """Tells whether a default is data that a tool could change in place.
 
     An object that equals only itself, such as a sentinel, a client or a lock, is meant to be that very object.
     """

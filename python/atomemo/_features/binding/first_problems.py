@@ -40,7 +40,7 @@ def further_problems(
 
 
 def _failed_lists(values: object, error: ValidationError) -> dict[tuple[str, ...], tuple[list[Any], int]]:
-    """Each outermost list that has a bad item, and that item's index, by the keys that lead to the list."""
+    """Finds each outermost list that has a bad item, and that item's index, by the keys that lead to the list."""
     found = {}
     for detail in error.errors(include_url=False, include_input=False, include_context=False):
         value = values

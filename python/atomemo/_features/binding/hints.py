@@ -20,7 +20,7 @@ class Parameter(NamedTuple):
 
 
 def parameters_of(function: Callable[..., Any]) -> list[Parameter]:
-    """Without `self`, and without what a partial has bound."""
+    """Lists a function's parameters, without `self` and without what a partial has bound."""
     source = innermost(function)
     bound: set[str] = set()
     layer: Any = function
@@ -40,7 +40,10 @@ def parameters_of(function: Callable[..., Any]) -> list[Parameter]:
 
 
 def return_hint_of(function: Callable[..., Any]) -> Any:
-    """It only describes the result, so one that cannot be resolved counts as `Any`."""
+    """Resolves a function's return hint.
+
+    It only describes the result, so one that cannot be resolved counts as `Any`.
+    """
     hint = signature_of(function).return_annotation
     try:
         return Any if hint is inspect.Signature.empty else _evaluated(hint, innermost(function))
@@ -73,7 +76,10 @@ def _evaluated(hint: Any, source: Any) -> Any:
 
 
 def _locals_around(module: dict[str, Any]) -> dict[str, Any]:
-    """A postponed hint may name a class that is local to the function in which the decorator runs."""
+    """Collects the local names of the module's running functions.
+
+    A postponed hint may name a class that is local to the function in which the decorator runs.
+    """
     names: dict[str, Any] = {}
     frame: types.FrameType | None = sys._getframe()
     while frame is not None:

@@ -7,14 +7,14 @@ from ... import _core
 from ..._base.errors import Problem, ToolError
 
 MAX_SMALL_BYTES = 2 << 10
-"""An input of this size cannot have so many problems that listing them all would cost much."""
+"""The size of the largest small input, which cannot have so many problems that listing them all would cost much."""
 
 
 class Validator(NamedTuple):
     validate: Callable[[Any], Any]
     refusal_class: type[Exception]
     after_refusal: Callable[[Any, Any, list[Problem], str], Any]
-    """Takes the refusal, the values, the problems so far and the root of their paths."""
+    """Lists a refusal's problems. It takes the refusal, the values, the problems so far and the root of their paths."""
 
 
 class CredentialPlan(NamedTuple):
@@ -28,10 +28,10 @@ class BindingPlan(NamedTuple):
     form: _core.CompiledSchema
     max_bytes: int
     validator: Validator | None
-    """For the parameters that are more than a plain scalar."""
+    """Validates the parameters that are more than a plain scalar."""
     scalars: list[str]
     defaults: list[str]
-    """The parameters that have one."""
+    """The parameters that have a default."""
     fresh_default: Callable[[str], Any]
     selectors: list[tuple[str, str]]
     """Each parameter that holds an instance id, with its credential's name."""

@@ -36,7 +36,7 @@ class Saved:
 
 
 def classes_of(hint: Any) -> tuple[type, ...]:
-    """Return the classes of which a saved object must be one. What it holds is not checked."""
+    """Returns the classes of which a saved object must be one. What it holds is not checked."""
     hint = parts_of(hint).core
     if hint is Any:
         return (object,)

@@ -79,7 +79,7 @@ class PendingSaved(Pending):
         return parameter.accepted(loaded)
 
     async def load_for_worker(self, path: str) -> "SavedForWorker":
-        """Check the file, and leave it to a worker to unpickle."""
+        """Checks the file, and leaves it to a worker to unpickle."""
         vault = running_vault()
         parameter = _Parameter(path, self.file.filename, self.wanted)
         place = self._shared_place()
@@ -92,7 +92,7 @@ class PendingSaved(Pending):
         return lasting_place_of(self.file) if self.wanted.is_shared else None
 
     async def fetch(self, parameter: _Parameter) -> tuple[bytes, _Payload]:
-        """Read and check the file. Every way to `pickle` leads through here."""
+        """Reads and checks the file. Every way to `pickle` leads through here."""
         vault = running_vault()
         try:
             checked = await vault.check(self._read, self._shared_place())
@@ -108,7 +108,7 @@ class PendingSaved(Pending):
 
 
 class NotKept(Exception):
-    """A worker was sent only the signature of a shared object, and does not have the object. The tool has not run."""
+    """Says that a worker lacks the shared object whose signature alone it was sent. The tool has not run."""
 
 
 @dataclass
@@ -119,7 +119,7 @@ class SavedForWorker:
     parameter: _Parameter = field(repr=False)
     signature: bytes = field(repr=False)
     payload: _Payload | None = field(repr=False)
-    """`None` if the file is shared and known, so that the worker is likely to have it."""
+    """What to unpickle; `None` if the file is shared and known, so that the worker is likely to have it."""
 
     async def complete(self) -> None:
         if self.payload is None:

@@ -38,7 +38,7 @@ class CredentialClass(Protocol):
     def name(self) -> str: ...
 
     def build(self, call: _core.Call, instance_id: str | None, problems: list[Problem], path: str) -> Any:
-        """An instance from the values that the call brought, or `NotImplemented` if it brought none."""
+        """Builds an instance from the values that the call brought, or returns `NotImplemented` if it has none."""
 
     def plan_for(self, key: str) -> CredentialPlan: ...
 
@@ -47,12 +47,12 @@ CredentialClasses = Mapping[type, CredentialClass]
 
 
 def selector_schema(credential_name: str) -> dict[str, Any]:
-    """The form's field in which the user chooses a credential."""
+    """Makes the form's field in which the user chooses a credential."""
     return {"x-atomemo-type": "credential_id", "x-atomemo-property": {"credential_name": credential_name}}
 
 
 def variable_for(credential_name: str, field_name: str) -> str:
-    """The environment variable that holds a credential's field where there is no Hub."""
+    """Names the environment variable that holds a credential's field where there is no Hub."""
     return f"{CREDENTIAL_VARIABLES}{credential_name}_{field_name}".upper().replace("-", "_")
 
 
@@ -89,7 +89,10 @@ class Signature:
         is_picker: bool = False,
         supplied: Collection[str] = (),
     ) -> None:
-        """`supplied` names parameters that the caller fills in itself."""
+        """Reads the function's parameters and docstring.
+
+        `supplied` names parameters that the caller fills in itself.
+        """
         source = innermost(function)
         if inspect.isgeneratorfunction(source) or inspect.isasyncgenfunction(source):
             raise DefinitionError("a call has one answer, so the function must return, not yield")
@@ -142,18 +145,21 @@ class Signature:
 
     @property
     def typed_by_core(self) -> list[str]:
-        """A bound does not loosen a scalar's type: pydantic alone would take `true` for 1, and "inf" for a number."""
+        """Lists the parameters whose type the core checks.
+
+        A bound does not loosen a scalar's type: pydantic alone would take `true` for 1, and "inf" for a number.
+        """
         return [*self._scalars, *(self.keys[name] for name in self._constrained_scalars)]
 
     @property
     def is_plain(self) -> bool:
-        """Whether what the core decodes is the function's arguments already."""
+        """Tells whether what the core decodes is the function's arguments already."""
         return not (self.contexts or self.credentials or self._rich or self.defaults.has_changeable)
 
     def arguments(
         self, values: dict[str, Any], problems: list[Problem], size: int = 0, is_large: bool = False
     ) -> dict[str, Any]:
-        """The form's parameters, validated and built. They are incomplete if that adds to `problems`."""
+        """Validates and builds the form's parameters. They are incomplete if that adds to `problems`."""
         for name in self.pickers:  # An empty one is null only once its tag is taken off.
             if name not in self.nullable and values.get(self.keys[name]) is None:
                 values.pop(self.keys[name], None)
@@ -178,7 +184,7 @@ class Signature:
                 values.pop(key, None)
 
     def binder(self, form: _core.CompiledSchema, selectors: Mapping[str, str]) -> _core.Binder | None:
-        """`None` if every call has steps that the core does not take."""
+        """Makes the core's binder, or returns `None` if every call has steps that the core does not take."""
         if self.pickers or self._needed_if_shown:
             return None
         plan = BindingPlan(
@@ -326,7 +332,10 @@ def _reasons_for_a_file(hint: Any) -> list[Any]:
 
 
 def _describe_columns(schema: dict[str, Any]) -> None:
-    """The form cannot list a typed table's columns without making the Hub refuse rows that we would convert."""
+    """Adds a typed table's columns to its description.
+
+    The form cannot list a typed table's columns without making the Hub refuse rows that we would convert.
+    """
     for member in [schema, *schema.get("anyOf", ())]:
         if columns := member.get("x-atomemo-columns"):
             listed = ", ".join(f"{name} ({kind})" for name, kind in columns.items())

@@ -37,7 +37,7 @@ _OAUTH2_SCHEMA: dict[str, Any] = {
 
 
 class Credential(Feature):
-    """The declared form, whose callbacks take the `Context`."""
+    """A credential that is declared as data, whose callbacks take the `Context`."""
 
     kind = "credential"
 
@@ -105,12 +105,12 @@ class ClassCredential(Credential):
         super().__init__(definition, callbacks, Reader(form, []), origin_of(cls))
 
     def build(self, call: _core.Call, instance_id: str | None, problems: list[Problem], path: str) -> Any:
-        """An instance from the values that the call brought, or `NotImplemented` if it brought none."""
+        """Builds an instance from the values that the call brought, or returns `NotImplemented` if it has none."""
         values = call.read_credential(self._reader.form, self.name, instance_id)
         return NotImplemented if values is None else self._adapter.validate(values, problems, path)
 
     def plan_for(self, key: str) -> CredentialPlan:
-        """What the core needs to do as `build` does, for the parameter `key`."""
+        """Returns what the core needs to do as `build` does, for the parameter `key`."""
         return CredentialPlan(key, self.name, self._reader.form, self._adapter.for_small_values)
 
     def _bind(self, event: str, context: Context, values: dict[str, Any], problems: list[Problem]) -> Callable[[], Any]:

@@ -93,7 +93,10 @@ class OAuth2Credential(BaseModel):
     async def _with_verifier(
         self, request: Callable[..., Awaitable[dict[str, Any]]], redirect_uri: str | None
     ) -> dict[str, Any]:
-        """Logins of one client may overlap, and only the provider knows which one a code is from."""
+        """Requests the tokens with each pending verifier, until one is right.
+
+        Logins of one client may overlap, and only the provider knows which one a code is from.
+        """
         failure = ToolError("This login took too long, or the plugin was restarted during it. Connect again.")
         for verifier in pkce.verifiers_of(self._client(redirect_uri)):
             try:
@@ -146,7 +149,7 @@ class OAuth2Credential(BaseModel):
         return {**{key: answer[key] for key in own if key in answer}, **tokens, "expires_at": expires_at}
 
     def request_token_sync(self, **form: str | None) -> dict[str, Any]:
-        """`request_token`, for a step that is a `def`.
+        """Posts `form` as `request_token` does, for a step that is a `def`.
 
         Args:
             **form: The fields of the request, such as `grant_type`.
@@ -177,7 +180,7 @@ class OAuth2Credential(BaseModel):
 
     @classmethod
     def _atomemo_oauth2(cls) -> dict[str, Any]:
-        """The definition's own keys."""
+        """Checks the class's attributes, and returns the definition's keys for OAuth2."""
         needed = {"token_url": "get_token"}
         if cls.grant_type == "authorization_code":
             needed["authorize_url"] = "build_authorize_url"
@@ -197,7 +200,7 @@ _CLIENT_ERRORS = ("invalid_client", "unauthorized_client", "invalid_request", "i
 
 
 def _parsed(response: http.Response) -> dict[str, Any]:
-    """Some servers answer with a form, whatever was asked for."""
+    """Reads a token answer as JSON or as a form. Some servers answer with a form, whatever was asked for."""
     return response.json_object() or dict(parse_qsl(response.body.decode(errors="replace")))
 
 

@@ -23,12 +23,15 @@ class _Pending(NamedTuple):
 
 
 _pending: dict[str, _Pending] = {}
-"""By verifier, the oldest first."""
+"""The logins that have begun, by verifier, the oldest first."""
 _lock = threading.Lock()
 
 
 def new_challenge(client: str) -> str:
-    """`client` is any text that both steps can make, and no other client can."""
+    """Makes and keeps a verifier, and returns its challenge.
+
+    `client` is any text that both steps can make, and no other client can.
+    """
     verifier = secrets.token_urlsafe(48)
     with _lock:
         now = time.monotonic()
@@ -39,7 +42,7 @@ def new_challenge(client: str) -> str:
 
 
 def verifiers_of(client: str) -> list[str]:
-    """The newest first."""
+    """Lists a client's pending verifiers, the newest first."""
     wanted = _digest(client)
     now = time.monotonic()
     with _lock:

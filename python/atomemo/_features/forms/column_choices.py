@@ -91,7 +91,7 @@ def _with_empty_column(table: Any, name: str) -> Any:
 
 
 async def list_columns(key: str, source: ChosenFrom, from_file: FromFile | None, context: Context) -> Page:
-    """The columns that are known while the form is half filled: the model's, and those of the rows or the file."""
+    """Lists the columns known in a half-filled form: the model's, and those of the rows or the file."""
     typed_names = list(dict.fromkeys(source.fields.values()))
     table = context.parameters.get(key)
     if isinstance(table, File):

@@ -20,7 +20,10 @@ _KEYS_OF_A_FILE = ("url", "__type__", "remote_url", "remoteUrl", "res_key", "res
 
 
 class FileFinder(NamedTuple):
-    """For one call. Only a file in a place where `root` declares one may be fetched from a caller's URL."""
+    """Finds the files of one call.
+
+    Only a file in a place where `root` declares one may be fetched from a caller's URL.
+    """
 
     root: Schema
     store: FileStore
@@ -31,7 +34,10 @@ class FileFinder(NamedTuple):
     """Gets the files that are given where rows are taken. Without it, such a place takes only rows."""
 
     def revive(self, value: Any, schemas: list[Schema], path: str, *, everywhere: bool) -> Any:
-        """`schemas` are those that may apply to `value`. `everywhere` also looks where none does."""
+        """Returns `value` with a `File` for each reference in it.
+
+        `schemas` are those that may apply to `value`. `everywhere` also looks where none does.
+        """
         options = [option for schema in schemas for option in self._options(schema, depth=0)]
         is_declared = any(option.get("x-atomemo-type") == "file_ref" for option in options)
         may_be_text = isinstance(value, str) and any(map(_takes_text, options))
@@ -84,7 +90,7 @@ class FileFinder(NamedTuple):
         return GivenTable(SentTable.of(file, way_of(given, self.is_from_hub), choices_in(given)), path)
 
     def _options(self, schema: object, depth: int) -> Iterator[Schema]:
-        """The schema, with its references followed and its unions spread."""
+        """Yields the schema, with its references followed and its unions spread."""
         if not isinstance(schema, Mapping) or depth > 16:
             return
         yield schema
@@ -107,7 +113,7 @@ def is_list_of_one_link(rows: _core.ColumnTable) -> bool:
 
 
 def _without_list_around_link(value: Any) -> Any:
-    """A list of one link would otherwise pass for a table of one row."""
+    """Takes a lone link out of its list, which would otherwise pass for a table of one row."""
     if isinstance(value, _core.ColumnTable) and is_list_of_one_link(value):
         return plain(value)[0]
     is_one_object = type(value) is list and len(value) == 1 and type(value[0]) is dict

@@ -29,7 +29,7 @@ def unpick_members(
 
 
 def _unpicked(item: Property, value: Any, path: str, problems: list[Problem]) -> Any:
-    """An expression may give a picker its bare value in place of the tagged one."""
+    """Returns a value with each picker's tag taken off. An expression may give a picker its bare value."""
     is_tagged = isinstance(value, dict) and value.get("__type__") == item["type"]
     if item["type"] == "resource_locator":
         if is_tagged or (isinstance(value, dict) and "mode_name" in value):
@@ -68,7 +68,10 @@ def _located_id(item: Property, value: object, mode: str | None) -> str | None:
 
 
 def _id_in(match: re.Match[str]) -> str:
-    """The first group that matched. A pattern with alternatives may wrap them in one, which is then passed over."""
+    """Returns the first group that matched.
+
+    A pattern with alternatives may wrap them in one, which is then passed over.
+    """
     matched = [number for number in range(1, match.re.groups + 1) if match[number]]
     if "|" not in match.re.pattern:
         return match[matched[0] if matched else 0]

@@ -33,7 +33,7 @@ def has_secret(item: Property) -> bool:
 
 
 def secrets_in(item: Property, value: object) -> Iterator[str]:
-    """The parts of a value, as it arrived, that its property hides."""
+    """Yields the parts of a value, as it arrived, that its property hides."""
     if not has_secret(item):
         return
     if is_secret(item):

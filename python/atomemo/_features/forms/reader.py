@@ -18,7 +18,7 @@ from .schema_walk import rewritten
 
 class Reader:
     def __init__(self, form: Lowered, scalars: Sequence[str] | None = None) -> None:
-        """`scalars` is as for the core's `Form`."""
+        """Compiles the form. `scalars` is as for the core's `CompiledSchema`."""
         schema, properties, self.marked = form
         self.schema = schema
         self.properties = dict(zip(_keys_of(schema, properties), properties, strict=True))
@@ -48,7 +48,7 @@ class Reader:
         is_partial: bool = False,
         tables: list[GivenTable] | None = None,
     ) -> dict[str, Any]:
-        """The values that could be read. What is wrong is added to `problems`, and each file to `files`.
+        """Returns the values that could be read. What is wrong is added to `problems`, and each file to `files`.
 
         A file or a link that stands for rows is added to `tables`. The Hub's form has only rows there.
         """
@@ -75,18 +75,18 @@ class Reader:
         return values
 
     def _may_have_files_for_rows(self, values: dict[str, Any]) -> bool:
-        """Most calls have rows, and are spared the walk."""
+        """Tells whether a table parameter got anything but rows. Most calls have rows, and are spared the walk."""
         given = (values.get(key) for key in self.keys_with_tables)
         return any(is_list_of_one_link(each) if type(each) is _core.ColumnTable else each is not None for each in given)
 
     @property
     def untyped_tables(self) -> list[str]:
-        """Their names in the form."""
+        """Lists the form's names of the parameters that have a table without `Rows`."""
         schemas = self.schema.get("properties") or {}
         return [item["name"] for key, item in self.properties.items() if _has_untyped_table(schemas.get(key))]
 
     def secrets_in(self, parameters: object) -> Iterator[str]:
-        """The values, as they arrived, of the properties that the form hides."""
+        """Yields the values, as they arrived, of the properties that the form hides."""
         if isinstance(parameters, dict):
             for key, item in self.properties.items():
                 yield from secrets_in(item, parameters.get(item["name"], parameters.get(key)))
@@ -99,18 +99,18 @@ def _keys_of(schema: Mapping[str, Any], properties: Sequence[Property]) -> list[
 
 
 def _taking_addresses(schema: dict[str, Any]) -> dict[str, Any]:
-    """Where a file may be given by its address, the door's store decides."""
+    """Lets a file's schema take an address too. The door's store then decides."""
     return schema | {"type": ["object", "string"]} if schema.get("x-atomemo-type") == "file_ref" else schema
 
 
 def _has_untyped_table(schema: object) -> bool:
-    """At any depth, which its JSON shows without a walk."""
+    """Tells whether a schema has a table without `Rows` at any depth, which its JSON shows without a walk."""
     text = _core.encode(schema).json
     return b'"x-atomemo-type":"table"' in text and b"x-atomemo-columns" not in text
 
 
 def _keys_with_tables(schema: Mapping[str, Any]) -> list[str]:
-    """The parameters that may have a table somewhere in them."""
+    """Lists the parameters that may have a table somewhere in them."""
     mark = b'"x-atomemo-type":"table"'
     is_in_a_model = mark in _core.encode(schema.get("$defs")).json
     texts = {key: _core.encode(each).json for key, each in (schema.get("properties") or {}).items()}

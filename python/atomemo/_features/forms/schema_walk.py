@@ -9,7 +9,7 @@ _HOLDS_BY_NAME = ("properties", "patternProperties", "$defs", "definitions")
 
 
 def rewritten(schema: Any, change: Callable[[dict[str, Any]], dict[str, Any]]) -> Any:
-    """A copy, with `change` applied to each schema in it, the inner ones first."""
+    """Returns a copy, with `change` applied to each schema in it, the inner ones first."""
     if not isinstance(schema, Mapping):
         return schema
     copied = dict(schema)
