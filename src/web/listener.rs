@@ -63,7 +63,7 @@ impl Listener {
         Self::start_with_limit(runtime, port.into(), connection_limit(), route)
     }
 
-    /// Like `start`, with at most `connections` open at once.
+    /// Starts as `start` does, with at most `connections` open at once.
     pub fn start_with_limit<R, F>(runtime: &Handle, port: Port, connections: u32, route: R) -> io::Result<Self>
     where
         R: Fn(Request) -> F + Clone + Send + Sync + 'static,

@@ -26,7 +26,7 @@ pub struct Activity {
 }
 
 impl Activity {
-    /// The connection is busy until the result has been dropped and the socket flushed.
+    /// Marks the connection as busy. The connection is busy until the result has been dropped and the socket flushed.
     pub fn begin_answer(self: &Arc<Self>) -> Answering {
         *self.phase.lock() = Phase::Answering;
         Answering(self.clone())
@@ -68,7 +68,7 @@ impl Drop for Answering {
 pub struct Places {
     count: u32,
     free: Arc<Semaphore>,
-    /// By their addresses in memory.
+    /// The connections that have a place, by their addresses in memory.
     taken: Mutex<HashMap<usize, Arc<Activity>>>,
 }
 

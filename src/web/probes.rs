@@ -11,7 +11,8 @@ use super::response::{Response, json, text, with_header};
 use crate::metrics;
 use crate::state::State;
 
-/// A tool may keep the GIL for long, and the process is not dead then. The probe gets the last report instead.
+/// How long a probe waits for Python. A tool may keep the GIL for long, and the process is not dead then. The probe
+/// gets the last report instead.
 const PATIENCE: Duration = Duration::from_millis(500);
 
 pub async fn metrics_of(plugins: &[Arc<State>]) -> Response {
@@ -33,13 +34,13 @@ pub struct Probes {
 }
 
 impl Probes {
-    /// `report` may block.
+    /// Makes probes that answer from `report`. `report` may block.
     pub fn new(report: impl Fn() -> Option<Health> + Send + Sync + 'static) -> Arc<Self> {
         let last = Mutex::new(Health { is_ready: false, plugins: "{}".into() });
         Arc::new(Self { report: Box::new(report), last, asking: Arc::default() })
     }
 
-    /// `None` for any other path.
+    /// Answers a probe, and returns `None` for any other path.
     pub async fn answer(self: &Arc<Self>, path: &str) -> Option<Response> {
         if path != "/livez" && path != "/readyz" {
             return None;

@@ -85,7 +85,7 @@ impl AsRef<[u8]> for CountedPart {
     }
 }
 
-/// A value that no header can carry is left out.
+/// Adds a header. A value that no header can carry is left out.
 pub fn with_header(mut response: Response, name: HeaderName, value: &str) -> Response {
     if let Ok(value) = HeaderValue::from_str(value) {
         response.headers_mut().insert(name, value);

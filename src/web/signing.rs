@@ -30,7 +30,7 @@ impl Signer {
         Self(hmac::Key::new(hmac::HMAC_SHA256, key))
     }
 
-    /// As version 1 of the file store made its key.
+    /// Derives the key as version 1 of the file store did.
     pub fn derived(secret: &str, salt: &str) -> Self {
         let mut key = [0; 32];
         pbkdf2::derive(pbkdf2::PBKDF2_HMAC_SHA256, ROUNDS, salt.as_bytes(), secret.as_bytes(), &mut key);
