@@ -18,7 +18,7 @@ pub enum Purpose {
 }
 
 impl Purpose {
-    /// What users have stored depends on these texts.
+    /// Returns the text from which this purpose's key is derived. What users have stored depends on these texts.
     fn label(self) -> &'static str {
         match self {
             Self::Links => "links",
@@ -28,7 +28,7 @@ impl Purpose {
     }
 }
 
-/// It has no `Debug`, since it holds secrets.
+/// The keys for one purpose. It has no `Debug`, since it holds secrets.
 #[derive(Clone)]
 pub struct KeyRing {
     /// Signs and encrypts.
@@ -76,7 +76,7 @@ pub fn read_or_make_key(path: &Path, known: Option<Key>) -> io::Result<Key> {
     content.try_into().map_err(|_| io::Error::other(problem))
 }
 
-/// Nobody ever sees a part of the file.
+/// Writes a key's file, unless there is one. Nobody ever sees a part of the file.
 fn write_if_absent(path: &Path, key: &Key) -> io::Result<()> {
     let partial = path.with_extension(format!("{:016x}.partial", u64::from_le_bytes(random_bytes()?)));
     let mut options = OpenOptions::new();

@@ -37,7 +37,7 @@ pub struct State {
 }
 
 impl State {
-    /// Touches no disk.
+    /// Prepares a plugin's state, and touches no disk.
     pub fn new(options: Options, logbook: Arc<Logbook>) -> Arc<Self> {
         let folder = StateFolder::new(options.folder, logbook.clone());
         Arc::new(Self {
@@ -50,7 +50,7 @@ impl State {
         })
     }
 
-    /// Those of all the workers, if there are several.
+    /// Returns the figures, which are those of all the workers if there are several.
     pub async fn figures(&self) -> Figures {
         let own = self.meter.read();
         match &self.siblings {
@@ -59,7 +59,7 @@ impl State {
         }
     }
 
-    /// Does nothing in a process that serves alone.
+    /// Sends a message to every worker, and does nothing in a process that serves alone.
     pub async fn tell_siblings(&self, message: &Message) {
         if let Some(siblings) = &self.siblings {
             siblings.tell_all(message).await;
@@ -71,7 +71,7 @@ impl State {
         !self.secret_keys.is_empty()
     }
 
-    /// The first call may make the folder and its key.
+    /// Returns the keys for one purpose. The first call may make the folder and its key.
     pub fn keys(&self, purpose: Purpose) -> io::Result<KeyRing> {
         if let [first, others @ ..] = &self.secret_keys[..] {
             return Ok(KeyRing::derived(first.as_bytes(), others.iter().map(String::as_bytes), purpose));

@@ -22,7 +22,7 @@ pub enum Message {
 
 pub struct Siblings {
     folder: PathBuf,
-    /// Without an extension. A process's id may come again, so it is random.
+    /// Where this worker's files are, without an extension. A process's id may come again, so it is random.
     own_path: PathBuf,
 }
 
@@ -31,7 +31,8 @@ impl Siblings {
         Self { own_path: folder.join(format!("{:08x}", fastrand::u32(..))), folder }
     }
 
-    /// Returns when every worker, this one too, has dealt with the message. The result has the paths of those that did.
+    /// Sends a message to all. Returns when every worker, this one too, has dealt with the message. The result has the
+    /// paths of those that did.
     pub async fn tell_all(&self, message: &Message) -> Vec<PathBuf> {
         let json = &serde_json::to_vec(message).unwrap_or_default();
         let tell = async |socket: PathBuf| {
@@ -48,14 +49,16 @@ impl Siblings {
         })
     }
 
-    /// The file outlives its worker, so that no total falls when one is replaced.
+    /// Writes this worker's figures to its file. The file outlives its worker, so that no total falls when one is
+    /// replaced.
     pub fn write_figures(&self, figures: &Figures) {
         let partial = self.own_path.with_extension("partial");
         let written = std::fs::write(&partial, serde_json::to_vec(figures).unwrap_or_default());
         let _ = written.and_then(|()| std::fs::rename(partial, self.own_path.with_extension(FIGURES)));
     }
 
-    /// If the folder does not work, they are only `own`, which the count of processes shows.
+    /// Adds up the figures of all workers. If the folder does not work, they are only `own`, which the count of
+    /// processes shows.
     pub async fn figures_of_all(&self, own: Figures) -> Figures {
         let living = self.tell_all(&Message::WriteFigures).await;
         if !living.contains(&self.own_path) || !self.own_path.with_extension(FIGURES).exists() {
