@@ -39,7 +39,8 @@ pub struct Exchange {
     pub max_bytes: u64,
     /// How long the exchange may go without moving a byte.
     pub stall_timeout: Duration,
-    /// For a URL that a caller chose: every host on the way must be public, or one of these.
+    /// The private hosts that may be reached. For a URL that a caller chose: every host on the way must be public, or
+    /// one of these.
     pub trusted_hosts: Option<Vec<String>>,
 }
 
@@ -69,7 +70,7 @@ impl From<reqwest::Error> for HttpError {
 }
 
 impl Exchange {
-    /// `moved` counts the bytes sent and received.
+    /// Makes the exchange. `moved` counts the bytes sent and received.
     pub async fn run(self, moved: &watch::Sender<u64>, sink: Sink<'_>) -> Result<Received, HttpError> {
         let mut progress = moved.subscribe();
         let limit = self.stall_timeout;
@@ -186,7 +187,8 @@ impl Exchange {
     }
 }
 
-/// A POST is never followed: that would hand a client secret to another host.
+/// Whether a response is a redirect to follow. A POST is never followed: that would hand a client secret to another
+/// host.
 fn is_followed(method: &Method, status: u16) -> bool {
     match *method {
         Method::GET => matches!(status, 301 | 302 | 303 | 307 | 308),

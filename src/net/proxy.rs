@@ -17,7 +17,8 @@ pub fn is_secure(url: &Url) -> bool {
     matches!(url.scheme(), "wss" | "https")
 }
 
-/// Plain traffic to this machine never goes to a proxy: the local Hub must work wherever one is set.
+/// Whether a URL goes past every proxy. Plain traffic to this machine never goes to a proxy: the local Hub must work
+/// wherever one is set.
 fn is_always_direct(url: &Url) -> bool {
     let is_loopback = match url.host() {
         Some(Host::Ipv4(address)) => address.is_loopback(),
@@ -40,7 +41,7 @@ pub fn proxy_for(url: &Url) -> io::Result<Option<Url>> {
     address.parse().map(Some).map_err(|error| io::Error::other(format!("the proxy's address is not valid: {error}")))
 }
 
-/// The name in lower case wins.
+/// Reads a proxy's variable. The name in lower case wins.
 fn variable(name: &str) -> Option<String> {
     let spellings = [name.to_owned(), name.to_uppercase()];
     spellings.iter().filter_map(|name| std::env::var(name).ok()).find(|value| !value.trim().is_empty())

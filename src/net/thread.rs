@@ -6,7 +6,7 @@ use std::time::Duration;
 use tokio::runtime::Handle;
 use tokio_util::sync::CancellationToken;
 
-/// Its tasks end when it is stopped or dropped.
+/// A runtime and its thread. Its tasks end when it is stopped or dropped.
 pub struct RuntimeThread {
     pub handle: Handle,
     stopped: CancellationToken,
