@@ -5,17 +5,18 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-/// In seconds, up to a tool's default timeout.
+/// The bounds of the histogram of durations, in seconds, up to a tool's default timeout.
 pub const BUCKET_BOUNDS: [f64; 15] =
     [0.001, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, 10.0, 60.0, 300.0, 1800.0];
-/// A tool chooses its errors' codes, and may put a caller's text or a secret in them.
+/// What is shown in place of a tool's own error code. A tool chooses its errors' codes, and may put a caller's text or
+/// a secret in them.
 const OWN_CODE: &str = "tool";
 const MAX_CODES: usize = 32;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct ToolFigures {
     pub calls: u64,
-    /// By the error's code.
+    /// The failed calls, by the error's code.
     pub failures: BTreeMap<String, u64>,
     pub seconds: f64,
     /// The calls that took at most each bound, and more than the one before.
@@ -65,7 +66,7 @@ pub struct Gauges {
     pub queued: u64,
     pub bytes_in_flight: u64,
     pub running_jobs: u64,
-    /// In the whole database, so every worker has the same.
+    /// The queued jobs in the whole database, so every worker has the same.
     pub queued_jobs: u64,
 }
 
@@ -73,7 +74,7 @@ pub struct Gauges {
 pub struct Figures {
     pub plugin: String,
     pub tools: BTreeMap<String, ToolFigures>,
-    /// By status.
+    /// The ended jobs, by status.
     pub ended_jobs: BTreeMap<String, u64>,
     pub database_errors: u64,
     pub callbacks_given_up: u64,
@@ -81,7 +82,7 @@ pub struct Figures {
 }
 
 impl Figures {
-    /// Adds another worker's.
+    /// Adds another worker's figures.
     pub fn add(&mut self, other: Self) {
         for (name, tool) in other.tools {
             self.tools.entry(name).or_default().add(tool);

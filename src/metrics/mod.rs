@@ -21,7 +21,7 @@ impl Meter {
         Self { plugin, sources: Mutex::default() }
     }
 
-    /// `source` must not block.
+    /// Adds a part that has figures. `source` must not block.
     pub fn add_source(&self, source: impl Fn(&mut Figures) + Send + Sync + 'static) {
         self.sources.lock().push(Box::new(source));
     }

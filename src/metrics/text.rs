@@ -39,7 +39,7 @@ pub fn exposition(plugins: &[Figures]) -> String {
 }
 
 impl Page<'_> {
-    /// Returns the metric's whole name.
+    /// Begins a metric. Returns the metric's whole name.
     fn begin(&mut self, name: &str, kind: &str, help: &str) -> String {
         let name = format!("atomemo_{name}");
         self.lines.push(format!("# HELP {name} {help}\n# TYPE {name} {kind}"));
