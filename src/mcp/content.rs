@@ -20,9 +20,9 @@ use crate::links::{self, Summary};
 const TABLES_ARE_LINKED: &str = "Only the first rows of a large table are shown. Its url has them all: \
                                  give that url, and not these rows, to a tool that takes a table.";
 const MAX_LISTED_FILES: usize = 20;
-/// For all pictures and sounds of one result, which some clients refuse over 1 MB. The rest are links.
+/// The room for all pictures and sounds of one result, which some clients refuse over 1 MB. The rest are links.
 const MAX_MEDIA_BYTES: u64 = 640 << 10;
-/// An agent may have no way to follow a link, so short text files come along.
+/// The room for text files in a result. An agent may have no way to follow a link, so short text files come along.
 const MAX_EMBEDDED_BYTES: u64 = 8 << 10;
 /// A file's content, its base64 and the reply that has it.
 pub const COPIES_OF_A_FILE: usize = 4;
@@ -40,7 +40,7 @@ pub struct ResultContext {
 
 #[derive(Deserialize)]
 struct FileInResult {
-    /// A preview has none.
+    /// The file's name. A preview has none.
     #[serde(default)]
     filename: String,
     mime_type: String,
@@ -160,7 +160,7 @@ async fn shortened(context: &ResultContext, whole: String) -> Result<Shown, Faul
     Ok(Shown { data, note: Some(note), links })
 }
 
-/// Inside a string the quotes are escaped, so only an object can begin like this.
+/// Finds the files in a result. Inside a string the quotes are escaped, so only an object can begin like this.
 fn files_in(data: &str) -> impl Iterator<Item = FileInResult> {
     let starts = memchr::memmem::find_iter(data.as_bytes(), br#"{"filename":"#);
     starts.filter_map(|at| FileInResult::deserialize(&mut serde_json::Deserializer::from_str(&data[at..])).ok())

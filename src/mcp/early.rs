@@ -36,7 +36,7 @@ fn taken_at_start(mut peer: Peer, message: &Message, resume: Resume) -> Exchange
     at_start(&gateway, otherwise, move || resume(&mut peer, Message::parse(&text)))
 }
 
-/// A lifespan may add tools.
+/// Tells the client at the start if the tools have changed. A lifespan may add tools.
 fn notice_of_new_tools(gateway: &Arc<Gateway>, provisional: Arc<Offer>) -> Exchange {
     let started = gateway.clone();
     at_start(gateway, Exchange::Silence, move || match started.offer() {
@@ -45,7 +45,8 @@ fn notice_of_new_tools(gateway: &Arc<Gateway>, provisional: Arc<Offer>) -> Excha
     })
 }
 
-/// `begin` runs as a part of the start, so that a client which has closed its output already is still answered.
+/// Returns the exchange that `begin` makes at the start, or `otherwise` if there is none. `begin` runs as a part of the
+/// start, so that a client which has closed its output already is still answered.
 fn at_start(gateway: &Gateway, otherwise: Exchange, begin: impl FnOnce() -> Exchange + Send + 'static) -> Exchange {
     let (sender, begun) = oneshot::channel();
     gateway.once_started(Box::new(move || drop(sender.send(begin()))));

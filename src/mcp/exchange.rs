@@ -6,7 +6,7 @@ use super::jobs::JobCall;
 use super::tool_call::{Step, ToolCall};
 
 pub enum Exchange {
-    /// For a notification.
+    /// No reply, as for a notification.
     Silence,
     Reply(String),
     Call(Box<ToolCall>),

@@ -63,7 +63,7 @@ impl Error {
     pub const UNKNOWN_METHOD: i32 = -32601;
     pub const INVALID_PARAMS: i32 = -32602;
     pub const INTERNAL: i32 = -32603;
-    /// The protocol has no code for this. Its Python SDK has this one.
+    /// The code of a cancelled request. The protocol has no code for this. Its Python SDK has this one.
     pub const CANCELLED: i32 = -32800;
     pub const NO_SUCH_RESOURCE: i32 = -32002;
     pub const HEADER_MISMATCH: i32 = -32020;
@@ -74,7 +74,8 @@ impl Error {
         Self { code, message: message.into(), data: None }
     }
 
-    /// `id` is JSON. If it is not known it is left out, since the protocol's schemas allow no null there.
+    /// Writes the error as a response. `id` is JSON. If it is not known it is left out, since the protocol's schemas
+    /// allow no null there.
     pub fn to_json(&self, id: Option<&str>) -> String {
         let id = id.map(|id| format!(r#""id":{id},"#)).unwrap_or_default();
         format!(r#"{{"jsonrpc":"2.0",{id}"error":{}}}"#, json!(self))
@@ -86,11 +87,11 @@ pub enum Incoming<'a> {
     Batch(Vec<Result<Message<'a>, Error>>),
 }
 
-/// Each part that is a `&str` is JSON.
+/// One message of a client. Each part that is a `&str` is JSON.
 #[derive(Debug)]
 pub struct Message<'a> {
     pub text: &'a str,
-    /// A notification has none.
+    /// The request's id. A notification has none.
     pub id: Option<&'a str>,
     /// Empty for a client's response, which nothing here waits for.
     pub method: Cow<'a, str>,

@@ -17,7 +17,7 @@ use crate::json::{quoted, unquote};
 /// A reply by itself, and in the batch's array.
 const COPIES_IN_A_BATCH: usize = 2;
 
-/// Like `begin`, for a transport that has no other way to refuse a message than a reply.
+/// Begins a message's exchange, for a transport that has no other way to refuse a message than a reply.
 pub fn exchange_for(peer: &mut Peer, message: Result<Message, Error>) -> Exchange {
     match message {
         Err(error) => Exchange::Reply(error.to_json(None)),
@@ -28,7 +28,7 @@ pub fn exchange_for(peer: &mut Peer, message: Result<Message, Error>) -> Exchang
     }
 }
 
-/// `revision` is the message's own. An `initialize` changes the peer's.
+/// Begins a message's exchange. `revision` is the message's own. An `initialize` changes the peer's.
 pub fn begin(peer: &mut Peer, message: &Message, revision: Revision) -> Result<Exchange, Error> {
     if !peer.gateway.has_started()
         && let Some(exchange) = early::postponed(peer, message, exchange_for)
@@ -93,7 +93,8 @@ fn only_page(key: &str, items: &str, message: &Message, revision: Revision) -> R
     }
 }
 
-/// Only the two oldest revisions have batches. The replies come as one array, if there are any.
+/// Begins the exchange of a batch. Only the two oldest revisions have batches. The replies come as one array, if there
+/// are any.
 pub fn begin_batch(peer: &mut Peer, batch: Vec<Result<Message, Error>>) -> Exchange {
     let begin_one = |message: Result<Message, Error>| match message {
         Ok(message) if message.method == "initialize" || !message.may_be_in_a_batch() => {

@@ -3,7 +3,7 @@
 use super::message::Revision;
 use crate::gateway::Offer;
 
-/// A notebook may change a tool at any time.
+/// Tells a client to keep nothing. A notebook may change a tool at any time.
 const CACHING: &str = r#""ttlMs":0,"cacheScope":"private""#;
 
 /// Adds what the latest revision asks of a result that a client might keep.
@@ -11,7 +11,7 @@ pub fn cacheable(members: String, revision: Revision) -> String {
     if revision.has_handshake() { members } else { format!("{members},{CACHING}") }
 }
 
-/// `members` are those of the result, as JSON.
+/// Writes the response to a request. `members` are those of the result, as JSON.
 pub fn reply(id: &str, members: &str, offer: &Offer, revision: Revision) -> String {
     if revision.has_handshake() {
         return format!(r#"{{"jsonrpc":"2.0","id":{id},"result":{{{members}}}}}"#);

@@ -20,7 +20,7 @@ use crate::json::{quoted, unquote};
 use crate::links;
 use crate::web::BadAddress;
 
-/// A message is held whole in memory, by the client too.
+/// The largest file that a client can read. A message is held whole in memory, by the client too.
 const MAX_RESOURCE_BYTES: u64 = 8 << 20;
 
 pub fn read(peer: &Peer, offer: Arc<Offer>, message: &Message, revision: Revision) -> Result<Exchange, Error> {

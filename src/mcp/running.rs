@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use parking_lot::Mutex;
 use tokio_util::sync::CancellationToken;
 
-/// The same id is another session in another organisation, so none can reach another's calls.
+/// What names a session. The same id is another session in another organisation, so none can reach another's calls.
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
 pub struct Session {
     pub organization: Option<String>,
@@ -76,7 +76,8 @@ impl Calls {
 }
 
 impl Stop {
-    /// Whoever cancels a call waits for it no longer, but another part of a client may end the session.
+    /// Whether the client still wants a response. Whoever cancels a call waits for it no longer, but another part of a
+    /// client may end the session.
     pub fn is_still_awaited(&self) -> bool {
         self.has_session_ended.load(Relaxed)
     }

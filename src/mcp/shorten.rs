@@ -7,7 +7,8 @@ use crate::json::{items_of, members_of, quoted, unquote};
 use crate::links::Summary;
 
 const MAX_SHOWN_ROWS: usize = 20;
-/// A list this short may be a tuple, such as a table and a verdict, of which every item matters.
+/// The longest list that keeps all its items. A list this short may be a tuple, such as a table and a verdict, of which
+/// every item matters.
 const MAX_ITEMS_OF_A_TUPLE: usize = 16;
 /// No value is cut below this, so that a date, a choice or a file's address stays whole.
 const LEAST_BYTES_FOR_A_VALUE: usize = 1024;
@@ -27,7 +28,7 @@ impl<Keep: FnMut(&str) -> String> Shortener<Keep> {
         Self { keep, has_cut_more_than_tables: false }
     }
 
-    /// `json` is compact, and nests no deeper than the encoder lets it.
+    /// Shortens a value to about `budget` bytes. `json` is compact, and nests no deeper than the encoder lets it.
     pub fn fit(&mut self, json: &str, schema: &Value, budget: usize) -> String {
         if json.len() <= budget.max(LEAST_BYTES_FOR_A_VALUE) {
             return json.into();
@@ -85,7 +86,7 @@ impl<Keep: FnMut(&str) -> String> Shortener<Keep> {
         self.summary(&Summary { columns, row_count, rows: json, url }, budget)
     }
 
-    /// Its `url` has the whole table, so nothing is lost by showing fewer columns and rows.
+    /// Shortens a link's summary. Its `url` has the whole table, so nothing is lost by showing fewer columns and rows.
     fn summary(&mut self, whole: &Summary, budget: usize) -> String {
         let mut room = budget.saturating_sub(SUMMARY_BYTES) / 2;
         let fits = |name: &&str| room.checked_sub(name.len() + 1).map(|left| room = left).is_some();
@@ -133,7 +134,8 @@ impl<Keep: FnMut(&str) -> String> Shortener<Keep> {
         format!("{{{}}}", shown.collect::<Vec<_>>().join(","))
     }
 
-    /// The small values stay whole, and the large ones share `room`, which is what is left beyond the least for each.
+    /// Shortens several values to fit together. The small values stay whole, and the large ones share `room`, which is
+    /// what is left beyond the least for each.
     fn share(&mut self, values: &[(&str, &Value)], mut room: usize) -> Vec<String> {
         let mut by_size: Vec<_> = (0..values.len()).collect();
         by_size.sort_by_key(|&place| values[place].0.len());

@@ -23,7 +23,7 @@ const MAX_OPEN_MESSAGES: u32 = 1 << 15;
 
 struct Line {
     text: String,
-    /// Is given back when the message's last line has been written.
+    /// The message's place, which is given back when its last line has been written.
     _place: Arc<OwnedSemaphorePermit>,
     _share: Share,
 }
@@ -39,7 +39,7 @@ pub struct Stdio {
 }
 
 impl Stdio {
-    /// `on_end` is called when the client has closed the input.
+    /// Begins to serve the client's pipes. `on_end` is called when the client has closed the input.
     pub fn start(
         runtime: &Handle,
         gateway: Arc<Gateway>,
@@ -121,7 +121,8 @@ impl Reader {
     }
 }
 
-/// The write blocks the runtime, which has no other client to serve. That saves each reply a thread switch.
+/// Writes the replies as they come. The write blocks the runtime, which has no other client to serve. That saves each
+/// reply a thread switch.
 async fn write_lines(mut lines: UnboundedReceiver<Line>, mut output: File) {
     let mut ready = Vec::new();
     while lines.recv_many(&mut ready, 256).await > 0 {

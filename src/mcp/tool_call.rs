@@ -25,7 +25,7 @@ pub struct ToolCall {
     context: ResultContext,
     progress_token: String,
     progress: Rising,
-    /// Only a call in a session can be stopped by another message.
+    /// The call's entry in its session. Only a call in a session can be stopped by another message.
     listed: Option<Listed>,
     visit: Option<Visit>,
 }

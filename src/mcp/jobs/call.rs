@@ -37,7 +37,7 @@ pub struct JobCall {
     revision: Revision,
     tool_name: String,
     opening: Option<Opening>,
-    /// As it was last seen, once the opening is done.
+    /// The job as it was last seen, once the opening is done.
     job: Option<Job>,
     /// Whether this call has made the job, so that the client does not know its id yet.
     has_made_job: bool,
@@ -177,7 +177,8 @@ impl JobCall {
         }
     }
 
-    /// To cancel the call that made a job is to cancel the job. The end of a session is only that of the wait.
+    /// Returns the last step of a call that was stopped. To cancel the call that made a job is to cancel the job. The
+    /// end of a session is only that of the wait.
     async fn stopped(&self, job_id: &str) -> Step {
         let step = step_after_stop(self.listed.as_ref(), &self.id);
         if self.has_made_job && matches!(step, Step::Cancelled) {

@@ -42,7 +42,7 @@ pub async fn of_outcome(
     members_of_outcome(&context, outcome).await
 }
 
-/// `json` is the answer as a caller gets it over HTTP.
+/// Reads a stored answer. `json` is the answer as a caller gets it over HTTP.
 fn answer_in(json: &[u8]) -> Outcome {
     let ([data, notices], _) = pick_members(str::from_utf8(json).unwrap_or_default(), ["data", "notices"]);
     let mut answer = Answer::close(data.ok_or_else(Fault::unanswered)?.into(), 0);

@@ -17,7 +17,8 @@ use crate::mcp::replies::{reply, typed_reply};
 pub const EXTENSION: &str = "io.modelcontextprotocol/tasks";
 const POLL_INTERVAL_MILLISECONDS: u32 = 1000;
 
-/// Each request declares the extension for itself, which only the revisions with no handshake provide for.
+/// Whether the client takes tasks. Each request declares the extension for itself, which only the revisions with no
+/// handshake provide for.
 pub fn are_taken_by(message: &Message, revision: Revision) -> bool {
     let extensions = message.capabilities.and_then(|capabilities| pick_members(capabilities, ["extensions"]).0[0]);
     let settings = extensions.and_then(|extensions| pick_members(extensions, [EXTENSION]).0[0]);
@@ -70,7 +71,8 @@ pub fn begin(
     })
 }
 
-/// A tool's own error is a result like any other. A task has failed only if its tool could not answer.
+/// Returns the members of the result of `tasks/get`. A tool's own error is a result like any other. A task has failed
+/// only if its tool could not answer.
 async fn details(report: Report, peer: &Peer, offer: &Arc<Offer>, revision: Revision) -> String {
     let Report { job, outcome } = report;
     match outcome {
