@@ -24,7 +24,8 @@ use crate::tables::write::{self as sheets, Meaning, Plan, Writer};
 const CHUNK_BYTES: usize = 256 << 10;
 const CELLS_IN_A_BATCH: usize = 20_000;
 
-/// An address needs no token, and each of these downloads holds a file or a table until it has been read.
+/// Bounds the downloads that run at once. An address needs no token, and each of these downloads holds a file or a
+/// table until it has been read.
 static WRITING_FILES: Semaphore = Semaphore::const_new(8);
 static WRITING_JSON: Semaphore = Semaphore::const_new(64);
 
@@ -47,7 +48,7 @@ impl Format {
         Self::ALL.into_iter().find(|format| format.name().eq_ignore_ascii_case(name))
     }
 
-    /// It is also the file's extension.
+    /// Returns the format's name, which is also the file's extension.
     pub fn name(self) -> &'static str {
         match self {
             Self::Json => "json",
@@ -132,7 +133,7 @@ pub(super) async fn write(table: RecordBatch, format: Format, permit: Permit) ->
     Ok(Written { size: Some(size), chunks: keeping(scratch, chunks) })
 }
 
-/// `kept` lives as long as the chunks do.
+/// Makes `kept` live as long as the chunks do.
 fn keeping(kept: impl Send + 'static, chunks: Chunks) -> Chunks {
     Box::pin(chunks.inspect(move |_| {
         let _ = &kept;

@@ -16,7 +16,7 @@ use crate::files::{Kind, Stored};
 pub const FILENAME: &str = "table.json";
 pub const MIME_TYPE: &str = "application/json";
 
-/// Version 1 of the store knew no kinds, so there the name alone decides.
+/// Whether a stored file is a link. Version 1 of the store knew no kinds, so there the name alone decides.
 pub fn is_link(file: &Stored) -> bool {
     file.filename == FILENAME && (file.id.kind == Kind::Table || file.id.is_of_version_1())
 }

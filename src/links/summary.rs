@@ -2,7 +2,7 @@
 
 use crate::json::members_of;
 
-/// Each member as JSON.
+/// What a caller is told of a link, with each member as JSON.
 pub struct Summary<'a> {
     pub columns: &'a str,
     pub row_count: &'a str,
@@ -26,7 +26,8 @@ impl<'a> Summary<'a> {
         members.next().is_none().then_some(summary)
     }
 
-    /// Inside a string the quotes are escaped, so only an object can begin as a summary does.
+    /// Finds every summary in compact JSON. Inside a string the quotes are escaped, so only an object can begin as a
+    /// summary does.
     pub fn all_in(json: &'a str) -> impl Iterator<Item = Self> {
         memchr::memmem::find_iter(json.as_bytes(), Self::START).filter_map(|at| Self::at_start_of(&json[at..]))
     }
