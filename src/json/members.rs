@@ -66,7 +66,7 @@ fn split_value(text: &str) -> Option<(&str, &str)> {
     text.split_at_checked(end).map(|(value, rest)| (value, rest.trim_ascii_start()))
 }
 
-/// From a place inside a string to just behind it.
+/// Goes from a place inside a string to just behind it.
 fn string_end(bytes: &[u8], mut at: usize) -> Option<usize> {
     loop {
         at += memchr2(b'"', b'\\', bytes.get(at..)?)?;
@@ -77,7 +77,8 @@ fn string_end(bytes: &[u8], mut at: usize) -> Option<usize> {
     }
 }
 
-/// Inside an array only square brackets are counted, so the rows of a table are passed in one search.
+/// Returns where an array or an object ends. Inside an array only square brackets are counted, so the rows of a table
+/// are passed in one search.
 fn container_end(bytes: &[u8]) -> Option<usize> {
     let mut at = 0;
     let mut objects = 0usize;

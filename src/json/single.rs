@@ -12,7 +12,7 @@ const PLACES: u32 = 12;
 const SLOT: usize = 16;
 const BLOCK: usize = 64;
 
-/// For one exponent, in fixed point with 32 binary places and as many decimal ones as tell neighbours apart.
+/// The scale of one exponent, in fixed point with 32 binary places and as many decimal ones as tell neighbours apart.
 #[derive(Clone, Copy)]
 struct Scale {
     half_gap: u64,
