@@ -89,7 +89,7 @@ impl Backlog {
         fits
     }
 
-    /// An admitted job has been stored, or will not be.
+    /// Notes that an admitted job has been stored, or will not be.
     pub fn arrived(&mut self, id: &LineId, bytes: usize) {
         let line = self.line(id);
         line.arriving = line.arriving.minus(Load { jobs: 1, bytes });

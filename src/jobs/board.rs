@@ -23,7 +23,7 @@ pub struct Ended {
 struct Running {
     claim: i64,
     owner: Bytes,
-    /// Nothing while its row is still being inserted.
+    /// The job, or nothing while its row is still being inserted.
     job: Option<Job>,
     has_unsaved_progress: bool,
     lost: CancellationToken,

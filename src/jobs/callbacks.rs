@@ -29,7 +29,8 @@ const LONGEST_PAUSE: Duration = Duration::from_secs(3600);
 const ATTEMPT_PATIENCE: Duration = Duration::from_secs(20);
 const LOOKING_PAUSE: Duration = Duration::from_millis(500);
 const MAX_ATTEMPTS_AT_ONCE: usize = 128;
-/// An organisation with this many under way is passed over, so that its slow receiver delays nobody else.
+/// The most attempts at once for one organisation. An organisation with this many under way is passed over, so that its
+/// slow receiver delays nobody else.
 const ATTEMPTS_FOR_AN_ORGANISATION: usize = 16;
 
 /// What is stored of a callback.
@@ -101,7 +102,8 @@ impl Jobs {
         }
     }
 
-    /// If the outcome cannot be stored, the attempt's lease runs out and it is made again.
+    /// Makes one attempt at a callback, and stores its outcome. If the outcome cannot be stored, the attempt's lease
+    /// runs out and it is made again.
     async fn attempt(&self, storage: &Storage, callback: &DueCallback) {
         let id = &callback.job_id;
         let too_slow = || Err(format!("it took over {} s", ATTEMPT_PATIENCE.as_secs()));
@@ -156,7 +158,8 @@ impl Jobs {
         }
     }
 
-    /// An exchange follows no redirect of a POST, and connects only to the addresses that it has checked.
+    /// Prepares a callback's request. An exchange follows no redirect of a POST, and connects only to the addresses
+    /// that it has checked.
     fn exchange(&self, url: String, mut headers: Vec<(String, String)>, body: Bytes) -> Exchange {
         headers.push(("content-type".into(), "application/json".into()));
         Exchange {
@@ -192,7 +195,7 @@ fn pause_after(tries: i64) -> Duration {
     LONGEST_PAUSE.min(FIRST_PAUSE * (1 << (tries - 1).clamp(0, 16)))
 }
 
-/// Downloads have another list of hosts, which the exchange names.
+/// Words why an attempt has failed. Downloads have another list of hosts, which the exchange names.
 fn cause_of(error: &HttpError) -> String {
     error.to_string().replace("ATOMEMO_ALLOW_HOSTS", "ATOMEMO_CALLBACK_HOSTS")
 }

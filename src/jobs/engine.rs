@@ -34,18 +34,18 @@ pub struct Options {
     pub plugin: String,
     /// Whether it serves the client that started it, and so runs only its own jobs.
     pub is_for_stdio: bool,
-    /// Without one, jobs are kept in the state folder.
+    /// Where the database is. Without one, jobs are kept in the state folder.
     pub database_url: Option<String>,
     pub lease_seconds: u32,
     /// What the ended jobs of one organisation may take.
     pub max_kept_bytes: usize,
-    /// By organisation, which is empty for none.
+    /// The secrets that sign callbacks, by organisation, which is empty for none.
     pub webhook_secrets: HashMap<String, String>,
     /// Where callbacks may go although the host is not public.
     pub callback_hosts: Vec<String>,
 }
 
-/// Of this process, since its start.
+/// The counts of this process, since its start.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Counts {
     pub succeeded: u64,
@@ -67,7 +67,7 @@ pub struct Jobs {
     pub(super) may_claim: Notify,
     pub(super) may_call_back: Notify,
     pub(super) closing: CancellationToken,
-    /// Each task that a shutdown waits for holds a receiver.
+    /// Tells when all tasks have ended. Each task that a shutdown waits for holds a receiver.
     unfinished: watch::Sender<()>,
     postgres: Option<Arc<Location>>,
     storage: OnceCell<Arc<Storage>>,
@@ -140,7 +140,7 @@ impl Jobs {
         self.storage.get_or_try_init(|| self.open()).await
     }
 
-    /// A question about jobs is no reason to make a database.
+    /// Opens the database only if there is one. A question about jobs is no reason to make a database.
     pub(super) async fn existing_storage(&self) -> Result<Option<&Arc<Storage>>, Fault> {
         let exists =
             self.storage.initialized() || self.postgres.is_some() || self.gateway.state.folder.has(SQLITE_FILE);
@@ -216,7 +216,7 @@ impl Jobs {
         }
     }
 
-    /// What this fails to erase is found by the sweep.
+    /// Erases the parts that a job no longer needs. What this fails to erase is found by the sweep.
     pub(super) fn erase_parts(&self, storage: &Arc<Storage>, job_id: &str) {
         let storage = storage.clone();
         let job_id = job_id.to_owned();

@@ -20,7 +20,7 @@ pub enum Status {
 pub struct Job {
     pub id: String,
     pub tool: String,
-    /// Of the call that made it.
+    /// The id of the call that made it.
     pub request_id: String,
     pub status: Status,
     pub progress: Option<Progress>,
@@ -34,7 +34,8 @@ pub struct Job {
 #[derive(Clone)]
 pub struct Report {
     pub job: Job,
-    /// Once it has ended. An answer is the JSON that a plain call gets, `{"request_id": ..., "data": ...}`.
+    /// What it came to, once it has ended. An answer is the JSON that a plain call gets, `{"request_id": ..., "data":
+    /// ...}`.
     pub outcome: Option<Result<Bytes, Fault>>,
 }
 

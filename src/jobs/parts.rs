@@ -7,7 +7,7 @@ use tokio::sync::Mutex;
 
 use super::database::{Database, DatabaseError, Row, Statement};
 
-/// A larger value would be copied with each renewal of its job's lease.
+/// The largest value that stays in a job's row. A larger value would be copied with each renewal of its job's lease.
 pub const MAX_BYTES_IN_A_ROW: usize = 32 << 10;
 const PART_BYTES: usize = 512 << 10;
 

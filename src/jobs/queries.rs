@@ -16,7 +16,7 @@ use crate::calls::{Caller, Fault};
 /// Between two looks at a job that runs elsewhere, or nowhere yet.
 const FIRST_PAUSE: Duration = Duration::from_millis(20);
 const LONGEST_PAUSE: Duration = Duration::from_millis(500);
-/// It sorts after every id.
+/// A text that sorts after every id.
 const AFTER_ALL_IDS: &str = "z";
 
 pub struct Page {
@@ -156,7 +156,7 @@ impl Jobs {
         Ok(report.map(|report| Report { job: self.with_latest_progress(report.job, owners), ..report }))
     }
 
-    /// The database has a job's progress up to half a second late.
+    /// Gives a job that runs here its newest report. The database has a job's progress up to half a second late.
     fn with_latest_progress(&self, job: Job, owners: &[Bytes]) -> Job {
         match self.board.running_job(&job.id, owners) {
             Some(Job { progress, .. }) if job.status == Status::Running => Job { progress, ..job },

@@ -9,7 +9,7 @@ use super::kept::BYTES_OF_A_ROW;
 use super::storage::Storage;
 use crate::calls::Fault;
 
-/// A larger page would keep polls waiting, since they share its connection.
+/// How many jobs one statement measures. A larger page would keep polls waiting, since they share its connection.
 const JOBS_IN_A_PAGE: usize = 1000;
 const PAUSE_BETWEEN_PAGES: Duration = Duration::from_millis(50);
 

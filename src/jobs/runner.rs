@@ -40,7 +40,7 @@ pub struct Run {
     pub may_repeat: bool,
     pub has_callback: bool,
     pub crashes: i64,
-    /// Of a call whose caller waits as for a plain one.
+    /// The deadline of a call whose caller waits as for a plain one.
     pub deadline: Option<Instant>,
     pub request_size: usize,
     /// Whether the store may be holding files for it.
@@ -118,7 +118,8 @@ impl Run {
         self.conclude(verdict).await;
     }
 
-    /// A thread cannot be stopped. Until it ends, a job in its place would count as running and only wait.
+    /// Holds a slot until the call's work has ended. A thread cannot be stopped. Until it ends, a job in its place
+    /// would count as running and only wait.
     fn keep_a_slot_until(&self, work_has_ended: impl Future<Output = ()> + Send + 'static) {
         self.jobs.backlog.lock().take_slot(&self.slot.line);
         let slot = self.jobs.slot(self.slot.line.clone());

@@ -21,7 +21,7 @@ pub enum Purpose {
     Callback = 4,
 }
 
-/// The first key writes. The others are older, and still read.
+/// The keys that seal and hash what is stored. The first key writes. The others are older, and still read.
 pub struct Secrets {
     keys: Vec<hmac::Key>,
 }
@@ -81,7 +81,7 @@ fn cipher_for(key: &hmac::Key, job_id: &str) -> Option<LessSafeKey> {
     UnboundKey::new(&AES_256_GCM, derived.as_ref()).ok().map(LessSafeKey::new)
 }
 
-/// Each part has its length before it, so that no two lists of parts hash alike.
+/// Hashes a list of parts under a key. Each part has its length before it, so that no two lists of parts hash alike.
 fn keyed_hash(key: &hmac::Key, parts: &[&[u8]]) -> hmac::Tag {
     let mut context = hmac::Context::with_key(key);
     for part in parts {

@@ -52,7 +52,7 @@ struct Prepared {
     line: LineId,
     submission: Submission,
     request: Bytes,
-    /// Under each secret key, the present one first.
+    /// Its idempotency key under each secret key, the present one first.
     keys: Vec<Key>,
     files: Vec<Stored>,
     arrived_at: Instant,
@@ -266,7 +266,7 @@ impl Jobs {
         }))
     }
 
-    /// A file that is gone already is left for the tool's call to report.
+    /// Keeps the files that a job's parameters name. A file that is gone already is left for the tool's call to report.
     async fn hold_files(&self, prepared: &Prepared, longest: Duration) {
         let until = milliseconds_now().saturating_add(longest.as_millis().min(1 << 60) as u64);
         for file in &prepared.files {

@@ -54,7 +54,7 @@ pub struct Record {
     pub is_listed: bool,
     pub may_repeat: bool,
     pub has_callback: bool,
-    /// Until its deadline.
+    /// The time until its deadline.
     pub time_left: Duration,
     pub request_size: usize,
     pub answer_size: usize,
@@ -117,7 +117,7 @@ pub struct Sizes {
     pub organisation: String,
     pub jobs: usize,
     pub last_id: String,
-    /// Of those that have ended and are this plugin's.
+    /// The bytes of those that have ended and are this plugin's.
     pub kept_bytes: usize,
 }
 

@@ -15,7 +15,7 @@ use super::storage::Storage;
 /// How soon a process learns of what another has queued, cancelled or reported.
 const LONGEST_TICK: Duration = Duration::from_millis(500);
 const PAUSE_BETWEEN_SWEEPS: Duration = Duration::from_secs(30);
-/// A larger deletion would keep the jobs in the same commit waiting.
+/// How many jobs one statement deletes. A larger deletion would keep the jobs in the same commit waiting.
 const JOBS_IN_A_SWEEP: usize = 200;
 
 /// For how long this process has been in touch with the database, with no failure and no pause of its own.
@@ -25,7 +25,8 @@ struct Contact {
 }
 
 impl Jobs {
-    /// Claims and ticks take turns in this one task, so a tick never mistakes a fresh claim for a stray one.
+    /// Claims jobs and ticks, without end. Claims and ticks take turns in this one task, so a tick never mistakes a
+    /// fresh claim for a stray one.
     pub(super) async fn keep_up(self: &Arc<Self>, storage: &Arc<Storage>) {
         let lease = storage.table.lease;
         let mut contact: Option<Contact> = None;
@@ -65,7 +66,7 @@ impl Jobs {
         join_all(claims).await;
     }
 
-    /// The steps run side by side, so that their statements share a commit.
+    /// Does one turn of the upkeep. The steps run side by side, so that their statements share a commit.
     async fn tick(&self, storage: &Arc<Storage>, may_judge: bool) -> Result<(), DatabaseError> {
         let judging = async { if may_judge { self.take_over_abandoned(storage).await } else { Ok(()) } };
         let (renewed, compared, surveyed, judged, ()) = tokio::join!(
@@ -121,7 +122,8 @@ impl Jobs {
         Ok(())
     }
 
-    /// A report that cannot be saved is dropped, since the next one or the job's end replaces it.
+    /// Saves the running jobs' newest reports. A report that cannot be saved is dropped, since the next one or the
+    /// job's end replaces it.
     async fn save_progress(&self, storage: &Storage) {
         let saves = self.board.take_unsaved_progress().into_iter().map(|(claim, progress)| async move {
             if let Some(sealed) = storage.seal_progress(&claim.job_id, &progress) {

@@ -9,7 +9,8 @@ use ring::hmac;
 /// The least that the standard recommends.
 const LEAST_SECRET_BYTES: usize = 24;
 
-/// It signs with each of an organisation's secrets, so that a receiver can change from one to the next.
+/// Signs callbacks. It signs with each of an organisation's secrets, so that a receiver can change from one to the
+/// next.
 #[derive(Clone)]
 pub struct Signer(Vec<hmac::Key>);
 

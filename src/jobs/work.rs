@@ -13,13 +13,14 @@ use crate::web::milliseconds_now;
 const MAX_ADDRESS_BYTES: usize = 4096;
 const MAX_ADDRESSES: usize = 10_000;
 
-/// It is stored as a line of JSON with the parameters after it, so a new field needs a default.
+/// The call that a job is to make. It is stored as a line of JSON with the parameters after it, so a new field needs a
+/// default.
 ///
 /// The operator's credentials are no part of it. The process that runs the job adds its own.
 #[derive(Deserialize, Serialize)]
 pub struct Work {
     pub caller: Caller,
-    /// In milliseconds since 1970. A link that was valid then stays so for this job.
+    /// When the call came, in milliseconds since 1970. A link that was valid then stays so for this job.
     arrived_at: u64,
     /// What the door has noticed about the request.
     notices: Vec<String>,

@@ -37,7 +37,8 @@ struct Waiting {
     rows: oneshot::Sender<QueryResult>,
 }
 
-/// Reads have a connection of their own, so that they wait for no commit and go on when the disk is full.
+/// The queues of statements for the database. Reads have a connection of their own, so that they wait for no commit and
+/// go on when the disk is full.
 ///
 /// The channels need no bound: each statement has a task that waits for it.
 #[derive(Clone)]

@@ -21,8 +21,8 @@ use crate::net::root_cause;
 const CONNECTING_PATIENCE: Duration = Duration::from_secs(5);
 const PATIENCE: Duration = Duration::from_secs(10);
 
-/// A queue's table is often empty when a statement is planned, and that plan must still be good for a million rows.
-/// A process that is paused in a transaction must not keep its locks.
+/// What each connection sets first. A queue's table is often empty when a statement is planned, and that plan must
+/// still be good for a million rows. A process that is paused in a transaction must not keep its locks.
 const SETTINGS: &str = "
     SET plan_cache_mode = force_generic_plan;
     SET enable_seqscan = off;
@@ -61,7 +61,8 @@ impl Connection {
         self.client.is_closed()
     }
 
-    /// A database that is up to date is only read, so the server's role needs no right to create tables.
+    /// Brings the tables up to this version. A database that is up to date is only read, so the server's role needs no
+    /// right to create tables.
     async fn migrate(&mut self) -> Result<(), DatabaseError> {
         if let Ok(version) = within(PATIENCE, version_of(&self.client)).await
             && schema::upgrade_from(version)?.is_none()
@@ -146,7 +147,8 @@ async fn version_of(client: &impl GenericClient) -> Result<i64, DatabaseError> {
     Ok(client.query_one(schema::READ_VERSION, &[]).await?.try_get(0)?)
 }
 
-/// The array makes the inner query run once, whatever the plan, so that its `LIMIT` holds.
+/// Replaces a statement's marks with PostgreSQL's words. The array makes the inner query run once, whatever the plan,
+/// so that its `LIMIT` holds.
 fn translated(sql: &str) -> String {
     let now = "CAST(date_part('epoch', statement_timestamp()) * 1000 AS BIGINT)";
     sql.replace("{now}", now).replace("IN [", "= ANY(ARRAY(").replace(']', " FOR UPDATE SKIP LOCKED))")

@@ -20,7 +20,8 @@ const PATIENCE: Duration = Duration::from_secs(5);
 const PAUSE: Duration = Duration::from_micros(500);
 const CACHED_STATEMENTS: usize = 64;
 
-/// A commit is on disk when it returns, what is deleted is overwritten, and the log shrinks after a large answer.
+/// What each connection sets first. A commit is on disk when it returns, what is deleted is overwritten, and the log
+/// shrinks after a large answer.
 const SETTINGS: &str = "
     PRAGMA journal_mode = WAL;
     PRAGMA synchronous = FULL;
@@ -29,7 +30,7 @@ const SETTINGS: &str = "
     PRAGMA temp_store = MEMORY;
     PRAGMA journal_size_limit = 16777216;";
 
-/// SQLite blocks, so each use of it is on a thread of the runtime's pool.
+/// A connection to the file. SQLite blocks, so each use of it is on a thread of the runtime's pool.
 pub struct Connection(Arc<Mutex<Open>>);
 
 struct Open {
@@ -115,7 +116,7 @@ impl Open {
     }
 }
 
-/// SQLite has one writer at a time, so no row needs to be skipped.
+/// Replaces a statement's marks with SQLite's words. SQLite has one writer at a time, so no row needs to be skipped.
 fn translated(sql: &str) -> String {
     let now = "CAST(unixepoch('subsec') * 1000 AS INTEGER)";
     sql.replace('$', "?").replace("{now}", now).replace('[', "(").replace(']', ")")

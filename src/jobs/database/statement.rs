@@ -20,7 +20,8 @@ pub enum Access {
     Write,
 }
 
-/// A null has a type too, because PostgreSQL prepares a statement for the types of its values.
+/// A value in a statement or a row. A null has a type too, because PostgreSQL prepares a statement for the types of its
+/// values.
 #[derive(Clone, Debug)]
 pub enum Value {
     Integer(Option<i64>),
@@ -97,7 +98,7 @@ impl From<bool> for Value {
     }
 }
 
-/// As milliseconds, and small enough to be added to a moment.
+/// Stores a duration as milliseconds, and small enough to be added to a moment.
 impl From<std::time::Duration> for Value {
     fn from(value: std::time::Duration) -> Self {
         (value.as_millis().min(1 << 60) as i64).into()
