@@ -21,8 +21,8 @@ const PATIENCE: Duration = Duration::from_secs(20);
 const LEAST_BYTES_A_SECOND: f64 = 16_000.0;
 const DISCARDING_TIME: Duration = Duration::from_secs(5);
 const STEP_BYTES: usize = 256 << 10;
-/// A body is copied as it becomes a call, and the budget does not count the copies. So only this many bytes of large
-/// bodies are at that step at once.
+/// The limit on bodies that are being turned into calls. A body is copied as it becomes a call, and the budget does not
+/// count the copies. So only this many bytes of large bodies are at that step at once.
 const MAX_COPYING_BYTES: usize = 64 << 20;
 
 pub struct Bodies {
@@ -30,7 +30,8 @@ pub struct Bodies {
     copying: Arc<Semaphore>,
 }
 
-/// It counts against the budget, and may keep other large bodies waiting. Drop it as soon as the call is made.
+/// A request's whole body. It counts against the budget, and may keep other large bodies waiting. Drop it as soon as
+/// the call is made.
 pub struct Received {
     pub bytes: Vec<u8>,
     max_bytes: usize,
@@ -131,7 +132,7 @@ impl RateCheck {
         Self { deadline: Instant::now() + PATIENCE }
     }
 
-    /// `None` at the body's end.
+    /// Returns the next chunk, or `None` at the body's end.
     pub async fn next_chunk(&mut self, body: &mut Incoming) -> Result<Option<Bytes>, Refusal> {
         if body.is_end_stream() {
             return Ok(None);
@@ -149,7 +150,8 @@ impl RateCheck {
     }
 }
 
-/// Most clients read no answer until they have sent all, and would see only a broken connection.
+/// Reads and drops the rest of a body. Most clients read no answer until they have sent all, and would see only a
+/// broken connection.
 pub fn discard(headers: &HeaderMap, mut body: Incoming) {
     if !body.is_end_stream() && !headers.contains_key(EXPECT) {
         tokio::spawn(timeout(DISCARDING_TIME, async move { while let Some(Ok(_)) = body.frame().await {} }));

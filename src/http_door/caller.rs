@@ -14,7 +14,8 @@ pub const X_REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");
 const MAX_ID_BYTES: usize = 512;
 const CREDENTIALS: &str = "atomemo-credentials";
 
-/// Each credential's values are written in one way, so that their spelling cannot set two calls apart.
+/// Returns the credentials that the headers bring. Each credential's values are written in one way, so that their
+/// spelling cannot set two calls apart.
 pub fn credentials_in(headers: &HeaderMap) -> Result<BTreeMap<String, String>, Refusal> {
     if !headers.contains_key(CREDENTIALS) {
         return Ok(BTreeMap::new());
@@ -31,7 +32,7 @@ fn with_sorted_keys(values: Map<String, Value>) -> String {
     values.to_string()
 }
 
-/// One that is not fit for a log is ignored.
+/// Returns the caller's own id for the request. One that is not fit for a log is ignored.
 pub fn x_request_id_in(headers: &HeaderMap) -> Option<&str> {
     text_of(headers, X_REQUEST_ID).filter(|id| is_short_and_plain(id) && !id.contains(' '))
 }

@@ -10,7 +10,7 @@ use hyper::{HeaderMap, Method, StatusCode};
 
 use crate::web::{Response, text};
 
-/// As browsers write them, such as `https://app.example.com`.
+/// The origins whose pages may call, as browsers write them, such as `https://app.example.com`.
 #[derive(Clone, Default, serde::Deserialize)]
 pub struct Origins(Vec<String>);
 

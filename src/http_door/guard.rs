@@ -13,15 +13,15 @@ use super::refusal::Refusal;
 
 const API_KEY: &str = "x-api-key";
 
-/// It has no `Debug`, since it holds a secret.
+/// A token that admits a caller. It has no `Debug`, since it holds a secret.
 #[derive(serde::Deserialize)]
 pub struct Token {
     pub text: String,
-    /// The operator's own token has none.
+    /// Whose token it is. The operator's own token has none.
     pub organization: Option<String>,
 }
 
-/// Digests are compared, so that not even a token's length shows in the time.
+/// A token as the guard keeps it. Digests are compared, so that not even a token's length shows in the time.
 struct KnownToken {
     digest: Digest,
     organization: Option<String>,
@@ -67,7 +67,7 @@ impl Guard {
         Ok(token.organization.clone())
     }
 
-    /// For what shows something of every organisation.
+    /// Refuses an organisation's token, for what shows something of every organisation.
     pub fn admit_operator(&self, headers: &HeaderMap) -> Result<(), Refusal> {
         match self.admit(headers)? {
             None => Ok(()),
@@ -75,7 +75,7 @@ impl Guard {
         }
     }
 
-    /// Every token is compared, so that the time does not show which one it was.
+    /// Finds the token that was given. Every token is compared, so that the time does not show which one it was.
     fn token_equal_to(&self, given: &[u8]) -> Option<&KnownToken> {
         let given = digest(&SHA256, given);
         let is_equal = |token: &KnownToken| bool::from(token.digest.as_ref().ct_eq(given.as_ref()));

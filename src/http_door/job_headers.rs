@@ -13,14 +13,14 @@ const LONGEST_WAIT_SECONDS: f64 = 100.0;
 const CALLBACK: &str = "atomemo-callback";
 
 pub struct JobHeaders {
-    /// After this the caller gets 202. Without it, the caller waits for the end.
+    /// How long the caller waits for the job. After this the caller gets 202. Without it, the caller waits for the end.
     pub wait: Option<Duration>,
     pub idempotency_key: Option<Vec<u8>>,
     pub callback_url: Option<String>,
 }
 
 impl JobHeaders {
-    /// Returns nothing for a plain call.
+    /// Reads the headers that make a call a job, and returns nothing for a plain call.
     pub fn of(head: &Parts) -> Result<Option<Self>, Refusal> {
         let headers = &head.headers;
         let callback_url = headers.get(CALLBACK).filter(|url| !url.is_empty());
@@ -50,7 +50,7 @@ fn preference<'a>(headers: &'a HeaderMap, name: &str) -> Option<&'a str> {
     })
 }
 
-/// A longer wait is cut short, since its caller has to be ready for an unfinished job anyway.
+/// Parses a time to wait. A longer wait is cut short, since its caller has to be ready for an unfinished job anyway.
 fn seconds(text: &str) -> Result<Duration, Refusal> {
     let number = if text.is_empty() { Some(0.0) } else { text.parse::<f64>().ok() };
     let number = number.filter(|number| number.is_finite()).map(|number| number.min(LONGEST_WAIT_SECONDS));

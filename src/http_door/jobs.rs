@@ -108,7 +108,8 @@ fn uncached(response: Response) -> Response {
     with_header(response, CACHE_CONTROL, "no-store")
 }
 
-/// For the engine's own faults. A tool that raises one of these codes gets the status of any `ToolError`.
+/// Turns one of the engine's own faults into a refusal. A tool that raises one of these codes gets the status of any
+/// `ToolError`.
 fn refusal(fault: Fault) -> Refusal {
     match &*fault.code {
         "sdk:bad_request" => Refusal::bad_request(fault.message),

@@ -24,11 +24,12 @@ use crate::web::{Response, json, text, with_header};
 
 const SESSION: HeaderName = HeaderName::from_static("mcp-session-id");
 const REVISION: &str = "mcp-protocol-version";
-/// For each organisation.
+/// How many ended sessions are remembered for each organisation.
 const MAX_ENDED_SESSIONS: usize = 1000;
 const MAX_SESSION_ID_BYTES: usize = 128;
 
-/// A session has no state but its calls, so any replica takes any session that it has not seen end.
+/// MCP's sessions over HTTP. A session has no state but its calls, so any replica takes any session that it has not
+/// seen end.
 pub struct Sessions {
     state: Arc<State>,
     calls: Calls,
@@ -114,7 +115,8 @@ pub fn new_session_id() -> Option<String> {
     crate::state::random_bytes().ok().map(|bytes| format!("{:032x}", u128::from_be_bytes(bytes)))
 }
 
-/// The revision with no handshake has no sessions either, and ignores the header.
+/// Returns the session that a request names. The revision with no handshake has no sessions either, and ignores the
+/// header.
 fn session_of(organization: &Option<String>, headers: &HeaderMap) -> Option<Session> {
     let id = text_of(headers, SESSION).filter(|id| id.len() <= MAX_SESSION_ID_BYTES)?;
     let has_sessions = text_of(headers, REVISION) != Some(Revision::July2026.name());
@@ -131,7 +133,8 @@ fn takes_events(headers: &HeaderMap) -> bool {
     headers.get_all(ACCEPT).iter().any(|accepted| names_events(accepted.as_bytes()))
 }
 
-/// A quick reply is plain JSON, and a slow one becomes a stream that is kept alive.
+/// Makes the HTTP response of an exchange. A quick reply is plain JSON, and a slow one becomes a stream that is kept
+/// alive.
 ///
 /// A cancelled request is to get no response, and yet its POST must get events or JSON. An empty stream is both.
 async fn response_to(exchange: Exchange, id: Option<String>, takes_events: bool) -> Response {
@@ -193,7 +196,8 @@ fn awaited(exchange: Exchange, id: Option<&str>) -> Begun {
     }
 }
 
-/// Headers can describe only one message, so a batch would carry the others past a proxy that goes by them.
+/// Whether a batch may be taken. Headers can describe only one message, so a batch would carry the others past a proxy
+/// that goes by them.
 fn is_allowed(batch: &[Result<Message, Error>], headers: &HeaderMap) -> bool {
     let has_batches = |name| Revision::named(name).is_ok_and(Revision::has_batches);
     text_of(headers, REVISION).is_none_or(has_batches)
@@ -201,7 +205,8 @@ fn is_allowed(batch: &[Result<Message, Error>], headers: &HeaderMap) -> bool {
         && batch.iter().flatten().all(Message::may_be_in_a_batch)
 }
 
-/// A proxy may route by the headers, so they must say what the body says.
+/// Returns the revision in which a message is answered. A proxy may route by the headers, so they must say what the
+/// body says.
 fn revision_of(message: &Message, headers: &HeaderMap) -> Result<Revision, Error> {
     let agrees = |header: &str, stated: &str| match text_of(headers, header).map(decoded) {
         Some(sent) if sent == stated.as_bytes() => Ok(()),

@@ -78,7 +78,7 @@ impl Streams {
     }
 }
 
-/// The call is cancelled if the stream closes.
+/// Sends an exchange's replies to the stream. The call is cancelled if the stream closes.
 async fn pass_on(mut exchange: Exchange, stream: Sender<String>) {
     let sending = async {
         while let Some(message) = exchange.next().await {
@@ -92,7 +92,8 @@ async fn pass_on(mut exchange: Exchange, stream: Sender<String>) {
 }
 
 impl Listening {
-    /// At a shutdown the stream ends once the calls that are under way have been answered.
+    /// Returns what the stream sends next. At a shutdown the stream ends once the calls that are under way have been
+    /// answered.
     async fn next(&mut self) -> Option<String> {
         if let Some(message) = self.gateway.closing.run_until_cancelled(self.messages.recv()).await {
             return message;

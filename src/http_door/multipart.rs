@@ -28,7 +28,7 @@ const CHARSET_FIELD: &str = "_charset_";
 
 type AnyError = Box<dyn std::error::Error>;
 
-/// curl labels any body as a form, JSON too, so the label alone does not tell.
+/// Whether a body is a form. curl labels any body as a form, JSON too, so the label alone does not tell.
 pub fn is_form(content_type: &str, body: &[u8]) -> bool {
     let begins_with_a_name = || body.first().is_some_and(|first| first.is_ascii_alphabetic() || b"_%".contains(first));
     has_type(content_type, "multipart/") || (has_type(content_type, PAIRS) && begins_with_a_name())
@@ -102,7 +102,8 @@ struct Reader {
 }
 
 impl Reader {
-    /// `outer_name` is that of a `multipart/mixed` part, in which old clients put the files of one field.
+    /// Reads the parts of a body. `outer_name` is that of a `multipart/mixed` part, in which old clients put the files
+    /// of one field.
     fn read(&mut self, body: Bytes, boundary: String, outer_name: Option<&str>) -> Result<(), AnyError> {
         let mut form = Multipart::new(futures_util::stream::iter([Ok::<_, Infallible>(body)]), boundary);
         while let Some(field) = at_once(form.next_field())? {
@@ -166,7 +167,7 @@ fn without_quoting(mut rest: &[u8]) -> Vec<u8> {
     }
 }
 
-/// The parser never has to wait, since the body is all there.
+/// Runs a step of the parser without a runtime. The parser never has to wait, since the body is all there.
 fn at_once<T>(step: impl Future<Output = multer::Result<T>>) -> Result<T, AnyError> {
     Ok(step.now_or_never().ok_or("it is incomplete")??)
 }

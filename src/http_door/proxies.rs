@@ -42,7 +42,8 @@ impl ProxyWatch {
     }
 }
 
-/// nginx's plain `proxy_pass` adds no header, but older versions speak HTTP/1.0, which hardly any client does.
+/// Whether a request has come through a proxy. nginx's plain `proxy_pass` adds no header, but older versions speak
+/// HTTP/1.0, which hardly any client does.
 fn is_forwarded(head: &Parts) -> bool {
     head.version == Version::HTTP_10 || PROXY_HEADERS.iter().any(|&name| head.headers.contains_key(name))
 }

@@ -9,13 +9,14 @@ use super::guard::text_of;
 
 #[derive(Debug, PartialEq)]
 pub enum Wanted {
-    /// Also for a header that we may ignore: a malformed one, another unit, or several ranges.
+    /// The whole file, also for a header that we may ignore: a malformed one, another unit, or several ranges.
     Whole,
     Part(Range<u64>),
     BeyondTheEnd,
 }
 
-/// A file is served with no validator, so none in `If-Range` can match.
+/// Returns the part of a file that the headers ask for. A file is served with no validator, so none in `If-Range` can
+/// match.
 pub fn wanted(headers: &HeaderMap, size: u64) -> Wanted {
     let header = text_of(headers, RANGE).filter(|_| !headers.contains_key(IF_RANGE));
     header.and_then(|header| parse(header, size)).unwrap_or(Wanted::Whole)

@@ -224,7 +224,8 @@ impl HttpDoor {
     }
 }
 
-/// The log gets the route's pattern and not its path, which may hold a file's name.
+/// Tells the access log what was asked for. The log gets the route's pattern and not its path, which may hold a file's
+/// name.
 fn describe(visit: &mut Visit, found: &Found) {
     visit.route = format!("{} {}", visit.route, found.route.path);
     match found.route.endpoint {

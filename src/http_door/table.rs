@@ -33,9 +33,9 @@ pub enum Access {
 
 #[derive(Serialize)]
 pub struct Route {
-    /// `GET` also stands for `HEAD`.
+    /// The HTTP method, of which `GET` also stands for `HEAD`.
     pub method: &'static str,
-    /// From its first `{` on, it matches any text.
+    /// The path's pattern. From its first `{` on, it matches any text.
     pub path: &'static str,
     pub access: Access,
     pub endpoint: Endpoint,

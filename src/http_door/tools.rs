@@ -98,7 +98,7 @@ fn form_type_in(headers: &HeaderMap, body: &Received) -> Option<String> {
     text_of(headers, CONTENT_TYPE).filter(|kind| is_form(kind, &body.bytes)).map(str::to_owned)
 }
 
-/// No body at all stands for no parameters.
+/// Checks that a body is a JSON object, and returns its text. No body at all stands for no parameters.
 fn json_object(body: Vec<u8>) -> Result<String, String> {
     let refusal = |cause: &str| format!("The body must be a JSON object of parameters, or a multipart form: {cause}.");
     let mut text = String::from_utf8(body).map_err(|_| refusal("it is not UTF-8"))?;

@@ -81,7 +81,7 @@ fn check_size(size: u64, max_bytes: u64) -> Result<(), Refusal> {
     Err(Refusal::new(StatusCode::PAYLOAD_TOO_LARGE, "sdk:too_large", problem))
 }
 
-/// Without its folder. A long name keeps its end, which has the extension.
+/// Returns the upload's name, without its folder. A long name keeps its end, which has the extension.
 fn filename_in(head: &Parts) -> String {
     let given = query(head.uri.query(), "filename").unwrap_or_default();
     let name = given.rsplit(['/', '\\']).next().unwrap_or_default();

@@ -26,7 +26,8 @@ pub struct Spelling {
 }
 
 impl Spelling {
-    /// Browsers, curl and Node.js begin a boundary with dashes. aiohttp, which encodes every name, does not.
+    /// Tells a client's spelling by its boundary. Browsers, curl and Node.js begin a boundary with dashes. aiohttp,
+    /// which encodes every name, does not.
     pub fn for_boundary(boundary: &str) -> Self {
         Self { charset: None, keeps_ascii: boundary.starts_with("--") }
     }
@@ -46,7 +47,7 @@ impl Disposition {
     }
 }
 
-/// Each `key=value`, with the value's quotes taken off.
+/// Returns each `key=value`, with the value's quotes taken off.
 fn options_of(mut rest: &[u8]) -> Vec<(&[u8], Vec<u8>)> {
     let mut options = Vec::new();
     while let Some(equals) = memchr::memchr(b'=', rest) {
@@ -65,7 +66,8 @@ fn options_of(mut rest: &[u8]) -> Vec<(&[u8], Vec<u8>)> {
     options
 }
 
-/// Browsers leave a backslash as it is, so it escapes only a quote that is not the last, or another backslash.
+/// Splits a quoted value from what follows it. Browsers leave a backslash as it is, so it escapes only a quote that is
+/// not the last, or another backslash.
 fn split_quoted(mut rest: &[u8]) -> (Vec<u8>, &[u8]) {
     let mut value = Vec::new();
     loop {
@@ -121,7 +123,7 @@ fn percent_encoded_text(value: &[u8], spelling: Spelling) -> Option<String> {
     (str::from_utf8(&bytes).is_ok() || is_common_chinese(&bytes)).then(|| text_of(&bytes, spelling.charset))
 }
 
-/// A name that is not UTF-8 is in the code page of the client's system.
+/// Decodes a name. A name that is not UTF-8 is in the code page of the client's system.
 fn text_of(bytes: &[u8], charset: Option<&'static Encoding>) -> String {
     if let Ok(text) = str::from_utf8(bytes) {
         return text.into();

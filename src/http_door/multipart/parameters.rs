@@ -14,7 +14,7 @@ use super::rows::is_a_row;
 use crate::gateway::{Field, Uploads};
 use crate::json::{check_strict, quoted};
 
-/// A sheet may be called 2026, so an option stays text.
+/// How a file's option is read. A sheet may be called 2026, so an option stays text.
 const OPTION: Field =
     Field { is_text: true, is_list: false, takes_rows: false, is_absent_if_blank: false, uploads: Uploads::Never };
 
@@ -51,7 +51,7 @@ pub fn parameters_of(parts: Vec<Part>, fields: &HashMap<String, Field>) -> Resul
     Ok(format!("{{{}}}", values.into_iter().map(member).collect::<Vec<_>>().join(",")))
 }
 
-/// `docs[]` and `docs[0]` are items of `docs`.
+/// Returns the parameter that a field belongs to. `docs[]` and `docs[0]` are items of `docs`.
 fn parameter_of<'a>(name: &'a str, fields: &HashMap<String, Field>) -> &'a str {
     match name.strip_suffix(']').and_then(|rest| rest.rsplit_once('[')) {
         Some((list, index)) if !fields.contains_key(name) && index.bytes().all(|byte| byte.is_ascii_digit()) => list,
@@ -60,7 +60,7 @@ fn parameter_of<'a>(name: &'a str, fields: &HashMap<String, Field>) -> &'a str {
 }
 
 impl Part {
-    /// A browser sends each of its inputs, filled or not.
+    /// Whether the part is an input that nobody has filled. A browser sends each of its inputs, filled or not.
     fn is_left_empty(&self, field: Field) -> bool {
         self.content.is_empty() && self.filename.as_ref().map_or(field.is_absent_if_blank, String::is_empty)
     }
@@ -82,7 +82,8 @@ impl Part {
         }
     }
 
-    /// The part's charset goes before UTF-8, unless it is ISO-8859-1 or ASCII, as some libraries label every part.
+    /// Returns the part as text. The part's charset goes before UTF-8, unless it is ISO-8859-1 or ASCII, as some
+    /// libraries label every part.
     fn text(&self) -> Option<Cow<'_, str>> {
         let as_labelled = || self.charset?.decode_without_bom_handling_and_without_replacement(&self.content);
         let as_utf8 = || str::from_utf8(&self.content).ok().map(Cow::from);

@@ -7,7 +7,8 @@ use crate::json::{members_of, unquote};
 const KEYS_BESIDE_URL: [&str; 6] = ["columns", "row_count", "rows", "filename", "mime_type", "size"];
 const KEYS_OF_THE_PLATFORM: [&str; 5] = ["__type__", "remote_url", "remoteUrl", "res_key", "resKey"];
 
-/// A row may have a column `url`, as long as it has another that no file has. `json` has been checked.
+/// Whether an object is a row, and not a file. A row may have a column `url`, as long as it has another that no file
+/// has. `json` has been checked.
 pub fn is_a_row(json: &str) -> bool {
     let mut has_url = false;
     let mut has_own_column = false;
