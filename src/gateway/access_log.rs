@@ -11,11 +11,12 @@ const MAX_TEXT_CHARACTERS: usize = 200;
 /// What nginx logs for a client that has left before its answer.
 const CALLER_HAS_GONE: u16 = 499;
 
-/// Its line is written when it is dropped, so a caller who leaves gets one too.
+/// One request, as the access log shows it. Its line is written when it is dropped, so a caller who leaves gets one
+/// too.
 pub struct Visit {
     logbook: Arc<Logbook>,
     arrived_at: Instant,
-    /// As `POST /tools/{name}`.
+    /// The method and the path's pattern, as `POST /tools/{name}`.
     pub route: String,
     request_id: String,
     x_request_id: Option<String>,
@@ -24,7 +25,7 @@ pub struct Visit {
     pub status: u16,
     /// MCP answers a failed call with 200, so its line has the error's code too.
     pub error: Option<String>,
-    /// For a request whose line would only repeat its call's, or that is a probe.
+    /// Whether the line is left out, as for a probe or a request whose line would only repeat its call's.
     pub is_silent: bool,
 }
 

@@ -16,7 +16,8 @@ pub fn for_tool(tool: &OfferedTool, caller: &Caller) -> String {
     format!("{{{}}}", members.collect::<Vec<_>>().join(","))
 }
 
-/// A caller who has misspelt a name would otherwise work on the operator's account without knowing it.
+/// Returns a notice for each credential that the caller sent and the plugin lacks. A caller who has misspelt a name
+/// would otherwise work on the operator's account without knowing it.
 pub fn notices_of_unknown(offer: &Offer, caller: &Caller) -> Vec<String> {
     let known = || offer.tools.values().flat_map(|tool| tool.credentials.keys()).map(String::as_str);
     let unknown = caller.credentials.keys().filter(|sent| !known().any(|name| name.eq_ignore_ascii_case(sent)));

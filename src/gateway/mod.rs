@@ -85,7 +85,8 @@ impl Gateway {
         })
     }
 
-    /// Without a dispatcher the offer is provisional: it can be read, but nothing can be called yet.
+    /// Gives callers the tools. Without a dispatcher the offer is provisional: it can be read, but nothing can be
+    /// called yet.
     pub fn publish(&self, dispatcher: Option<&Arc<Dispatcher>>, offer: Offer) {
         *self.offer.write() = Some(Arc::new(offer));
         let Some(dispatcher) = dispatcher else { return };
@@ -120,7 +121,7 @@ impl Gateway {
         self.logs_access.store(true, Relaxed);
     }
 
-    /// `None` unless there is an access log.
+    /// Begins a request's line, if there is an access log.
     pub fn begin_visit(&self, route: &str, request_id: &str, x_request_id: Option<&str>) -> Option<Visit> {
         let begin = || Visit::begin(self.state.logbook.clone(), route, request_id, x_request_id);
         self.logs_access.load(Relaxed).then(begin)

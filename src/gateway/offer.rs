@@ -18,7 +18,7 @@ pub struct Offer {
     pub mcp_tools: String,
     pub mcp_server_info: String,
     pub instructions: String,
-    /// It is false before the setup hooks, which exist to add tools, have run.
+    /// Whether no tool is still to come. It is false before the setup hooks, which exist to add tools, have run.
     pub has_all_tools: bool,
     /// Whether MCP has a tool whose calls are jobs.
     pub has_job_tools: bool,
@@ -40,7 +40,7 @@ pub struct OfferedTool {
     pub is_job: bool,
     /// Whether MCP gets its result as `{"result": ...}` even if that is an object.
     pub is_wrapped: bool,
-    /// Of the result itself, wrapped or not.
+    /// The schema of the result itself, wrapped or not.
     pub result_schema: Value,
     #[serde(rename = "output_schema")]
     pub output_check: OutputCheck,

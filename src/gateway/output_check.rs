@@ -14,7 +14,7 @@ const MAX_PROBLEM_CHARACTERS: usize = 300;
 #[serde(from = "Option<Value>")]
 pub struct OutputCheck {
     schema: Option<Value>,
-    /// It is built at the tool's first call over MCP.
+    /// The compiled schema, which is built at the tool's first call over MCP.
     validator: OnceLock<Option<Validator>>,
 }
 

@@ -18,7 +18,7 @@ struct Parameter {
     /// Its name in the Hub's form, which is taken too.
     form_name: String,
     is_required: bool,
-    /// As agents see it, in JSON.
+    /// Its schema as agents see it, in JSON.
     schema: String,
 }
 

@@ -19,7 +19,7 @@ pub enum Update {
 
 pub struct Pending {
     dispatcher: Arc<Dispatcher>,
-    /// Nothing if it was refused at once.
+    /// The dispatcher's id of the call, or nothing if it was refused at once.
     id: Option<u64>,
     is_answered: bool,
     updates: UnboundedReceiver<Update>,
@@ -29,7 +29,8 @@ pub struct Pending {
     _files: CallFiles,
 }
 
-/// The channel needs no bound of its own: a call has one outcome, a deadline, and a limit on its reports a second.
+/// The door through which one call's progress and outcome come back. The channel needs no bound of its own: a call has
+/// one outcome, a deadline, and a limit on its reports a second.
 struct GatewayDoor {
     updates: UnboundedSender<Update>,
     max_result_bytes: usize,
@@ -51,7 +52,8 @@ impl Door for GatewayDoor {
         self.max_result_bytes
     }
 
-    /// Stdio reads one message at a time, and so needs no count of its own.
+    /// Whether the request's transport has counted it. Stdio reads one message at a time, and so needs no count of its
+    /// own.
     fn has_counted(&self, request: &Request) -> bool {
         matches!(request.caller.door, DoorKind::Http | DoorKind::Mcp)
     }
