@@ -44,7 +44,8 @@ impl HttpConnector for OurNetwork {
 }
 
 impl Bucket {
-    /// `location` is `bucket/prefix`. A bucket that cannot be listed fails here, and not at the first call.
+    /// Opens a bucket. `location` is `bucket/prefix`. A bucket that cannot be listed fails here, and not at the first
+    /// call.
     pub async fn open(location: &str) -> io::Result<Self> {
         let (name, prefix) = location.split_once('/').unwrap_or((location, ""));
         let retry = RetryConfig { max_retries: 3, retry_timeout: Duration::from_secs(30), ..RetryConfig::default() };
@@ -55,7 +56,7 @@ impl Bucket {
         Ok(bucket)
     }
 
-    /// An upload in parts that fails or is dropped is aborted, since S3 would keep and bill its parts.
+    /// Stores a file. An upload in parts that fails or is dropped is aborted, since S3 would keep and bill its parts.
     pub async fn put(&self, id: &FileId, chunks: Chunks) -> io::Result<()> {
         let path = self.path_of(id);
         let mut chunks = along_parts(chunks);
@@ -107,13 +108,13 @@ impl Bucket {
         Key::try_from(&content[..]).map(Some).map_err(damaged)
     }
 
-    /// What fails is tried again at the next turn.
+    /// Removes the expired files. What fails is tried again at the next turn.
     pub async fn remove_expired(&self) {
         self.remove_expired_under(self.prefix.clone()).await;
         self.remove_expired_under(self.path_to([VERSION_2])).await;
     }
 
-    /// A listing begins with the files that expire first.
+    /// Removes the expired files under one prefix. A listing begins with the files that expire first.
     async fn remove_expired_under(&self, prefix: Path) {
         let mut objects = self.store.list(Some(&prefix));
         while let Ok(Some(object)) = objects.try_next().await {
@@ -157,7 +158,7 @@ impl Drop for Unfinished {
     }
 }
 
-/// Every part but the last has the same size, which some servers demand.
+/// Gathers the next part of an upload. Every part but the last has the same size, which some servers demand.
 async fn next_part(chunks: &mut Chunks) -> io::Result<Vec<u8>> {
     let mut part = Vec::new();
     while part.len() < PART_BYTES
@@ -183,7 +184,8 @@ fn along_parts(chunks: Chunks) -> Chunks {
     chunks.map_ok(cut).try_flatten().fuse().boxed()
 }
 
-/// An answer of S3 may quote the request, with its signature and session token, so only its code or status is kept.
+/// Turns the library's error into ours. An answer of S3 may quote the request, with its signature and session token, so
+/// only its code or status is kept.
 ///
 /// A failure that may pass has the kind `ConnectionAborted`.
 fn described(error: object_store::Error) -> io::Error {

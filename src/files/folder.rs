@@ -17,7 +17,8 @@ const INDEX_NAME: &str = "index.sqlite";
 pub struct Folder {
     root: PathBuf,
     capacity: Capacity,
-    /// Is opened when it is first needed, and again after a failure or if someone has removed its file.
+    /// The index, which is opened when it is first needed, and again after a failure or if someone has removed its
+    /// file.
     index: Mutex<Option<Index>>,
 }
 
@@ -83,12 +84,12 @@ impl Folder {
         if is_there { Ok(()) } else { Err(io::ErrorKind::NotFound.into()) }
     }
 
-    /// If it fails, the holds end at their time.
+    /// Ends a holder's holds. If it fails, the holds end at their time.
     pub fn release(&self, holder: &str) {
         let _ = self.with_index(|index| index.release(holder));
     }
 
-    /// What fails is tried again at the next turn.
+    /// Removes the expired files. What fails is tried again at the next turn.
     pub fn remove_expired(&self) {
         let _ = self.with_index(|index| index.remove_expired(|id| self.remove(id)));
     }
@@ -108,7 +109,7 @@ impl Folder {
         Ok(result)
     }
 
-    /// What version 1 has left counts too.
+    /// Returns the folder's files with their sizes. What version 1 has left counts too.
     fn list(&self) -> Vec<(FileId, u64)> {
         let entries_of = |folder: PathBuf| std::fs::read_dir(folder).into_iter().flatten().flatten();
         let with_size = |entry: std::fs::DirEntry| {

@@ -8,7 +8,7 @@ use parking_lot::Mutex;
 use super::index::Need;
 use crate::web::milliseconds_now;
 
-/// For a process that dies before it lets go.
+/// When a hold ends by itself, for a process that dies before it lets go.
 const LONGEST_HOLD: Duration = Duration::from_secs(600);
 
 /// The calls of this process that hold a file. Most calls hold none, and must not pay for the index.

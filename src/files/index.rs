@@ -17,7 +17,8 @@ use crate::web::milliseconds_now;
 const LEAST_BYTES_FOR_A_FILE: u64 = 4096;
 const BUSY_TIME: Duration = Duration::from_secs(30);
 
-/// A write-ahead log does not work on a network's volume, and what can be made again need not be synced.
+/// The index's settings and tables. A write-ahead log does not work on a network's volume, and what can be made again
+/// need not be synced.
 const SCHEMA: &str = "
     PRAGMA journal_mode = TRUNCATE;
     PRAGMA synchronous = OFF;
@@ -48,7 +49,7 @@ const IS_NOT_HELD: &str = "NOT EXISTS (SELECT 1 FROM holds WHERE holds.id = file
 #[derive(Clone, Copy)]
 pub struct Capacity {
     pub max_bytes: u64,
-    /// For the saved objects of one organisation.
+    /// The most that the saved objects of one organisation may take.
     pub max_saved_bytes: u64,
 }
 
@@ -69,7 +70,7 @@ pub enum Vacancy {
 pub struct Index(Connection);
 
 impl Index {
-    /// `list` gives the files that are in the folder, with their sizes.
+    /// Opens the index, or makes it again. `list` gives the files that are in the folder, with their sizes.
     pub fn open(path: &Path, list: impl Fn() -> Vec<(FileId, u64)>) -> io::Result<Self> {
         let opened = Self::open_as_it_is(path, &list).or_else(|error| match error.sqlite_error_code() {
             Some(ErrorCode::DatabaseCorrupt | ErrorCode::NotADatabase) if std::fs::remove_file(path).is_ok() => {

@@ -37,11 +37,12 @@ impl Kind {
     }
 }
 
-/// `EXPIRES-RANDOM-KIND-OWNER`, or in version 1 of the store `EXPIRES-RANDOM`. Nothing with another name is removed.
+/// A file's name in the store: `EXPIRES-RANDOM-KIND-OWNER`, or in version 1 `EXPIRES-RANDOM`. Nothing with another name
+/// is removed.
 #[derive(Clone, Debug)]
 pub struct FileId {
     pub text: String,
-    /// In milliseconds since 1970.
+    /// When the file expires, in milliseconds since 1970.
     pub expires: u64,
     pub kind: Kind,
     /// A digest of the organisation's name. Version 1 has none.
@@ -98,7 +99,7 @@ pub struct Stored {
 }
 
 impl Stored {
-    /// From the last two steps of an address's path.
+    /// Reads a file's place from the last two steps of an address's path.
     pub(super) fn at(path: &str, mime_type: String) -> Option<Self> {
         let mut steps = path.rsplit('/');
         let filename = percent_decode_str(steps.next()?).decode_utf8().ok()?.into_owned();

@@ -42,7 +42,8 @@ impl Opened {
         off_thread(open).await.map(Self::of)
     }
 
-    /// Each chunk is read while the one before it is used. tokio's own file would wait for each, and copy it twice.
+    /// Reads a file in chunks. Each chunk is read while the one before it is used. tokio's own file would wait for
+    /// each, and copy it twice.
     fn of(content: Take<File>) -> Self {
         let size = content.limit();
         let next_chunk = |reading: JoinHandle<io::Result<(Bytes, Take<File>)>>| async move {
@@ -65,7 +66,7 @@ impl Opened {
     }
 }
 
-/// The chunk is empty at the end.
+/// Begins to read the next chunk. The chunk is empty at the end.
 fn read_chunk(mut content: Take<File>) -> JoinHandle<io::Result<(Bytes, Take<File>)>> {
     tokio::task::spawn_blocking(move || {
         let length = content.limit().min(BYTES_AT_A_TIME);

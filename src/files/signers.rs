@@ -21,7 +21,7 @@ pub struct Signers {
     /// The keys that have been found in the store itself, the newest last. If there are none, the state's serve.
     shared: RwLock<Vec<Key>>,
     first_secret: Option<FirstSecret>,
-    /// It is slow to derive, and seldom needed.
+    /// The signer of version 1. It is slow to derive, and seldom needed.
     first_signer: OnceLock<Signer>,
 }
 

@@ -44,7 +44,7 @@ pub struct NewFile<'a> {
     pub mime_type: &'a str,
     pub kind: Kind,
     pub organization: Option<&'a str>,
-    /// By default the store's.
+    /// How long it is kept, by default as long as the store says.
     pub lifetime: Option<Duration>,
 }
 
@@ -57,7 +57,7 @@ enum Place {
 pub struct Store {
     pub lifetime: Duration,
     state: Arc<State>,
-    /// The one in the state folder is opened when it is first needed.
+    /// Where the files lie. The one in the state folder is opened when it is first needed.
     place: Mutex<Option<Place>>,
     capacity: Capacity,
     signers: Signers,
@@ -78,7 +78,7 @@ impl Drop for CallFiles {
 }
 
 impl Store {
-    /// A place that the operator has named is tried here, and not at the first call.
+    /// Opens the store. A place that the operator has named is tried here, and not at the first call.
     pub async fn open(options: Options, state: Arc<State>) -> io::Result<Arc<Self>> {
         let max_saved_bytes = options.max_bytes / 2 / options.organizations.max(1);
         let capacity = Capacity { max_bytes: options.max_bytes, max_saved_bytes };
@@ -145,7 +145,7 @@ impl Store {
         if file.id.expires > milliseconds_now() { Ok(file) } else { Err(BadAddress::Expired) }
     }
 
-    /// For whoever has held the file since its address was valid.
+    /// Finds a file as `find` does, for whoever has held it since its address was valid.
     pub fn find_even_if_expired(&self, address: &str) -> Result<Stored, BadAddress> {
         let (path, signed_query) = address.split_once('?').ok_or(BadAddress::Forged)?;
         let mime_type = query(Some(signed_query), "type").unwrap_or_default();
@@ -161,7 +161,8 @@ impl Store {
         Stored::at(address, String::new()).filter(|file| self.address_of(file, None) == address)
     }
 
-    /// Until what this returns is dropped, the files that are put or held for the call are not evicted.
+    /// Returns the hold on a call's files. Until what this returns is dropped, the files that are put or held for the
+    /// call are not evicted.
     pub fn files_of_call(self: &Arc<Self>, request_id: &str) -> CallFiles {
         CallFiles { store: self.clone(), request_id: request_id.into() }
     }
@@ -179,7 +180,7 @@ impl Store {
         }
     }
 
-    /// For a file that a call's answer names. It fails with `NotFound` if the file is gone.
+    /// Keeps a file that a call's answer names. It fails with `NotFound` if the file is gone.
     pub async fn hold_for_call(&self, file: &Stored, request_id: &str) -> io::Result<()> {
         if matches!(self.place()?, Place::Folder(_)) {
             self.holders.add(request_id);
@@ -194,7 +195,7 @@ impl Store {
         off_thread(move || folder.hold(&id, &need)).await
     }
 
-    /// It does not wait.
+    /// Ends a holder's holds, without waiting.
     pub fn release(&self, holder: &str) {
         if let Some(Place::Folder(folder)) = self.place.lock().clone() {
             let holder = holder.to_owned();
@@ -208,7 +209,7 @@ impl Store {
         }
     }
 
-    /// It fails with `NotFound` if the file is gone.
+    /// Opens a file. It fails with `NotFound` if the file is gone.
     pub async fn get(&self, file: &Stored) -> io::Result<Opened> {
         match self.place()? {
             Place::Folder(folder) => Opened::path(&folder.path_of(file)).await,
@@ -216,7 +217,7 @@ impl Store {
         }
     }
 
-    /// `range` lies within the file.
+    /// Opens a part of a file. `range` lies within the file.
     pub async fn get_part(&self, file: &Stored, range: Range<u64>) -> io::Result<Opened> {
         match self.place()? {
             Place::Folder(folder) => Opened::part_of(&folder.path_of(file), range).await,
@@ -236,7 +237,7 @@ impl Store {
         }
     }
 
-    /// What fails is tried again at the next turn.
+    /// Does one turn of `keep_tidy`. What fails is tried again at the next turn.
     async fn tidy(&self, place: Place) {
         if self.signers.shared_key().is_some() {
             let _ = self.share_key(place.clone()).await;

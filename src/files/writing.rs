@@ -21,12 +21,12 @@ use crate::net::off_thread;
 /// Calls that hold the files of a full store are given this long to answer.
 const PATIENCE: Duration = Duration::from_secs(3);
 const BYTES_AT_A_TIME: usize = 1 << 20;
-/// A small chunk may keep a larger buffer alive.
+/// The most chunks in one batch. A small chunk may keep a larger buffer alive.
 const CHUNKS_AT_A_TIME: usize = 64;
 const MAX_BYTES_AHEAD: u64 = 16 << 20;
 const PAUSE: Duration = Duration::from_millis(20);
 
-/// If it is dropped before the end, as when a caller goes, the file goes too.
+/// A file that is being written. If it is dropped before the end, as when a caller goes, the file goes too.
 struct Writing {
     folder: Arc<Folder>,
     file: Stored,
@@ -68,7 +68,7 @@ impl Writing {
         }
     }
 
-    /// Room is made as the bytes come, so that a size which is only announced evicts nothing.
+    /// Writes chunks to a file. Room is made as the bytes come, so that a size which is only announced evicts nothing.
     ///
     /// Each batch is written from the chunks' own memory, while the next one arrives.
     async fn write_stream(&self, mut chunks: Chunks, target: PathBuf) -> io::Result<()> {
