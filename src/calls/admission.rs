@@ -81,7 +81,7 @@ struct Lane {
     max_concurrency: usize,
     is_for_thread: bool,
     running: usize,
-    /// In the order of the ids.
+    /// The waiting calls, in the order of their ids.
     queue: VecDeque<u64>,
     queued_bytes: usize,
     /// What its next answer is expected to take.
@@ -96,7 +96,7 @@ struct Entry {
     share: Share,
     /// What `share` has been given for the answer.
     answer_bytes: usize,
-    /// For the files that it has made. It is apart from `share`, whose right to overdraw it must not give.
+    /// The share for the files that it has made. It is apart from `share`, whose right to overdraw it must not give.
     files: Option<Box<Share>>,
 }
 
@@ -113,7 +113,7 @@ pub struct Admission {
     tool_lanes: HashMap<String, usize>,
     other_lanes: HashMap<CallKind, usize>,
     entries: HashMap<u64, Entry>,
-    /// Of every call that is not answered yet.
+    /// The deadline of every call that is not answered yet.
     deadlines: BTreeSet<(Instant, u64)>,
     /// Lanes with a queue, in the order of their next turn.
     turns: VecDeque<usize>,
@@ -223,7 +223,8 @@ impl Admission {
         self.make_room_for_bytes(lane, size) && self.make_room_for_one(lane)
     }
 
-    /// Nobody is given up for a call that is then refused all the same.
+    /// Frees `size` bytes of the queue, and returns whether it could. Nobody is given up for a call that is then
+    /// refused all the same.
     fn make_room_for_bytes(&mut self, lane: usize, size: usize) -> bool {
         let lacking = |calls: &Self| (calls.queued_bytes + size).saturating_sub(calls.limits.max_queued_bytes);
         let own_bytes = self.lanes[lane].queued_bytes + size;

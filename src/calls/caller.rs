@@ -27,7 +27,7 @@ impl DoorKind {
     }
 }
 
-/// It has no `Debug`, since it holds secrets.
+/// Who a call is from. It has no `Debug`, since it holds secrets.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Caller {
     pub door: DoorKind,

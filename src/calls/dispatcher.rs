@@ -75,7 +75,7 @@ struct State {
     admission: Admission,
     succeeded: u64,
     failed: u64,
-    /// Only of tools that exist, so that a caller cannot add names.
+    /// The figures by tool, and only of tools that exist, so that a caller cannot add names.
     tools: HashMap<String, ToolFigures>,
     unread_failures: usize,
     /// When the timer's thread will wake by itself.
@@ -95,7 +95,7 @@ impl State {
 }
 
 impl Dispatcher {
-    /// Also returns the descriptor that becomes readable when there is news.
+    /// Starts a dispatcher. Also returns the descriptor that becomes readable when there is news.
     pub fn start(limits: Limits) -> io::Result<(Arc<Self>, i64)> {
         let (mailbox, descriptor) = Mailbox::new()?;
         let state = State {
@@ -236,7 +236,8 @@ impl Dispatcher {
         });
     }
 
-    /// While paused no call starts. `is_paused` is asked under the lock, so that two changes cannot cross.
+    /// Pauses or resumes admission. While paused no call starts. `is_paused` is asked under the lock, so that two
+    /// changes cannot cross.
     pub fn set_paused(&self, is_paused: impl FnOnce() -> bool) {
         self.update(Wake::Loop, |state| state.admission.set_paused(is_paused()));
     }

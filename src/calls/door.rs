@@ -23,7 +23,8 @@ pub trait Door: Send + Sync {
         false
     }
 
-    /// It neither blocks nor calls the dispatcher. A door with no way to show it does nothing.
+    /// Shows a report to the caller. It neither blocks nor calls the dispatcher. A door with no way to show it does
+    /// nothing.
     fn show_progress(&self, _: Progress) {}
 
     /// Writes what is queued, from this thread if that is quick.
@@ -33,7 +34,7 @@ pub trait Door: Send + Sync {
     fn flush_soon(&self) {}
 }
 
-/// The numbers are finite.
+/// A tool's report of how far it has come. The numbers are finite.
 #[derive(Clone, serde::Deserialize, serde::Serialize)]
 pub struct Progress {
     pub done: f64,
@@ -64,7 +65,7 @@ impl Ticket {
         })
     }
 
-    /// A call that was refused before it started can safely be made again.
+    /// Whether the call was started. A call that was refused before it started can safely be made again.
     pub fn has_started(&self) -> bool {
         self.has_started.load(Relaxed)
     }

@@ -2,12 +2,13 @@
 
 use serde::Serialize;
 
-/// An exception may quote a whole table, and an error must always fit through its door.
+/// Where an error's text is cut. An exception may quote a whole table, and an error must always fit through its door.
 const MAX_ERROR_TEXT_BYTES: usize = 32 << 10;
 
 pub type Outcome = Result<Answer, Fault>;
 
-/// `{"request_id": ..., "data": ...}`. The result is written straight into it, and most doors send it as it is.
+/// An encoded result, as `{"request_id": ..., "data": ...}`. The result is written straight into it, and most doors
+/// send it as it is.
 pub struct Answer {
     json: Vec<u8>,
     data_start: usize,
@@ -25,7 +26,7 @@ impl Answer {
         json
     }
 
-    /// `json` is an opening of `data_start` bytes, with the result after it.
+    /// Completes an answer. `json` is an opening of `data_start` bytes, with the result after it.
     pub fn close(mut json: Vec<u8>, data_start: usize) -> Self {
         json.push(b'}');
         Self { json, data_start, notices: Vec::new() }
@@ -81,7 +82,7 @@ impl Fault {
         }
     }
 
-    /// For a call whose work was dropped before it could answer.
+    /// Makes the fault of a call whose work was dropped before it could answer.
     pub fn unanswered() -> Self {
         Self::new("sdk:crash", "The call ended without an answer.")
     }
@@ -91,7 +92,7 @@ impl Fault {
         format!(r#"{{"request_id":{request_id},"error":{}{}}}"#, serde_json::json!(self), notices_member(&self.notices))
     }
 
-    /// `sizes` has the size of the result and the limit.
+    /// Makes the fault of a result that is too large. `sizes` has the size of the result and the limit.
     pub fn too_large(sizes: &str) -> Self {
         Self::new(
             "sdk:invalid_return",
@@ -100,7 +101,7 @@ impl Fault {
     }
 }
 
-/// With its leading comma, or nothing if there are no notices.
+/// Returns the member `"notices"` with its leading comma, or nothing if there are none.
 fn notices_member(notices: &[String]) -> String {
     if notices.is_empty() { String::new() } else { format!(r#","notices":{}"#, serde_json::json!(notices)) }
 }

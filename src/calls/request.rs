@@ -68,7 +68,7 @@ pub enum Deadline {
 /// What differs for a call that has waited as a job.
 #[derive(Clone, Copy)]
 pub struct JobTerms {
-    /// In milliseconds since 1970.
+    /// When the call came, in milliseconds since 1970.
     pub arrived_at: u64,
     pub deadline: Deadline,
 }
@@ -93,7 +93,7 @@ pub struct Request {
 pub enum Unreadable<'a> {
     /// There is nobody to answer.
     NoRequestId,
-    /// The id is JSON.
+    /// A message that is not JSON. Its id is.
     NotJson { request_id: &'a str },
 }
 
@@ -174,7 +174,7 @@ impl Request {
         request_id.filter(|id| can_be_echoed(id))
     }
 
-    /// As JSON, so that it goes back exactly as it came.
+    /// Returns the id as JSON, so that it goes back exactly as it came.
     pub fn id_json(&self) -> &str {
         &self.message[self.request_id.clone()]
     }
@@ -183,7 +183,7 @@ impl Request {
         unquote(self.id_json()).unwrap_or(self.id_json().into())
     }
 
-    /// With the caller's own name for the request, if it gave one.
+    /// Returns the id, with the caller's own name for the request if it gave one.
     pub fn id_for_log(&self) -> Cow<'_, str> {
         match &self.caller.x_request_id {
             Some(theirs) => format!("{} (X-Request-Id {theirs})", self.id()).into(),
@@ -207,13 +207,13 @@ impl Request {
     }
 }
 
-/// An id that is no text still sets its organisation apart.
+/// Returns the organisation that a call's context names. An id that is no text still sets its organisation apart.
 fn organization_in(context: &str) -> Option<String> {
     let ([id], _) = pick_members(context, ["organization_id"]);
     id.filter(|id| *id != "null").map(|id| unquote(id).map_or_else(|| id.to_owned(), Cow::into_owned))
 }
 
-/// An id goes back as it came, so it must be JSON that the caller can read.
+/// Whether an id can be put into an answer. An id goes back as it came, so it must be JSON that the caller can read.
 fn can_be_echoed(id: &str) -> bool {
     id.len() <= MAX_REQUEST_ID_BYTES && id != "null" && check_strict(id).is_ok()
 }

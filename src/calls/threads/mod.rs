@@ -42,7 +42,7 @@ pub struct ThreadQueue {
 #[derive(Default)]
 struct State {
     calls: VecDeque<Started>,
-    /// By lane.
+    /// Each lane's pace.
     paces: Vec<Pace>,
     /// Threads that bring their own call, and wait for its turn.
     in_line: VecDeque<InLine>,
@@ -90,7 +90,7 @@ impl State {
     }
 }
 
-/// `usage_now` saves a measurement, if one has just been made.
+/// Notes that this thread has begun a call. `usage_now` saves a measurement, if one has just been made.
 fn begin(lane: usize, turn: Turn, usage_now: Option<Usage>) {
     let usage_at_start = turn.is_measured.then(|| usage_now.or_else(Usage::of_this_thread)).flatten();
     TAKEN.set(Some(Taken { lane, turn, usage_at_start }));
@@ -191,7 +191,7 @@ impl ThreadQueue {
         is_needed
     }
 
-    /// The thread that was claimed could not be started.
+    /// Gives up the thread that was claimed, which could not be started.
     pub fn forgo_new_thread(&self) {
         self.state.lock().is_one_coming = false;
         self.wake_one();

@@ -63,7 +63,7 @@ struct Round {
 }
 
 pub struct Pace {
-    /// `None` for no limit.
+    /// How many calls may run at once, or `None` for no limit.
     width: Option<usize>,
     /// When each running call started.
     running: Vec<Instant>,
@@ -146,7 +146,7 @@ impl Pace {
         if now.saturating_duration_since(self.judged_at) < FRESH_FOR { self.cores_wanted } else { 0.0 }
     }
 
-    /// `others` is what the other tools ask for, in cores.
+    /// Sets the width by the last round. `others` is what the other tools ask for, in cores.
     pub fn judge(&mut self, now: Instant, others: f64) {
         let round = std::mem::take(&mut self.round);
         let threads = round.running as f64 / f64::from(round.calls);

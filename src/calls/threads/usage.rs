@@ -18,7 +18,7 @@ impl Usage {
         }
     }
 
-    /// `None` where the system does not say.
+    /// Returns what this thread has used, or `None` where the system does not say.
     pub fn of_this_thread() -> Option<Self> {
         let computing = time_on_a_core()?;
         Some(Self { computing, wanting: computing + time_in_line().unwrap_or_default() })
