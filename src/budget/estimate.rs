@@ -8,7 +8,8 @@ const BYTES_FOR_AN_ARRAY: usize = 128;
 /// A dictionary, and the model that is made of it.
 const BYTES_FOR_AN_OBJECT: usize = 512;
 
-/// Estimates it without parsing. A mark inside a string counts too, which errs on the safe side.
+/// Estimates the memory that JSON takes once it is decoded, without parsing it. A mark inside a string counts too,
+/// which errs on the safe side.
 pub fn decoded_bytes(json: &str) -> usize {
     let count = |mark| memchr::memchr_iter(mark, json.as_bytes()).count();
     json.len() * BYTES_FOR_A_BYTE
