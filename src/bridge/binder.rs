@@ -31,7 +31,7 @@ struct CredentialPlan {
     validator: Validator,
 }
 
-/// `BindingPlan` in Python describes the fields.
+/// How one tool's calls are bound. `BindingPlan` in Python describes the fields.
 #[derive(FromPyObject)]
 struct Plan {
     form: Py<CompiledSchema>,
@@ -90,7 +90,8 @@ impl Binder {
         Err(PyErr::from_value(plan.invalid_parameters.bind(py).call1((problems,))?))
     }
 
-    /// The author's classes lead back to the tool that has this binder.
+    /// Shows Python's garbage collector what the binder holds. The author's classes lead back to the tool that has this
+    /// binder.
     fn __traverse__(&self, visit: PyVisit) -> Result<(), PyTraverseError> {
         let plan = &self.0;
         for validator in plan.validator.iter().chain(plan.credentials.iter().map(|each| &each.validator)) {
@@ -102,7 +103,7 @@ impl Binder {
 }
 
 impl Plan {
-    /// `None` if the call is large, may hold a file, lacks a credential or has a fault that the form finds.
+    /// Decodes a call, unless it is large, may hold a file, lacks a credential or has a fault that the form finds.
     fn read<'py>(&self, py: Python<'py>, call: &Call) -> PyResult<Option<Brought<'py>>> {
         let request = call.request();
         if request.message.len() > self.max_bytes || FILE_MARK.find(request.message.as_bytes()).is_some() {
@@ -125,7 +126,8 @@ impl Plan {
         Ok(Some(Brought { values, credentials }))
     }
 
-    /// Only the Hub has instances. Another caller must not put one credential's values in the place of another's.
+    /// Makes each selector name its own credential. Only the Hub has instances. Another caller must not put one
+    /// credential's values in the place of another's.
     fn select_by_name(&self, arrived: &Bound<PyAny>, values: &Bound<PyDict>) -> PyResult<()> {
         for (key, name) in &self.selectors {
             if values.contains(key)? {

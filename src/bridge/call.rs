@@ -20,7 +20,7 @@ const MAX_NOTICES: usize = 20;
 pub struct Call {
     dispatcher: ProcessLocal<Arc<Dispatcher>>,
     started: Started,
-    /// The slot is freed when the answer's hold and every extra one are gone.
+    /// How many keep the call's slot. The slot is freed when the answer's hold and every extra one are gone.
     holds: AtomicU32,
     is_settled: AtomicBool,
     /// The dispatcher had answered the call by the time that it was settled.
@@ -287,7 +287,8 @@ impl Call {
 }
 
 impl Drop for Call {
-    /// The last resort, for a task that was destroyed before it ran: the call still gets an answer.
+    /// Frees the call's slot. It is the last resort, for a task that was destroyed before it ran: the call still gets
+    /// an answer.
     fn drop(&mut self) {
         if let Some(dispatcher) = self.dispatcher.own().filter(|_| *self.holds.get_mut() > 0) {
             dispatcher.release(self.started.id);

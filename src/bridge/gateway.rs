@@ -209,7 +209,8 @@ impl Gateway {
         Ok(PyBytes::new(py, &piece))
     }
 
-    /// Python's own function makes several objects for each escape, which is gigabytes for a large `data:` URI.
+    /// Decodes percent escapes. Python's own function makes several objects for each escape, which is gigabytes for a
+    /// large `data:` URI.
     #[staticmethod]
     fn percent_decoded<'py>(py: Python<'py>, text: &str) -> Bound<'py, PyBytes> {
         PyBytes::new(py, &py.detach(|| Cow::from(percent_encoding::percent_decode_str(text))))

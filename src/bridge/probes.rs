@@ -17,7 +17,7 @@ use crate::web::{Health, Listener, Probes, Request, metrics_of, text};
 /// Few, so that this address cannot use up the process's descriptors.
 const MAX_CONNECTIONS: u32 = 64;
 
-/// `report` returns whether the process is ready, and the JSON of its plugins' figures.
+/// Makes probes that ask Python. `report` returns whether the process is ready, and the JSON of its plugins' figures.
 pub fn probes_from(report: Py<PyAny>) -> Arc<Probes> {
     Probes::new(move || {
         let (is_ready, plugins) = Python::try_attach(|py| report.call0(py).ok()?.extract(py).ok())??;

@@ -28,7 +28,8 @@ impl Registry {
         from_value(definition.py(), &self.0.complete(kind_of(kind)?, to_value(definition, kind)?).map_err(invalid)?)
     }
 
-    /// The replaced handle is returned so that no finaliser runs while the registry is borrowed.
+    /// Adds or replaces a feature. The replaced handle is returned so that no finaliser runs while the registry is
+    /// borrowed.
     fn register(&mut self, kind: &str, definition: &Bound<PyAny>, handle: Py<PyAny>) -> PyResult<Option<Py<PyAny>>> {
         self.0.register(kind_of(kind)?, to_value(definition, kind)?, handle).map_err(invalid)
     }

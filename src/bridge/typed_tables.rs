@@ -80,7 +80,7 @@ pub fn cells_between<'py>(column: &Bound<'py, Column>, start: usize, stop: usize
     Ok(cells)
 }
 
-/// As JSON has them, but for what JSON would change: bytes and infinities.
+/// Returns the cells as JSON has them, but for what JSON would change: bytes and infinities.
 fn objects_of(py: Python<'_>, array: ArrayRef) -> PyResult<Bound<'_, PyAny>> {
     let list = match array.data_type() {
         DataType::Float64 => {
