@@ -52,7 +52,7 @@ fn is_known(kind: &DataType) -> bool {
     }
 }
 
-/// `None` unless the field `has_cells`.
+/// Returns the writer of an array's cells, or `None` unless the field `has_cells`.
 pub fn cells<'a>(field: &Field, array: &'a dyn Array) -> Option<Cells<'a>> {
     if !has_cells(field) {
         return None;
@@ -143,7 +143,7 @@ fn values<'a>(array: &'a dyn Array) -> Option<Cells<'a>> {
     }
 }
 
-/// Each row as an object. The keys are JSON already.
+/// Writes each row as an object. The keys are JSON already.
 pub fn objects<'a>(mut members: Vec<(Vec<u8>, Cells<'a>)>) -> Cells<'a> {
     for (index, (key, _)) in members.iter_mut().enumerate() {
         *key = [if index == 0 { &b""[..] } else { b"," }, key, b":"].concat();
@@ -158,7 +158,7 @@ pub fn objects<'a>(mut members: Vec<(Vec<u8>, Cells<'a>)>) -> Cells<'a> {
     })
 }
 
-/// `array` is what `cells` reads, if that is one array.
+/// Returns the writer of runs of cells. `array` is what `cells` reads, if that is one array.
 pub fn runs<'a>(array: Option<&'a dyn Array>, cells: Cells<'a>) -> Runs<'a> {
     let singles = array.and_then(|array| array.as_primitive_opt::<Float32Type>());
     match singles.filter(|singles| singles.null_count() == 0) {
@@ -215,7 +215,7 @@ fn list<'a, Offset: OffsetSizeTrait>(item: &Field, array: &'a dyn Array) -> Opti
     Some(Box::new(move |out, row| write_list(out, offsets[row].as_usize()..offsets[row + 1].as_usize(), &items)))
 }
 
-/// A map is a list of pairs, since its keys may be of any type and may repeat.
+/// Writes a map as a list of pairs, since its keys may be of any type and may repeat.
 fn pairs(array: &dyn Array) -> Option<Cells<'_>> {
     let maps = array.as_map_opt()?;
     let (key_field, value_field) = maps.entries_fields();
@@ -233,7 +233,7 @@ fn pairs(array: &dyn Array) -> Option<Cells<'_>> {
     Some(Box::new(move |out, row| write_list(out, offsets[row] as usize..offsets[row + 1] as usize, &entries)))
 }
 
-/// A cell that only claims to be JSON is written as text.
+/// Writes cells that hold JSON as they are. A cell that only claims to be JSON is written as text.
 fn json_texts(array: &dyn Array) -> Option<Cells<'_>> {
     let texts = array.as_string_opt::<i32>()?;
     Some(Box::new(|out, row| match texts.value(row) {
@@ -247,7 +247,7 @@ fn decimal<T: DecimalType<Native: ToString>>(array: &dyn Array, scale: i8) -> Op
     primitive::<T>(array, move |out, value| write_decimal(out, &value.to_string(), scale))
 }
 
-/// As `str(Decimal)` spells it, so a column and a single value agree.
+/// Writes a decimal as `str(Decimal)` spells it, so that a column and a single value agree.
 fn write_decimal(out: &mut Vec<u8>, unscaled: &str, scale: i8) {
     let sign = if unscaled.starts_with('-') { "-" } else { "" };
     let digits = unscaled.trim_start_matches('-').to_owned();

@@ -8,7 +8,7 @@ use arrow_schema::{DataType, Field};
 
 pub const JSON_EXTENSION: &str = "arrow.json";
 
-/// `None` if the texts have over 2 GiB together.
+/// Makes a column of JSON texts, or `None` if they have over 2 GiB together.
 pub fn json_column(name: String, texts: impl Iterator<Item = impl AsRef<str>>) -> Option<(Field, ArrayRef)> {
     let mut cells = StringBuilder::new();
     for text in texts {

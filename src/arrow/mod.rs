@@ -19,7 +19,8 @@ pub use write::{is_ours, stream_parts, write_file};
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-/// Arrow's libraries panic on some arrays whose lengths disagree, as some releases of polars export them.
+/// Runs `work`, and turns a panic into `None`. Arrow's libraries panic on some arrays whose lengths disagree, as some
+/// releases of polars export them.
 pub fn unless_it_panics<T>(work: impl FnOnce() -> Option<T>) -> Option<T> {
     catch_unwind(AssertUnwindSafe(work)).ok().flatten()
 }

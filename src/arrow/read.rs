@@ -22,14 +22,14 @@ const FILE_MARK: &[u8] = b"ARROW1\0\0";
 const MESSAGE_MARK: &[u8] = &[0xff; 4];
 /// So many of the first bytes tell whether something is Arrow.
 pub const MARK_BYTES: usize = FILE_MARK.len();
-/// No real table has more, and sums of lengths below it cannot overflow.
+/// The most cells that a table may claim. No real table has more, and sums of lengths below it cannot overflow.
 pub const MAX_TRUSTED_CELLS: usize = 1 << 40;
 
 #[derive(Debug, thiserror::Error)]
 pub enum Unread {
     #[error("{0}")]
     Damaged(String),
-    /// It may be sound, but it cannot be used in place: it is compressed, say.
+    /// Arrow that may be sound, but cannot be used in place: it is compressed, say.
     #[error("{0}")]
     Unusual(String),
 }
@@ -212,7 +212,7 @@ impl Layout<'_> {
         Ok(length)
     }
 
-    /// The next buffer must hold `count` items of `width` bytes, and no part of another.
+    /// Checks that the next buffer holds `count` items of `width` bytes, and no part of another.
     fn buffer(&mut self, count: usize, width: usize) -> Result<(), Unread> {
         let length = self.buffer_lengths.next().ok_or_else(|| damaged("it lacks a buffer"))?;
         let is_whole = length >= count.saturating_mul(width) && (width == 0 || length.is_multiple_of(width));

@@ -13,7 +13,7 @@ pub struct JsonRows<'a> {
 }
 
 impl<'a> JsonRows<'a> {
-    /// `None` if a column has no JSON form.
+    /// Prepares to write a table's rows, unless a column has no JSON form.
     pub fn of(table: &'a RecordBatch) -> Option<Self> {
         let columns = table.schema_ref().fields().iter().zip(table.columns());
         let members = columns.map(|(field, column)| Some((quoted(field.name()).into_bytes(), cells(field, column)?)));

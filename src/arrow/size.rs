@@ -4,7 +4,8 @@ use arrow_array::cast::AsArray;
 use arrow_array::{Array, make_array};
 use arrow_schema::DataType;
 
-/// Views and dictionaries let many cells share one text, so a small file can stand for terabytes.
+/// Returns the size that an array would have if no cells shared their text. Views and dictionaries let many cells share
+/// one text, so a small file can stand for terabytes.
 pub fn unpacked_bytes(array: &dyn Array) -> usize {
     let data = array.to_data();
     let of_views = |views: &[u128]| views.iter().map(|view| 16 + *view as u32 as usize).sum();

@@ -83,7 +83,7 @@ pub fn write_datetime(out: &mut Vec<u8>, nanoseconds: i128, zone: Option<&TimeZo
     out.push(b'"');
 }
 
-/// Like `P1DT2H3M4.5S`. Days are the largest unit, since months and years have no fixed length.
+/// Writes a duration like `P1DT2H3M4.5S`. Days are the largest unit, since months and years have no fixed length.
 pub fn write_duration(out: &mut Vec<u8>, nanoseconds: i128) {
     out.extend_from_slice(if nanoseconds < 0 { b"\"-P" } else { b"\"P" });
     let days = nanoseconds.abs() / DAY;
