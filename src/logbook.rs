@@ -16,7 +16,7 @@ const ERROR: u8 = 40;
 
 #[derive(Serialize)]
 pub struct Line {
-    /// As Python's `logging` counts.
+    /// The level, as Python's `logging` counts.
     pub level: u8,
     pub message: String,
     /// A JSON object, for a line of the access log.
@@ -29,7 +29,7 @@ pub struct Logbook {
 }
 
 impl Logbook {
-    /// Also returns the descriptor that becomes readable when there are lines.
+    /// Makes an empty logbook. Also returns the descriptor that becomes readable when there are lines.
     pub fn new() -> io::Result<(Arc<Self>, i64)> {
         let (mailbox, descriptor) = Mailbox::new()?;
         Ok((Arc::new(Self { mailbox, unread: AtomicUsize::new(0) }), descriptor))

@@ -12,14 +12,15 @@ pub struct Mailbox<T> {
 }
 
 impl<T> Mailbox<T> {
-    /// Also returns the descriptor of the end that becomes readable. The caller owns it.
+    /// Makes an empty mailbox. Also returns the descriptor of the end that becomes readable. The caller owns it.
     pub fn new() -> io::Result<(Self, i64)> {
         let (writer, reader) = pair::open()?;
         writer.set_nonblocking(true)?;
         Ok((Self { queue: Mutex::new(Vec::new()), writer }, reader))
     }
 
-    /// Returns whether `ring` must follow. They are apart so that a caller can let go of its locks between them.
+    /// Adds an item. Returns whether `ring` must follow. They are apart so that a caller can let go of its locks
+    /// between them.
     #[must_use]
     pub fn put(&self, item: T) -> bool {
         let mut queue = self.queue.lock();
