@@ -83,7 +83,10 @@ class Client:
         return Job(self._connection, self._results, self._connection.poll(path_of_job(id), wait=0))
 
     def _send(self, tool: str, parameters: dict[str, Any], wait: float) -> dict[str, Any]:
-        """The key lets the request be repeated without running the tool again."""
+        """Post a call under a new idempotency key.
+
+        The key lets the request be repeated without running the tool again.
+        """
         body = encoded_parameters(parameters, self._connection)
         path = f"/tools/{quote(tool, safe='')}?tables=link&wait={wait:.3f}"
         return self._connection.post_json(path, body, {"Idempotency-Key": secrets.token_hex(16)})

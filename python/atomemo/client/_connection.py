@@ -125,7 +125,10 @@ class Connection:
             raise (Interruption(failure) if self._has_reached_server else failure) from None
 
     def _refusal_in(self, response: Response) -> ToolError | Interruption:
-        """The server's own 503 is for a restart or its database. A proxy says that it is away with 502 to 504."""
+        """Return the error that a response stands for.
+
+        The server's own 503 is for a restart or its database. A proxy says that it is away with 502 to 504.
+        """
         answer = response.json_object()
         if isinstance(answer.get("error"), dict):
             failure, is_away = failure_in(answer), response.status == 503
@@ -149,7 +152,10 @@ def failure_in(answer: Mapping[str, Any]) -> ToolError:
 
 
 def _in_pieces(parts: Parts) -> Iterator[memoryview]:
-    """A socket's timeout bounds the sending of a whole piece, so a large one would time out on a slow network."""
+    """Yield a body in small pieces.
+
+    A socket's timeout bounds the sending of a whole piece, so a large one would time out on a slow network.
+    """
     for part in parts:
         view = memoryview(part)
         for start in range(0, len(view), PIECE_BYTES):
@@ -157,7 +163,10 @@ def _in_pieces(parts: Parts) -> Iterator[memoryview]:
 
 
 def _opener_for(scheme: str, host: str) -> urllib.request.OpenerDirector:
-    """It follows no redirect, which would take the token elsewhere, and returns a refusal as it does any answer."""
+    """Make the opener for one server.
+
+    It follows no redirect, which would take the token elsewhere, and returns a refusal as it does any answer.
+    """
     opener = urllib.request.OpenerDirector()
     opener.add_handler(urllib.request.HTTPHandler())
     if scheme == "https":

@@ -30,7 +30,10 @@ def encoded_parameters(parameters: Mapping[str, Any], connection: Connection) ->
 
 
 def with_advice_on_tables(failure: ToolError, parameters: Mapping[str, Any]) -> ToolError:
-    """A table travels as a link, which a parameter hinted as a list refuses without saying why."""
+    """Return the failure, with advice if a table was refused.
+
+    A table travels as a link, which a parameter hinted as a list refuses without saying why.
+    """
     tables = [name for name, value in parameters.items() if is_table(value) and name in failure.message]
     if not tables or failure.code != "sdk:invalid_parameter" or "valid list" not in failure.message:
         return failure

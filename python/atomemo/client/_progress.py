@@ -74,7 +74,7 @@ def _in_words(job: Mapping[str, Any], began_at: float) -> str:
 
 
 def _fitted(line: str, columns: int) -> str:
-    """A line that wraps could not be erased."""
+    """Cut a line to the terminal's width. A line that wraps could not be erased."""
     for index, character in enumerate(line):
         columns -= 2 if unicodedata.east_asian_width(character) in "WF" else 1
         if columns < 0:

@@ -59,7 +59,10 @@ class ResultReader:
 
 
 def _path_in_store(url: object) -> str | None:
-    """From `/files/` on. The server may know itself by a name that this client cannot reach."""
+    """Return a stored file's address from `/files/` on.
+
+    The server may know itself by a name that this client cannot reach.
+    """
     if not isinstance(url, str):
         return None
     try:
