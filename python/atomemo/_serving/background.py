@@ -21,7 +21,7 @@ class RunningPlugin:
     """What `plugin.start()` returns. As a context manager, it stops at the end."""
 
     def __init__(self, name: str, server: Server, place: object = "hub") -> None:
-        """It takes over from an earlier one of the same `name` and `place`."""
+        """Start the server on a thread. It takes over from an earlier one of the same `name` and `place`."""
         self._key = (name, place)
         if self._key in _started:  # The cell has run before. The Hub knows one plugin of a name, and a port is taken.
             _started[self._key].stop()

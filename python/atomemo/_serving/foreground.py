@@ -81,7 +81,10 @@ def _drain_delay() -> float:
 
 @contextlib.contextmanager
 def _on_signal(shut_down: Callable[[], None], *, is_supervised: bool) -> Iterator[None]:
-    """Python's own handlers, not the loop's: they also run while a tool blocks the loop."""
+    """Shut down on a signal.
+
+    These are Python's own handlers and not the loop's, so they also run while a tool blocks the loop.
+    """
 
     def handle(number: int, frame: FrameType | None) -> None:
         for each in _SIGNALS:
@@ -113,7 +116,10 @@ def _restore_handlers() -> None:
 
 
 def _reset_signals_in_child() -> None:
-    """A pool ends its forked workers with SIGTERM, which must neither be ignored nor wake the parent's loop."""
+    """Give a forked child the default handlers.
+
+    A pool ends its forked workers with SIGTERM, which must neither be ignored nor wake the parent's loop.
+    """
     if _replaced_handlers:
         _restore_handlers()
         signal.set_wakeup_fd(-1)
@@ -124,7 +130,10 @@ if hasattr(os, "register_at_fork"):
 
 
 def _bound_interpreter_exit() -> None:
-    """Python waits at exit for every thread that a tool started, before any `atexit` function runs."""
+    """Limit the time that the interpreter's exit may take.
+
+    Python waits at exit for every thread that a tool started, before any `atexit` function runs.
+    """
 
     is_exiting = threading.Event()
 
@@ -148,7 +157,10 @@ def _exit_now(reason: str) -> None:
 
 
 def _show_without_traceback(shown: AtomemoError) -> None:
-    """If nobody catches it, the message is all that the user needs; the exit status is still 1."""
+    """Have an error printed without its traceback.
+
+    If nobody catches it, the message is all that the user needs; the exit status is still 1.
+    """
     previous = sys.excepthook
 
     def hook(kind: type[BaseException], error: BaseException, traceback: TracebackType | None) -> None:

@@ -21,7 +21,10 @@ def new_loop() -> asyncio.AbstractEventLoop:
 def run_to_end(
     loop: asyncio.AbstractEventLoop, main: "Coroutine[Any, Any, T] | asyncio.Task[T]", *, is_interruptible: bool = False
 ) -> T:
-    """Unlike `asyncio.run`, it does not wait for ever for a task that ignores its cancellation or a stuck thread."""
+    """Run `main` on the loop, and close the loop.
+
+    Unlike `asyncio.run`, it does not wait for ever for a task that ignores its cancellation or a stuck thread.
+    """
     task = asyncio.ensure_future(main, loop=loop)
     try:
         while not task.done():

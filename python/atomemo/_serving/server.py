@@ -56,7 +56,7 @@ class Server:
         is_trial: bool = False,
         worker: Worker | None = None,
     ) -> None:
-        """`configs` is by plugin name. A trial keeps its state in a temporary folder."""
+        """Prepare to serve the plugins. `configs` is by plugin name. A trial keeps its state in a temporary folder."""
         self._is_trial = is_trial
         self.worker = worker
         self._have_all_started = worker is None
@@ -192,7 +192,10 @@ class Server:
         return is_ready, _core.encode(figures).json.decode()
 
     async def _close(self) -> None:
-        """All plugins drain before any stops, since one's tools may use another's model."""
+        """Drain and stop every plugin.
+
+        All plugins drain before any stops, since one's tools may use another's model.
+        """
         async with self._opened:
             try:
                 await asyncio.gather(*(service.drain() for service in self._services))

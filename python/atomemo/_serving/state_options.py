@@ -17,7 +17,10 @@ SHORTEST_SECRET_KEY = 32
 def state_options(
     plugin: PluginBase, found: Mapping[str, str], worker: Worker | None, *, is_trial: bool
 ) -> "_core.StateOptions":
-    """A trial, such as a test, leaves nothing behind, unless a command has loaded the plugin from its target."""
+    """Return where a plugin keeps its state, and its keys.
+
+    A trial, such as a test, leaves nothing behind, unless a command has loaded the plugin from its target.
+    """
     target = blueprint_of(plugin).target
     folder: _core.WantedFolder
     if chosen := found.get("ATOMEMO_STATE_DIR"):
@@ -48,7 +51,7 @@ def _secret_keys(found: Mapping[str, str]) -> list[str]:
 
 
 def _checked(chosen: str) -> str:
-    """Fails at the start, although the folder is made only when it is needed."""
+    """Return the chosen folder, or fail at the start if it cannot be used. It is made only when it is needed."""
     folder = os.path.abspath(os.path.expanduser(chosen))
     if (obstacle := _obstacle_to(folder)) is not None:
         raise ConfigError(f"ATOMEMO_STATE_DIR is {folder}, but {obstacle} is no folder that this user can write.")

@@ -158,7 +158,10 @@ class _Supervisor:
 
 
 def _ask_to_stop(process: asyncio.subprocess.Process) -> None:
-    """`terminate` may reap a worker that has just ended, and asyncio then complains of an unknown child."""
+    """Send a worker SIGTERM.
+
+    `terminate` may reap a worker that has just ended, and asyncio then complains of an unknown child.
+    """
     if process.returncode is None:
         with contextlib.suppress(ProcessLookupError):
             os.kill(process.pid, signal.SIGTERM)

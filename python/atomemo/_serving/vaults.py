@@ -10,7 +10,10 @@ from .._values.saved.vault import Vault
 
 
 def vault_for(plugin: PluginBase, state: PluginState, found: Mapping[str, str], *, has_own_store: bool) -> Vault:
-    """Without `has_own_store` the files are the Hub's, and ATOMEMO_FILE_STORE does not count."""
+    """Make the plugin's vault.
+
+    Without `has_own_store` the files are the Hub's, and ATOMEMO_FILE_STORE does not count.
+    """
     blueprint = blueprint_of(plugin)
     is_in_bucket = has_own_store and found.get("ATOMEMO_FILE_STORE", "").startswith("s3://")
 
