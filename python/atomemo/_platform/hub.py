@@ -23,7 +23,7 @@ class Hub:
         raise AtomemoError(f"Cannot ask the Hub for {event}: {self._why_absent}")
 
     def call_sync(self, event: str, data: object = None, timeout: float = 30) -> Any:
-        """`call`, for a `def` tool.
+        """Does what `call` does, for a `def` tool.
 
         Args:
             event: The name of the request, without `hub_call:`.

@@ -13,7 +13,7 @@ _KEYS = ("plugin_slug", "version_slug", "model", "credential_instance_id", "mode
 
 @dataclass(frozen=True, kw_only=True)
 class LLMConfig:
-    """A parameter of this type is the Hub's model picker.
+    """A language model that the user has chosen. A parameter of this type is the Hub's model picker.
 
     Args:
         model: The model's name.
@@ -62,7 +62,7 @@ class LLMConfig:
 
 
 class LanguageModels:
-    """`ctx.llm`."""
+    """The platform's language models, which a tool has as `ctx.llm`."""
 
     def __init__(self, hub: Hub, organization_id: str | None) -> None:
         self._hub = hub
