@@ -56,7 +56,7 @@ class Batcher:
         self._tasks = Tasks()
 
     async def submit(self, key: Hashable, call: _core.Call, arguments: dict[str, Any]) -> Any:
-        """Only calls with an equal `key` share a batch."""
+        """Add a call to a batch, and return its own result. Only calls with an equal `key` share a batch."""
         loop = asyncio.get_running_loop()
         if key not in self._gathering:
             self._gathering[key] = _Group(loop.call_later(self._batch.max_wait_ms / 1000, self._start, key))
@@ -107,7 +107,10 @@ class Batcher:
 
 
 def _share_secrets(source: CallScope, target: CallScope) -> None:
-    """A batch's error goes to each of its calls, and may quote a secret of any."""
+    """Make one call's secrets known to another.
+
+    A batch's error goes to each of its calls, and may quote a secret of any.
+    """
     for secret in source.secrets:
         target.local(CallSecrets).add(secret)
 

@@ -44,7 +44,10 @@ def _resolve(catalog: Catalog, kind: Kind, call: _core.Call) -> Any:
 
 
 def _is_for_a_model(catalog: Catalog, name: str, result: object) -> bool:
-    """The Hub's call does not say, and a model need not name its credential."""
+    """Tell whether a credential is being checked for a language model.
+
+    The Hub's call does not say, and a model need not name its credential.
+    """
     models = catalog.features("model")
     tools = catalog.features("tool")
     if not models:

@@ -30,7 +30,7 @@ class Failures:
         self._minute_ends_at = 0.0
 
     def masked(self, error: BaseException, calls: Sequence[_core.Call]) -> Failure:
-        """Without the secrets of any of `calls`."""
+        """Return the error's failure, without the secrets of any of `calls`."""
         failure = failure_of(error)
         try:
             secrets = [] if isinstance(error, OutOfMemory) else self.secrets_of(calls)
@@ -67,7 +67,10 @@ class Failures:
         return code
 
     def _with_empty_tables(self, failure: Failure, call: _core.Call, tool_name: str) -> str:
-        """No rows bring no columns, and pandas says only `'price'`."""
+        """Return the failure's message, with a word on any table that has no rows.
+
+        No rows bring no columns, and pandas says only `'price'`.
+        """
         tool = self._catalog.find("tool", tool_name)
         tables = tool.reader.untyped_tables if tool is not None else []
         try:
@@ -81,7 +84,10 @@ class Failures:
         return f"{failure.name}: {failure.message}. {cause}"
 
     def send_notice(self, show: Callable[[_core.Call, str], None] | None, scope: CallScope, message: str) -> None:
-        """`show` is the environment's. The Hub's answer has no place for a notice, so there it is logged."""
+        """Send a notice to the caller.
+
+        `show` is the environment's. The Hub's answer has no place for a notice, so there it is logged.
+        """
         calls = scope.calls
         try:
             text = masked_notice(message, [*self.secrets_of([*calls, *scope.mates]), *scope.secrets])
@@ -96,14 +102,17 @@ class Failures:
                 show(call, text)
 
     def log_core_failure(self, request_id: str, code: str, message: str) -> None:
-        """For a call that the core has failed by itself."""
+        """Log a call that the core has failed by itself."""
         if code != "transient:overloaded" or self._may_log_refusal():
             self._log(request_id, code, mask(message))
         elif self._count is not None:
             self._count(code)
 
     def _may_log_refusal(self) -> bool:
-        """The core refuses faster than Python logs, which would leave the accepted calls no time."""
+        """Tell whether one more refusal may be logged now.
+
+        The core refuses faster than Python logs, which would leave the accepted calls no time.
+        """
         now = time.monotonic()
         if now >= self._minute_ends_at:
             self._minute_ends_at = now + 60

@@ -56,7 +56,10 @@ def is_remote(tool: Tool) -> bool:
 
 
 def concurrency_limit(tool: Tool) -> int | None:
-    """Left to itself, a `def` tool would get a thread for each of the plugin's slots."""
+    """Return how many of a tool's calls may run at once.
+
+    Left to itself, a `def` tool would get a thread for each of the plugin's slots.
+    """
     placement = tool.placement
     if placement.max_concurrency is not None or tool.is_async or placement.executor is not None:
         return placement.max_concurrency
@@ -192,7 +195,7 @@ class _ToolRunner:
         return await in_thread(decoded, result) if isinstance(result, _core.Encoded) else result
 
     async def _run_placed(self, call: _core.Call, arguments: dict[str, Any]) -> Any:
-        """The result is encoded already, unless a middleware is to see it or a check."""
+        """Run the tool in its placement. The result is encoded already, unless a middleware is to see it or a check."""
         if self._batcher is not None:
             return await self._batcher.submit(self._batch_key(call, arguments), call, arguments)
         if is_remote(self._tool):
@@ -224,7 +227,10 @@ class _ToolRunner:
         return results
 
     def _batch_key(self, call: _core.Call, arguments: dict[str, Any]) -> Hashable:
-        """The function gets one value of each parameter that is no list, so these must be equal, as must the user."""
+        """Return what the calls of one batch have in common.
+
+        The function gets one value of each parameter that is no list, so these must be equal, as must the user.
+        """
         signature = self._tool.signature
         assert signature is not None
         batched_keys = {signature.keys[name] for name in signature.batched}

@@ -15,7 +15,7 @@ from .holding import wait_holding
 
 
 class _StillToAwait(NamedTuple):
-    """A plain decorator around an `async def` returns its coroutine."""
+    """The coroutine that a plain decorator around an `async def` has returned."""
 
     awaitable: Awaitable[Any]
 

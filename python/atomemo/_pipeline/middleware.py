@@ -31,7 +31,7 @@ Middleware = Callable[[ToolCall, Proceed], Awaitable[Any]]
 
 
 def chain(middleware: Sequence[Middleware], run_tool: Proceed) -> Proceed:
-    """The first one is the outermost."""
+    """Wrap the tool's run in the middleware. The first one is the outermost."""
     proceed = run_tool
     for each in reversed(middleware):
         proceed = partial(_step, each, proceed)

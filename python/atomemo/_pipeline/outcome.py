@@ -40,7 +40,7 @@ def invalid_return(message: str) -> Failure:
 
 
 def failure_of(error: BaseException) -> Failure:
-    """It never raises, whatever the author's exception does when it is looked at."""
+    """Turn an exception into a failure. It never raises, whatever the author's exception does when it is looked at."""
     if isinstance(error, Failure):
         return error
     if isinstance(error, PassingFailure):
@@ -64,7 +64,10 @@ def _code_of(error: BaseException) -> str:
 
 
 def drop_tracebacks(error: BaseException) -> None:
-    """A traceback holds the tool's variables, often in a cycle that only a garbage collection would free."""
+    """Remove the tracebacks of an error and of its causes.
+
+    A traceback holds the tool's variables, often in a cycle that only a garbage collection would free.
+    """
     seen = set()
     pending: list[BaseException | None] = [error]
     while pending:

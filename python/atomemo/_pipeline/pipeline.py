@@ -47,7 +47,7 @@ class Limits(NamedTuple):
 
 
 def new_dispatcher(limits: Limits) -> _core.Dispatcher:
-    """A door feeds it, and a pipeline takes its calls."""
+    """Create the dispatcher that admits and queues calls."""
     return _core.Dispatcher(
         {
             "max_concurrency": limits.max_concurrency,
@@ -100,7 +100,10 @@ class Pipeline:
             self._answer = partial(self._telemetry.trace, self._answer_on_loop)
 
     async def start(self) -> None:
-        """What cannot cross to a worker fails here, before any door opens."""
+        """Give the dispatcher its lanes, and start the workers.
+
+        What cannot cross to a worker fails here, before any door opens.
+        """
         keep_figures_apart()
         await self._listener.start()
         for event in CALLBACK_EVENTS:
@@ -208,7 +211,10 @@ class Pipeline:
                 self._flush_after_this_turn()
 
     def _flush_after_this_turn(self) -> None:
-        """The answers of one turn of the loop share a write. A lone call has none to wait for."""
+        """Have the doors write their answers.
+
+        The answers of one turn of the loop share a write. A lone call has none to wait for.
+        """
         if self._running:
             self._will_flush = True
             self._loop.call_soon(self._flush)

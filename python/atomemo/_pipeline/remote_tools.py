@@ -16,7 +16,10 @@ RETIRING_SECONDS = 30 * 60.0
 
 
 class RemoteTools:
-    """A fleet holds one version of the tools. When a notebook changes one, a new fleet takes over."""
+    """Runs tools in workers.
+
+    A fleet holds one version of the tools. When a notebook changes one, a new fleet takes over.
+    """
 
     def __init__(
         self,

@@ -42,7 +42,7 @@ class Telemetry:
     async def trace(
         self, answer: Callable[[_core.Call, Handler], Awaitable[str | None]], call: _core.Call, handler: Handler
     ) -> str | None:
-        """`answer` returns the error's code if the call failed."""
+        """Answer a call inside a span. `answer` returns the error's code if the call failed."""
         from opentelemetry import propagate, trace
 
         started = time.perf_counter()

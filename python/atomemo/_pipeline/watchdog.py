@@ -14,7 +14,7 @@ QUIET_SECONDS = 60.0
 
 
 class Watchdog:
-    """Its thread runs only while calls do, so an idle plugin uses no CPU."""
+    """Reports a call that blocks the event loop. Its thread runs only while calls do, so an idle plugin uses no CPU."""
 
     def __init__(self, loop: asyncio.AbstractEventLoop, running: Collection[object]) -> None:
         self.is_watching = False

@@ -23,7 +23,7 @@ class Backend(ABC):
 
     @abstractmethod
     async def run(self, job: Job) -> Sealed:
-        """Cancelling it stops the work where that is possible."""
+        """Run a job on a worker. Cancelling it stops the work where that is possible."""
 
     def cache_size(self, tool_name: str) -> int:
         """Return how many of a tool's recent results are to be kept."""
@@ -38,11 +38,11 @@ class Cluster(ABC):
 
     @abstractmethod
     def _place(self) -> Hashable:
-        """Executors with equal places share one backend."""
+        """Return where its tools run. Executors with equal places share one backend."""
 
     @abstractmethod
     def _backend(self, bundle: Bundle, sharing: Mapping[str, Any]) -> Backend:
-        """`sharing` has the executor of each tool that runs in this place."""
+        """Make the backend of this place. `sharing` has the executor of each tool that runs in this place."""
 
 
 def place_of(executor: object) -> Hashable:

@@ -49,7 +49,7 @@ class CopiedModule:
 
 @dataclass(frozen=True, eq=False)
 class CopiedCode:
-    """Once installed it is also an import hook.
+    """The author's modules as they travel to a worker. Once installed it is also an import hook.
 
     `pickle`, and so any pool that a tool starts, wants to find a function in its module. When something imports one
     of these modules, the hook runs its file, if this machine has it, and then puts the copies in their places.
@@ -83,7 +83,7 @@ class CopiedCode:
                 del sys.modules[name]
 
     def _rename_script(self, name: str) -> None:
-        """A worker's own `__main__` is another module."""
+        """Give the author's script another name. A worker's own `__main__` is another module."""
         for each in self.definitions:
             if each.__module__ == "__main__":
                 each.__module__ = name

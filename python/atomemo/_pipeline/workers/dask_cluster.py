@@ -35,7 +35,7 @@ class Submission(NamedTuple):
 
 
 class _Installer(distributed.WorkerPlugin):
-    """Dask gives it to every worker, also to those that join later."""
+    """Installs the bundle in a worker. Dask gives it to every worker, also to those that join later."""
 
     def __init__(self, bundle: Bundle, *, is_local: bool) -> None:
         self.name = f"atomemo-{bundle.token}"
@@ -54,14 +54,14 @@ class _Installer(distributed.WorkerPlugin):
 
 @dataclass(frozen=True, repr=False)
 class _Task:
-    """An object, because Dask would look inside a tuple for tasks of its own."""
+    """One job, as Dask runs it. It is an object because Dask would look inside a tuple for tasks of its own."""
 
     job: Job
     may_rerun: bool
     bundle: Bundle | None
 
     def __call__(self) -> Sealed | None:
-        """`None` asks for the bundle: a scheduler that has restarted no longer gives it to its workers."""
+        """Run the job. `None` asks for the bundle: a scheduler that has restarted no longer gives it to its workers."""
         if self.bundle is None and not worker_side.is_installed(self.job.token):
             return None
         if not self.may_rerun and self._has_begun_before():
@@ -71,7 +71,10 @@ class _Task:
         return worker_side.run(self.job, self.bundle, lambda datagram: log_event(list(datagram)))
 
     def _has_begun_before(self) -> bool:
-        """Dask starts a task again when its worker dies. A mark on the scheduler shows that."""
+        """Tell whether this task has begun on another worker.
+
+        Dask starts a task again when its worker dies. A mark on the scheduler shows that.
+        """
         mark = distributed.Event(self.job.key, client=distributed.get_client())
         if mark.is_set():
             return True
@@ -80,7 +83,10 @@ class _Task:
 
 
 class DaskBackend(Backend):
-    """The client runs on a loop of its own, so the scheduler's traffic never delays the plugin's."""
+    """Runs jobs on a Dask cluster.
+
+    The client runs on a loop of its own, so the scheduler's traffic never delays the plugin's.
+    """
 
     def __init__(
         self, bundle: Bundle, address: str | None, workers: int, submissions: Mapping[str, Submission]
@@ -139,7 +145,10 @@ class DaskBackend(Backend):
         )
 
     async def _connected_client(self) -> Any:
-        """Dask's client gives up on a scheduler that stays away, and so is replaced. Calls wait for one attempt."""
+        """Return a client that is connected.
+
+        Dask's client gives up on a scheduler that stays away, and so is replaced. Calls wait for one attempt.
+        """
         if self._client.status != "running":
             if self._connecting is None or self._connecting.done():
                 self._connecting = self._chores.start(in_thread(self._reconnect))

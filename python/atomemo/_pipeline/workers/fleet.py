@@ -27,7 +27,10 @@ SMALL_CALL_BYTES = 64 << 10
 
 
 def _may_come_from_files(tool: Tool, arguments: Mapping[str, Any]) -> bool:
-    """Then a call's size says nothing of its arguments': a short link may stand for any table."""
+    """Tell whether an argument may have been read from a file.
+
+    Then a call's size says nothing of its arguments': a short link may stand for any table.
+    """
     if tool.reader.declares_files:
         return True
     return any(not isinstance(arguments.get(key), RowsForWorker) for key in tool.reader.keys_with_tables)

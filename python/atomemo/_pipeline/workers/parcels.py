@@ -35,7 +35,10 @@ _registering = threading.Lock()
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
     def __init__(self, output: io.BytesIO, token: str, numbers: Mapping[int, int]) -> None:
-        """`numbers` has, by its id, the number of each definition that the workers hold already."""
+        """Prepare to pickle into `output`.
+
+        `numbers` has, by its id, the number of each definition that the workers hold already.
+        """
         super().__init__(output)
         self._token = token
         self._numbers = numbers
@@ -55,7 +58,10 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
 
 
 def _reduce_cached(function: Any) -> Any:
-    """A cached function pickles as its name, which a worker cannot look up in a module that goes by value."""
+    """Pickle a cached function by value.
+
+    A cached function pickles as its name, which a worker cannot look up in a module that goes by value.
+    """
     by_value = {"__main__", *cloudpickle.list_registry_pickle_by_value()}
     if function.__module__ in by_value or "<locals>" in function.__qualname__:
         return _cached_anew, (function.__wrapped__, function.cache_parameters())
@@ -101,7 +107,10 @@ class Parcel(NamedTuple):
 
 
 class Packer:
-    """The plugin's own modules go by value, since a worker may be unable to import them."""
+    """Pickles a plugin's code and its calls for the workers.
+
+    The plugin's own modules go by value, since a worker may be unable to import them.
+    """
 
     def __init__(
         self,
@@ -146,7 +155,10 @@ class Packer:
         return is_by_value and self._can_dump(cls)
 
     def _by_reference(self, code: Code, problem: DefinitionError) -> bytes:
-        """A module that a worker can import makes its own globals there."""
+        """Pickle the code without copying the modules that a worker can import.
+
+        Such a module makes its own globals there.
+        """
         from importlib.machinery import PathFinder
 
         self._modules = {
@@ -192,7 +204,10 @@ class Packer:
 
 
 def _hinted_classes(tool: Tool) -> Iterator[type]:
-    """A postponed hint is only text, so its class would not cross with the function."""
+    """Yield the classes that a tool's hints name.
+
+    A postponed hint is only text, so its class would not cross with the function.
+    """
     hints: list[Any] = []
     with contextlib.suppress(DefinitionError):
         hints += [] if tool.signature is None else [each.hint for each in parameters_of(tool.source)]

@@ -75,7 +75,7 @@ class _Died(Exception):
 
 
 class _Process:
-    """loky starts it, because that does not run the author's `__main__` again."""
+    """One worker process. loky starts it, because that does not run the author's `__main__` again."""
 
     def __init__(self, bundle: Bundle) -> None:
         context = get_context("loky")
@@ -173,7 +173,7 @@ class _Process:
         await in_thread(self._clean_up)
 
     def _clean_up(self) -> None:
-        """A worker that is killed or dies cannot remove its call's folder."""
+        """Remove what the worker has left. A worker that is killed or dies cannot remove its call's folder."""
         self._exit_status()
         if self._last_job_key is not None:
             remove_folder(folder_path(self._last_job_key))

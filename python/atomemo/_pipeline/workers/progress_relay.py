@@ -29,7 +29,10 @@ def send_here(datagram: Datagram) -> None:
 
 
 class ProgressRelay(asyncio.DatagramProtocol):
-    """A job's key is random, so no other program here can report for it."""
+    """Carries workers' reports of progress to their calls.
+
+    A job's key is random, so no other program here can report for it.
+    """
 
     def __init__(self) -> None:
         self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)

@@ -38,7 +38,10 @@ class ResultCache:
 
 
 def _comparable(argument: object) -> object:
-    """A context also has the call's id, which never comes again."""
+    """Return the part of an argument that counts for the key.
+
+    A context also has the call's id, which never comes again.
+    """
     if not isinstance(argument, Context):
         return argument
     return [argument.parameters, argument.credentials, argument.config]

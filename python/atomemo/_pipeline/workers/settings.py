@@ -64,7 +64,10 @@ def _add_fonts(fonts: Any, paths: list[str]) -> None:
 
 
 def _warning_filters(_: Any) -> list[dict[str, Any]]:
-    """A category goes by its name, since importing the library of each would be slow."""
+    """Return the filters of warnings.
+
+    A category goes by its name, since importing the library of each would be slow.
+    """
     return [
         {
             "action": action,

@@ -184,7 +184,10 @@ def uninstall(token: str) -> None:
 
 
 def run(job: Job, bundle: Bundle | None = None, send: Send = send_here) -> Sealed:
-    """`bundle` comes along where the worker may not have it yet. `send` takes the reports of progress."""
+    """Run one job in this worker, and return its reply.
+
+    `bundle` comes along where the worker may not have it yet. `send` takes the reports of progress.
+    """
     notices: list[str] = []
     try:
         if bundle is not None and (failure := install(bundle)) is not None:
