@@ -77,7 +77,7 @@ class PluginHost:
         require_configuration: bool = False,
         configuration: Configuration | None = None,
     ) -> Session:
-        """`load`, then `init`.
+        """Loads a plugin and runs its hooks: `load`, then `init`.
 
         Args:
             source: A `Plugin`, or a manifest's path or mapping.
@@ -100,7 +100,7 @@ class PluginHost:
         return session
 
     async def activate(self, session_id: str) -> Session:
-        """From "configured", runs the lifespan and the setup hooks.
+        """Runs the lifespan and the setup hooks, from "configured".
 
         Args:
             session_id: The id of a session that `load` returned.

@@ -28,7 +28,10 @@ def split_target(target: str) -> tuple[str, str | None]:
 
 
 def load_plugin(target: str, folder: str, *, afresh: bool = False) -> PluginBase:
-    """`afresh` runs the code as it is on disk now, with that of the modules beside it."""
+    """Import a target, and return its plugin.
+
+    `afresh` runs the code as it is on disk now, with that of the modules beside it.
+    """
     place, name = split_target(target)
     is_file = place.endswith(".py")
     path = os.path.normpath(os.path.join(folder, place))
@@ -73,7 +76,10 @@ def load_plugin(target: str, folder: str, *, afresh: bool = False) -> PluginBase
 
 
 def _explain(error: BaseException) -> str:
-    """A broken rule needs only the author's line, not a traceback through this package."""
+    """Word an error of the import for the author.
+
+    A broken rule needs only the author's line, not a traceback through this package.
+    """
     if not isinstance(error, AtomemoError):
         return format_stack(error).rstrip()
     import traceback

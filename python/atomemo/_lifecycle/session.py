@@ -140,7 +140,7 @@ class Session:
         await self.module.events.emit("module:configure", {"config": applied.value, **envelope})
 
     async def activate(self) -> None:
-        """From "configured", runs the lifespan and the setup hooks."""
+        """Runs the lifespan and the setup hooks, from "configured"."""
         self._check_step("ready", only_from=("configured",))
         await self._run_step(self._set_up())
 
@@ -168,7 +168,7 @@ class Session:
             raise LifecycleError(f"{name_of(hook)} called sys.exit({error.code!r})") from None
 
     async def _run_step(self, step: Coroutine[Any, Any, None]) -> None:
-        """In a task of its own, so that `stop` can interrupt it."""
+        """Run a step in a task of its own, so that `stop` can interrupt it."""
         self._step = asyncio.create_task(step)
         try:
             await self._step

@@ -84,7 +84,10 @@ def _rename(module: ModuleType, name: str) -> None:
 
 
 def _make_importable(name: str, path: str) -> None:
-    """A spawned child inherits only `sys.path`, so it needs a file of that name."""
+    """Let a spawned child import the module by its name.
+
+    A spawned child inherits only `sys.path`, so it needs a file of that name.
+    """
     source = (
         "import sys\n"
         f"__file__ = {path!a}\n"
@@ -139,7 +142,7 @@ def is_imported_by_child(caller: dict[str, Any]) -> bool:
 
 
 def lend_name_to_script(caller: dict[str, Any]) -> None:
-    """Under `python main.py`, let another file's `from main import plugin` find the plugin that is being made."""
+    """Let another file's `from main import plugin` find the plugin that is being made under `python main.py`."""
     if caller.get("__name__") == "__main__" and str(caller.get("__file__")).endswith(".py"):
         name = getattr(caller.get("__spec__"), "name", None) or os.path.basename(caller["__file__"]).removesuffix(".py")
         sys.modules.setdefault(name, sys.modules["__main__"])
