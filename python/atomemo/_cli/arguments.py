@@ -107,7 +107,7 @@ def _rows(path: str) -> object:
 
 
 def parse_credentials(plugin: Definition, assignments: Sequence[str]) -> dict[str, dict[str, str]]:
-    """No message repeats what was typed after the equals sign."""
+    """Return the typed values, by credential and field. No message repeats what was typed after the equals sign."""
     known = {each["name"]: [field["name"] for field in each["parameters"]] for each in plugin["credentials"]}
     credentials: dict[str, dict[str, str]] = {}
     for assignment in assignments:

@@ -18,7 +18,7 @@ class Origin(NamedTuple):
 
 
 def origin() -> Origin:
-    """Installers record it as PEP 610 says, unless it was an index."""
+    """Return where this package was installed from. Installers record it as PEP 610 says, unless it was an index."""
     try:
         recorded = json.loads(metadata.distribution("atomemo").read_text("direct_url.json") or "{}")
     except (metadata.PackageNotFoundError, ValueError):

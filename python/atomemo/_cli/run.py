@@ -82,7 +82,7 @@ def serve_until_signal(server: Server, config_file: str | None, names: Sequence[
 
 
 def read_configs(path: str, names: Sequence[str]) -> Mapping[str, Mapping[str, Any]]:
-    """For one plugin, the file may also hold its values directly."""
+    """Return each plugin's configuration from a file. For one plugin, the file may also hold its values directly."""
     if path.lower().endswith(".toml"):
         import tomllib
 
@@ -103,7 +103,10 @@ def read_configs(path: str, names: Sequence[str]) -> Mapping[str, Mapping[str, A
 
 
 async def _follow(path: str, names: Sequence[str], server: Server) -> None:
-    """Compares the content each second: file events miss the symbolic links that orchestrators swap."""
+    """Reconfigure the server when the file changes.
+
+    It compares the content each second, since file events miss the symbolic links that orchestrators swap.
+    """
     seen = Path(path).read_bytes()
     while True:
         await asyncio.sleep(1)

@@ -67,5 +67,8 @@ def _blanks(name: str) -> dict[str, str]:
 
 
 def _target_of(template: Path) -> Path:
-    """A real dot file among the templates would act on the package itself."""
+    """Return the path that a template gets in the project.
+
+    A real dot file among the templates would act on the package itself.
+    """
     return template.relative_to(_TEMPLATES).with_name(template.stem.replace("dot-", ".", 1))

@@ -17,7 +17,7 @@ PROGRESS_AFTER_SECONDS = 0.5
 
 
 def printable(text: str) -> str:
-    """Text from a plugin or a server must not steer the terminal."""
+    """Return text with its control characters escaped, so that no plugin or server can steer the terminal."""
     return "".join(each if each.isprintable() or each in "\n\t" else repr(each)[1:-1] for each in text)
 
 
