@@ -32,7 +32,9 @@ class OutOfMemory(ToolError):
 
 
 def check_memory() -> None:
-    """Raises `OutOfMemory` if the running call must take no more. The core calls it during a long decoding.
+    """Check the memory that is left.
+
+    Raises `OutOfMemory` if the running call must take no more. The core calls it during a long decoding.
 
     It goes by the memory that is really free, and by no estimate, so a call that fits on the machine runs.
     """

@@ -72,7 +72,9 @@ class _FigureManagers(MutableMapping[int, Any]):
 
 
 def _is_for_everyone(state: _CallState) -> bool:
-    """A module that sets a style when it is imported does so only once, and means it for everyone.
+    """Tell whether a change of settings is meant for every call.
+
+    A module that sets a style when it is imported does so only once, and means it for everyone.
 
     That does not hold inside `rc_context`, whose changes are taken back.
     """
@@ -85,13 +87,19 @@ def _is_for_everyone(state: _CallState) -> bool:
 
 
 def _is_read_to_find_a_font() -> bool:
-    """One chart does that over a thousand times, and neither changes nor keeps the lists that it reads."""
+    """Tell whether matplotlib reads its settings only to find a font.
+
+    One chart does that over a thousand times, and neither changes nor keeps the lists that it reads.
+    """
     reader = sys._getframe(3)  # Past this function, `get` and `__getitem__`.
     return reader.f_code.co_qualname.startswith("FontManager.findfont")
 
 
 def _keep_settings_apart(matplotlib: Any) -> None:
-    """`_get`, `_set` and `_update_raw` are what matplotlib documents for raw access to its settings."""
+    """Give each call its own view of matplotlib's settings.
+
+    `_get`, `_set` and `_update_raw` are what matplotlib documents for raw access to its settings.
+    """
     shared = matplotlib.rcParams
     settings_class = type(shared)
     if not hasattr(settings_class, "_update_raw"):  # Before 3.10, `rc_context` goes around them.
@@ -147,7 +155,10 @@ def _keep_figure_lists_apart(helpers: Any) -> None:
 
 
 def _parse_formulas_in_turns(mathtext: Any) -> None:
-    """One parser serves the whole process, and the labels of a logarithmic axis are formulas too."""
+    """Put a lock around the parsing of formulas.
+
+    One parser serves the whole process, and the labels of a logarithmic axis are formulas too.
+    """
     parse = mathtext.MathTextParser.parse
     parsing = threading.RLock()
 
@@ -179,7 +190,10 @@ def _change_once(module: ModuleType) -> None:
 
 
 class _AfterImport:
-    """An import hook, since a tool may be the first to import pyplot, as `Series.plot()` does."""
+    """An import hook that acts once a module has been imported.
+
+    A tool may be the first to import pyplot, as `Series.plot()` does.
+    """
 
     def find_spec(self, name: str, path: Sequence[str] | None, target: object = None) -> ModuleSpec | None:
         if name not in _CHANGES:

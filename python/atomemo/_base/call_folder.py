@@ -43,7 +43,7 @@ class CallFolder:
 
 
 def folder_path(key: str) -> str:
-    """`key` is random, so nobody can have put anything there."""
+    """Return the path of a call's folder. `key` is random, so nobody can have put anything there."""
     import tempfile
 
     return os.path.join(tempfile.gettempdir(), f"atomemo-call-{key}")

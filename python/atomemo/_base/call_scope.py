@@ -40,12 +40,15 @@ class _Notices(set[str]):
 
 
 class CallScope(CallLocals):
-    """Making one opens it in the current context. Every call does that, so all else is made when first needed."""
+    """The owner of a running call's state.
+
+    Making one opens it in the current context. Every call does that, so all else is made when first needed.
+    """
 
     __slots__ = ("_audience", "_extra_holds", "calls", "folder_key", "mates", "name")
 
     def __init__(self, name: str, calls: Sequence[_core.Call], audience: Audience) -> None:
-        """`name` is the tool's. A batch has several `calls`, and a worker none."""
+        """Open the scope. `name` is the tool's. A batch has several `calls`, and a worker none."""
         self._opened = {}
         self._audience: Audience | None = audience
         self.name = name
@@ -128,12 +131,12 @@ def notice(message: str) -> None:
 
 
 def log_notice(message: str) -> None:
-    """For a notice that has no caller to go to."""
+    """Log a notice that has no caller to go to."""
     logger.warning("%s", one_line(masked_notice(message, ())))
 
 
 def masked_notice(message: str, secrets: Sequence[str]) -> str:
-    """It is masked before it is cut, so that no half of a secret is left."""
+    """Return a notice as it may be sent. It is masked before it is cut, so that no half of a secret is left."""
     text = mask(message, secrets).encode(errors="replace").decode()
     return text if len(text) <= MAX_NOTICE_CHARACTERS else text[: MAX_NOTICE_CHARACTERS - 1] + "…"
 

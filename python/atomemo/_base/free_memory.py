@@ -52,7 +52,10 @@ def free_bytes(stated_limit: float, root: str = "/") -> float:
 
 
 def _free_in_cgroups(root: str, swap: int) -> Iterator[float]:
-    """A limit may be on any cgroup above the process's own, and a container sees its own at the top."""
+    """Yield the bytes that each cgroup's limit leaves free.
+
+    A limit may be on any cgroup above the process's own, and a container sees its own at the top.
+    """
     for line in _text(root, "proc/self/cgroup").splitlines():
         controllers, _, path = line.partition(":")[2].partition(":")
         steps = [step for step in path.split("/") if step]

@@ -45,14 +45,17 @@ def snake_case(name: str) -> str:
 
 
 def origin_of(function: Any) -> tuple[str, str] | None:
-    """Is equal for a function and for the same one defined again, as when a notebook cell runs twice."""
+    """Return what identifies a function, also when it is defined again, as when a notebook cell runs twice."""
     function = innermost(function)
     name = getattr(function, "__qualname__", "<lambda>")
     return None if name.endswith("<lambda>") else (getattr(function, "__module__", ""), name)
 
 
 def signature_of(function: Callable[..., Any]) -> inspect.Signature:
-    """From Python 3.14 on, this evaluates the hints, and some may exist only under `TYPE_CHECKING`."""
+    """Return a function's signature.
+
+    From Python 3.14 on, this evaluates the hints, and some may exist only under `TYPE_CHECKING`.
+    """
     if sys.version_info >= (3, 14):
         from annotationlib import Format
 

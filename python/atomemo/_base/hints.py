@@ -6,7 +6,7 @@ from typing import Annotated, Any, NamedTuple, Union
 
 
 class Parts(NamedTuple):
-    """`Annotated[T | None, ...]`, however its layers were nested."""
+    """The parts of `Annotated[T | None, ...]`, however its layers were nested."""
 
     core: Any
     is_nullable: bool

@@ -67,7 +67,9 @@ async def exchange(
     stall_timeout: float = STALL_SECONDS,
     trusted_hosts: Sequence[str] | None = None,
 ) -> Response:
-    """One attempt. `body` is bytes or a path. Only a successful response is written to `save_to`.
+    """Make one attempt at an HTTP request.
+
+    `body` is bytes or a path. Only a successful response is written to `save_to`.
 
     With `trusted_hosts`, every host on the way must be public or one of them.
     """

@@ -11,7 +11,10 @@ from .threads import settle
 
 
 class Lifespan:
-    """Both halves run in one task of their own, as task groups and cancel scopes require."""
+    """Enters and leaves the author's lifespan function.
+
+    Both halves run in one task of their own, as task groups and cancel scopes require.
+    """
 
     def __init__(self, function: Callable[..., Any], module: object) -> None:
         self._function = function

@@ -21,7 +21,10 @@ _authors_folder: str | None = None
 
 
 class _Formatter(logging.Formatter):
-    """It reads the variable for each record, since `.env` is loaded after the first ones may have come."""
+    """Formats a record for the log.
+
+    It reads the variable for each record, since `.env` is loaded after the first ones may have come.
+    """
 
     def __init__(self) -> None:
         super().__init__("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%d %H:%M:%S")

@@ -16,7 +16,10 @@ class Progress(TypedDict):
 
 
 def checked_progress(done: float, total: float | None, message: object) -> Progress:
-    """The same mistake fails through every door, also one that shows no progress."""
+    """Return a report, or raise for numbers that are not finite.
+
+    The same mistake fails through every door, also one that shows no progress.
+    """
     if not math.isfinite(done) or not math.isfinite(total or 0):
         raise ValueError(f"ctx.progress takes finite numbers, not {done!r} of {total!r}")
     text = None if message is None else str(message)[:MAX_MESSAGE_CHARACTERS].encode(errors="replace").decode()
@@ -32,7 +35,7 @@ class ReportLimit:
         self._has_ended = False
 
     def allows(self, progress: Progress) -> bool:
-        """The report of the end always passes, once."""
+        """Tell whether a report may be sent now. The report of the end always passes, once."""
         now = time.monotonic()
         self._allowance = min(REPORTS_AT_ONCE, self._allowance + (now - self._counted_at) * REPORTS_A_SECOND)
         self._counted_at = now

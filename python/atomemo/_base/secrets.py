@@ -100,7 +100,10 @@ def _without_signed_query(url: re.Match[str]) -> str:
 
 
 def _without_basic_pair(header: re.Match[str]) -> str:
-    """After "Basic" may also come an ordinary word, which does not decode to `user:password`."""
+    """Mask the encoded pair of a Basic header.
+
+    After "Basic" may also come an ordinary word, which does not decode to `user:password`.
+    """
     try:
         pair = binascii.a2b_base64(header[2] + "==").decode()
     except ValueError:
@@ -124,7 +127,9 @@ def _spellings(secret: str) -> set[str]:
 
 
 def _in_base64(raw: bytes) -> Iterator[str]:
-    """By itself, and inside a longer text, where it may begin at any of three places in a group of digits."""
+    """Yield the secret's spellings in base64: by itself, and inside a longer text, where it may begin at any of three
+    places in a group of digits.
+    """
     yield binascii.b2a_base64(raw, newline=False).decode().rstrip("=")
     for skipped in range(3):
         whole_groups = raw[skipped : len(raw) - (len(raw) - skipped) % 3]

@@ -25,7 +25,10 @@ class Worker(NamedTuple):
 
     @classmethod
     def of_this_process(cls) -> "Worker | None":
-        """The variable is removed, so that no child of a tool takes itself for a worker."""
+        """Return the worker that this process is, if it is one.
+
+        The variable is removed, so that no child of a tool takes itself for a worker.
+        """
         text = os.environ.pop(VARIABLE, None)
         if text is None:
             return None
@@ -39,7 +42,7 @@ class Worker(NamedTuple):
 
     @property
     def have_all_started(self) -> bool:
-        """If so at this worker's own start, it replaces one that has died."""
+        """Tell whether every worker has started. If so at this worker's own start, it replaces one that has died."""
         return self.is_replacement or os.path.exists(os.path.join(self.folder, ALL_READY))
 
     def report_ready(self, announcement: str) -> None:

@@ -13,7 +13,10 @@ Purpose = Literal["links", "saved_objects", "jobs"]
 
 
 class PluginState:
-    """The core makes the folder when it is first needed. This also logs what the core's threads have to say."""
+    """A plugin's state folder and its keys.
+
+    The core makes the folder when it is first needed. This also logs what the core's threads have to say.
+    """
 
     def __init__(self, options: "_core.StateOptions", worker: Worker | None) -> None:
         self.worker = worker
@@ -47,7 +50,7 @@ class PluginState:
 
 
 def _log_access(route: str, fields: dict[str, object]) -> None:
-    """A name that is no tool's is the caller's own text, so it is quoted."""
+    """Write one line of the access log. A name that is no tool's is the caller's own text, so it is quoted."""
     from urllib.parse import quote
 
     facts = (f"{name}={quote(str(value), ':/=')}" for name, value in fields.items() if value is not None)

@@ -124,7 +124,10 @@ def submit(function: Callable[..., T], *arguments: Any) -> "Future[T]":
 
 
 async def wait_for(job: "Future[T]") -> T:
-    """Unlike `asyncio.wrap_future`, it carries every class of exception, and leaves cancelling to the caller."""
+    """Await a thread's result.
+
+    Unlike `asyncio.wrap_future`, it carries every class of exception, and leaves cancelling to the caller.
+    """
     loop = asyncio.get_running_loop()
     done: asyncio.Future[None] = loop.create_future()
     job.add_done_callback(lambda _: call_on(loop, settle, done, None))
@@ -159,7 +162,7 @@ def running_loop() -> asyncio.AbstractEventLoop | None:
 
 
 def block_on(coroutine: Coroutine[Any, Any, T]) -> T:
-    """What the `*_sync` methods are made of."""
+    """Run a coroutine to its end, for the `*_sync` methods."""
     if running_loop() is not None:
         coroutine.close()
         name = getattr(coroutine, "__name__", "this")

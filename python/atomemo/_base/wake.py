@@ -12,7 +12,10 @@ if hasattr(os, "register_at_fork"):
 
 
 class WakeListener(asyncio.Protocol):
-    """It owns the descriptor. A protocol works on every platform's loop, which `add_reader` does not."""
+    """Calls a function on the loop whenever the core wakes it.
+
+    It owns the descriptor. A protocol works on every platform's loop, which `add_reader` does not.
+    """
 
     def __init__(self, descriptor: int, on_wake: Callable[[], object]) -> None:
         self._socket = socket.socket(fileno=descriptor)
