@@ -14,7 +14,10 @@ KEY_VARIABLE = "HUB_DEBUG_API_KEY"
 
 
 async def renewed_key(settings: Settings) -> str | None:
-    """`None` unless the author is logged in to this very Hub: its key must not go to another host."""
+    """Return a new debug key.
+
+    It is `None` unless the author is logged in to this very Hub: its key must not go to another host.
+    """
     if settings.mode != "debug" or settings.is_production or settings.is_local_hub:
         return None
     for environment in ENVIRONMENTS:
