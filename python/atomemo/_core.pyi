@@ -97,7 +97,7 @@ def encode(
     max_bytes: int | None = None,
     only_if_light: bool = False,
 ) -> Encoded:
-    """`convert` gives a substitute for a type that the core does not know, or `NotImplemented`.
+    """Write a value as JSON. `convert` gives a substitute for a type that the core does not know, or `NotImplemented`.
 
     `max_bytes` is the limit of the door that the result is for.
     """
@@ -163,13 +163,13 @@ class Column:
     @staticmethod
     def from_codes(codes: Column, categories: Column, is_ordered: bool) -> Column: ...
     def pack(self) -> bytes:
-        """For a column from one of the core's readers, on its way to another process."""
+        """Return a column from one of the core's readers as bytes, for its way to another process."""
 
     @staticmethod
     def unpack(packed: bytes) -> Column: ...
     @staticmethod
     def from_objects(cells: Sequence[object]) -> Column | None:
-        """`None` unless one type holds every cell without loss."""
+        """Make a column, or return `None` unless one type holds every cell without loss."""
 
     def with_pandas_dtype(self, dtype: str) -> Column: ...
     @property
@@ -192,7 +192,10 @@ class Column:
     def suits_polars(self) -> bool: ...
     def __len__(self) -> int: ...
     def values(self) -> bytearray | Memory:
-        """The caller may change them. They are a copy, unless the column was read from Arrow into memory of its own."""
+        """Return the bytes of the values.
+
+        The caller may change them. They are a copy, unless the column was read from Arrow into memory of its own.
+        """
 
     def missing(self) -> bytearray | None: ...
     def objects(self) -> list[Any]: ...
@@ -225,18 +228,18 @@ class ArrowTable:
         """Whether it says that this package wrote it. Anyone can say so."""
 
     def unpacked_bytes(self) -> int:
-        """Its size if no two cells shared their text."""
+        """Return its size if no two cells shared their text."""
 
     def rows(self) -> ColumnTable: ...
     def first_rows(self, max_rows: int, max_bytes: int) -> bytes:
-        """As JSON."""
+        """Return the first rows as JSON."""
 
     def write(self, path: str) -> None: ...
     def stream_parts(self) -> list[Memory]: ...
 
 @final
 class ColumnTable:
-    """Is written as a list of row objects."""
+    """A table that is held as columns, and written as a list of row objects."""
 
     def __new__(cls, names: Sequence[object], columns: Sequence[Column | list[Any]], height: int) -> Self: ...
     @property
@@ -255,13 +258,13 @@ class NotRows:
 
 @final
 class Keyed:
-    """Is written as one object."""
+    """Keys and values that are written as one object."""
 
     def __new__(cls, keys: Sequence[object], column: Column | list[Any]) -> Self: ...
 
 @final
 class Tensor:
-    """Is written as nested lists of the column's values, in row-major order."""
+    """An array that is written as nested lists of the column's values, in row-major order."""
 
     def __new__(cls, column: Column | list[Any], shape: Sequence[int]) -> Self: ...
 
@@ -284,11 +287,17 @@ class CompiledSchema:
 # Tables
 
 class Unreadable(ValueError):
-    """Its arguments are the problem, and a list of remedies as pairs of an option and its purpose."""
+    """The table reader has refused a file.
+
+    Its arguments are the problem, and a list of remedies as pairs of an option and its purpose.
+    """
 
 @type_check_only
 class Reading(TypedDict, total=False):
-    """It has one of `rows`, `columnar` and `undecoded`. The last two are the content after any decompression."""
+    """What the table reader has made of a file.
+
+    It has one of `rows`, `columnar` and `undecoded`. The last two are the content after any decompression.
+    """
 
     found: str
     notices: list[str]
@@ -300,11 +309,17 @@ class Reading(TypedDict, total=False):
     undecoded: bytes
 
 def read_table(content: bytes, options: Mapping[str, Any], count_bytes: Callable[[int], None]) -> Reading:
-    """The options are those of `src/tables/options.rs`. It does not hold the GIL."""
+    """Read a table from a file's content.
+
+    The options are those of `src/tables/options.rs`. It does not hold the GIL.
+    """
 
 @type_check_only
 class TypedColumn(TypedDict, total=False):
-    """It has `column`, or else the first faults by row, and the count of all."""
+    """What a `ColumnTyper` has made of a column.
+
+    It has `column`, or else the first faults by row, and the count of all.
+    """
 
     column: Column | list[int | None]
     faults: list[tuple[int, str]]
@@ -318,19 +333,19 @@ class ColumnTyper:
 
     def __new__(cls, field: Mapping[str, Any], height: int) -> Self: ...
     def add(self, cells: Column | Encoded | int) -> None:
-        """`cells` may be a JSON array, or the height of a table that lacks them."""
+        """Add a piece of the column. `cells` may be a JSON array, or the height of a table that lacks them."""
 
     def finish(self) -> TypedColumn: ...
 
 def cells_between(column: Column, start: int, stop: int) -> list[Any]:
-    """As JSON has them, but for bytes and infinities."""
+    """Return the cells as JSON has them, but for bytes and infinities."""
 
 def loosely(name: str) -> str:
-    """Without its case, spaces, `_` and `-`."""
+    """Return a name without its case, spaces, `_` and `-`."""
 
 @final
 class TableWriter:
-    """The plan is in `src/tables/write.rs`."""
+    """Writes a table as a file. The plan is in `src/tables/write.rs`."""
 
     def __new__(cls, plan: Mapping[str, Any]) -> Self: ...
     def write(self, json: bytes, meanings: list[str]) -> None: ...
@@ -440,14 +455,14 @@ class Binder:
     """Binds the usual calls of one tool."""
 
     def __new__(cls, plan: object) -> Self:
-        """`plan` is a `BindingPlan`."""
+        """Make the binder of a `BindingPlan`."""
 
     def bind(self, call: Call, context: object) -> dict[str, Any] | None:
         """Does what `Tool.bind` does. It returns `None`, and has validated nothing, for a call that is not usual."""
 
 @final
 class Call:
-    """Only its first answer counts. Dropped without one, it answers `sdk:crash`."""
+    """One call from any door. Only its first answer counts. Dropped without one, it answers `sdk:crash`."""
 
     @property
     def id(self) -> int: ...
@@ -499,7 +514,7 @@ class Call:
         """Returns whether this became the answer."""
 
     def add_notice(self, text: str) -> None:
-        """It goes out with the answer. Repeats, and all but the first 20, are dropped."""
+        """Add a notice for the caller. It goes out with the answer. Repeats, and all but the first 20, are dropped."""
 
     def show_progress(self, progress: Mapping[str, object]) -> None:
         """Hands it to the call's door."""
@@ -625,23 +640,26 @@ class JobOptions(TypedDict):
 
 @final
 class Gateway:
-    """Making one, moving a file and closing all block, without the GIL. They raise `OSError`."""
+    """The HTTP and MCP doors, with their files and jobs.
+
+    Making one, moving a file and closing all block, without the GIL. They raise `OSError`.
+    """
 
     def __new__(cls, limits: GatewayLimits, state: State, store: StoreOptions, jobs: JobOptions) -> Gateway:
-        """Raises `ValueError` for a wrong setting of jobs."""
+        """Open the store and prepare the jobs. Raises `ValueError` for a wrong setting of jobs."""
 
     def listen(self, options: ListenOptions, report_health: Callable[[], tuple[bool, str]]) -> str:
         """Returns its URL. Calls are refused until `publish`."""
 
     def log_access(self) -> None: ...
     def announce_end(self) -> None:
-        """From now on, each answer closes its connection."""
+        """Close each connection after its answer, from now on."""
 
     def serve_streams(self, input: int, output: int) -> int:
         """Returns a descriptor that becomes readable when the input has ended."""
 
     def publish(self, dispatcher: Dispatcher | None, offer: bytes) -> None:
-        """Without a dispatcher, MCP clients can read the offer, and their calls wait."""
+        """Give callers the tools. Without a dispatcher, MCP clients can read the offer, and their calls wait."""
 
     def put_file(self, file: FileToStore, body: bytes | str, call: Call | None) -> str:
         """Keeps bytes, or the file at a path, and returns the address. It is not evicted before `call` ends."""
@@ -656,12 +674,15 @@ class Gateway:
         """The file in memory that is the caller's own, or `None` if it is not Arrow."""
 
     def has_given_out(self, address: str, call: Call | None) -> bool:
-        """Raises `ValueError` for an address of this server that has expired or is forged."""
+        """Tell whether this server has given out an address.
+
+        Raises `ValueError` for an address of this server that has expired or is forged.
+        """
 
     def get_file(
         self, address: str, save_to: str | None, max_bytes: int | None, take_piece: Callable[[bytes], None]
     ) -> bytes:
-        """`take_piece` is given the start of a large file, and the result is the rest."""
+        """Fetch a stored file. `take_piece` is given the start of a large file, and the result is the rest."""
 
     @staticmethod
     def percent_decoded(text: str) -> bytes: ...
@@ -698,7 +719,10 @@ class MessageEvent(TypedDict):
 
 @type_check_only
 class LinkEvent(TypedDict):
-    """Each kind has the keys of its variant in `src/transport/state.rs`."""
+    """Something that has happened to the connection.
+
+    Each kind has the keys of its variant in `src/transport/state.rs`.
+    """
 
     kind: Literal[
         "opened", "closed", "error", "key_refused", "joined", "left", "reply", "message", "traced", "finished"
@@ -770,7 +794,10 @@ class Transfer:
         save_to: str | None,
         take_piece: Callable[[bytes], None],
     ) -> HttpResponse:
-        """`take_piece` is given the start of a large response, and the response's `body` is the rest."""
+        """Make the exchange.
+
+        `take_piece` is given the start of a large response, and the response's `body` is the rest.
+        """
 
     def cancel(self) -> None: ...
     @property

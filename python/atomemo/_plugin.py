@@ -264,7 +264,10 @@ class Plugin(PluginBase, Decorators):
 
 
 def _is_redefined(old: Callable[..., Any], new: Callable[..., Any]) -> bool:
-    """A notebook cell that runs again makes new code. Two hooks in one file may share a name such as `_`."""
+    """Tell whether a function is an earlier one, defined again.
+
+    A notebook cell that runs again makes new code. Two hooks in one file may share a name such as `_`.
+    """
     old_code, new_code = (getattr(innermost(each), "__code__", None) for each in (old, new))
     if old_code is None or new_code is None or origin_of(new) is None or origin_of(old) != origin_of(new):
         return False

@@ -31,7 +31,7 @@ class DecoratedCredential(NamedTuple):
     definition: dict[str, Any]
 
     def add_to(self, catalog: Catalog, prefix: str = "") -> None:
-        """It keeps its name, so that toolboxes can share it."""
+        """Add the credential to a catalog. It keeps its name, so that toolboxes can share it."""
         build = partial(typed_credential, self.source, self.definition)
         renaming = "class" if isinstance(self.source, type) else "function"
         catalog.add("credential", self.definition.get("name") or name_of(self.source), build, _rename(self, renaming))
@@ -61,7 +61,10 @@ class DecoratedTool(NamedTuple):
         catalog.add("tool", f"{prefix}{name}", build, _rename(self, "function"))
 
     def _boxed_credential_classes(self) -> Iterator[type]:
-        """Their toolbox may be included later, and until then they would pass for sections of the form."""
+        """Yield the credential classes that toolboxes hold.
+
+        Their toolbox may be included later, and until then they would pass for sections of the form.
+        """
         for parameter in parameters_of(self.function) if _boxed_credentials else ():
             hint = parts_of(parameter.hint).core
             if isinstance(hint, type) and hint in _boxed_credentials:

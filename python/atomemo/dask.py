@@ -11,7 +11,7 @@ __all__ = ["DaskExecutor"]
 
 
 class DaskExecutor(Cluster):
-    """`@plugin.tool(executor=DaskExecutor())`.
+    """Runs a tool on a Dask cluster: `@plugin.tool(executor=DaskExecutor())`.
 
     Args:
         address: The scheduler's. Without one, a local cluster on loopback starts and stops with the plugin.
