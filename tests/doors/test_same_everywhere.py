@@ -5,7 +5,7 @@ import json
 from mcp import Client
 from support.served import build
 
-from atomemo import ToolError
+from atomemo import Plugin, ToolError
 from atomemo.testing import LocalHub
 
 SHOP = {"api_key": "s3cret-value", "port": 8}
@@ -55,3 +55,15 @@ async def test_results_codes_and_messages_agree(serve, monkeypatch):
                 assert without_advice == f"{error.code}: {error.message}"
                 assert "s3cret" not in error.message
     assert seen.count("hub") == seen.count("http") == seen.count("mcp") > 0
+
+
+async def test_only_the_hubs_null_stands_for_a_default_that_its_form_cannot_hold(serve):
+    plugin = Plugin("test-plugin")
+
+    @plugin.tool
+    async def name_separator(sep: str | None = " "):
+        return sep
+
+    assert serve(plugin).call("name_separator", sep=None).json()["data"] is None
+    async with LocalHub(plugin) as hub:
+        assert await hub.invoke("name_separator", {"sep": None}) == " "
