@@ -49,6 +49,10 @@ impl Ledger {
         self.overdrawers > 0
     }
 
+    pub fn is_half_full(&self) -> bool {
+        self.common > self.common_limit / 2
+    }
+
     pub fn can_receive(&self, holding: &Holding, bytes: usize) -> bool {
         let is_alone = self.common == holding.common;
         is_alone || self.fits_common(bytes) || self.fits_reserve(holding, bytes)

@@ -30,7 +30,8 @@
 //! The overdraft ends where the machine's memory does: `_base/budget.py` stops a call when too little is really free.
 //!
 //! `ledger` has these rules, with no lock and no I/O. `share` puts them behind a lock that is always taken last, so
-//! a share may be dropped anywhere. `trim` returns freed memory to the system.
+//! a share may be dropped anywhere. `trim` returns freed memory to the system, and does so at once while the budget
+//! is more than half full.
 
 mod estimate;
 mod ledger;

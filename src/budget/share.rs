@@ -118,6 +118,9 @@ impl Share {
         let mut state = self.budget.state.lock();
         let result = change(&mut state, &mut holding);
         self.budget.is_overdrawn.store(state.ledger.is_overdrawn(), Relaxed);
+        if state.ledger.is_half_full() {
+            trim::hurry();
+        }
         result
     }
 }

@@ -1,20 +1,31 @@
 //! Returning freed memory to the system.
 //!
-//! mimalloc returns it only during later allocations, and glibc only from the top of a heap. A server that falls idle
-//! after large calls would keep their memory for good.
+//! mimalloc keeps it for a second, and returns it only during later allocations; glibc only from the top of a heap.
+//! Left to them, a busy server would hold a second's worth of large bodies that no budget counts, and one that falls
+//! idle would keep their memory for good.
 
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::time::Duration;
+use std::time::{Duration, Instant};
+
+use parking_lot::{Condvar, Mutex};
 
 /// Less than this is soon used again.
 const LEAST_BYTES: usize = 16 << 20;
 /// Lets Python drop a call's values first, and keeps the cost low while large calls keep coming.
-const DELAY: Duration = Duration::from_secs(2);
-/// What an idle thread has freed comes back only when that thread ends, which takes 32 seconds.
-const ROUNDS_AFTER_THE_LAST_CALL: u32 = 18;
+const USUAL_PAUSE: Duration = Duration::from_secs(2);
+/// What an idle thread has freed comes back only when that thread ends, which takes 30 seconds.
+const TIME_AFTER_THE_LAST_CALL: Duration = Duration::from_secs(36);
+/// All cores together free only tens of megabytes in this time.
+const HURRIED_PAUSE: Duration = Duration::from_millis(20);
+const HURRIED_TIME: Duration = Duration::from_secs(1);
 
-static IS_PLANNED: AtomicBool = AtomicBool::new(false);
-static IS_WANTED: AtomicBool = AtomicBool::new(false);
+/// What the trimming thread is to do. There is such a thread whenever there is a plan.
+struct Plan {
+    hurries_until: Instant,
+    ends_at: Instant,
+}
+
+static PLAN: Mutex<Option<Plan>> = Mutex::new(None);
+static HURRY: Condvar = Condvar::new();
 
 // SAFETY: these are the documented signatures, and any thread may call either function with any value.
 unsafe extern "C" {
@@ -23,29 +34,53 @@ unsafe extern "C" {
     safe fn malloc_trim(padding: usize) -> std::ffi::c_int;
 }
 
+/// Has freed memory returned every few seconds for a while, if `bytes` is much.
 pub fn note_freed(bytes: usize) {
-    if bytes < LEAST_BYTES {
+    if bytes >= LEAST_BYTES {
+        extend_plan(Duration::ZERO);
+    }
+}
+
+/// Has the core's freed memory returned almost at once, for the next second.
+pub fn hurry() {
+    extend_plan(HURRIED_TIME);
+}
+
+fn extend_plan(hurried_time: Duration) {
+    let now = Instant::now();
+    let mut current = PLAN.lock();
+    if current.is_none() && std::thread::Builder::new().name("atomemo-trim".into()).spawn(follow_plan).is_err() {
         return;
     }
-    IS_WANTED.store(true, Relaxed);
-    if !IS_PLANNED.swap(true, Relaxed) {
-        let started = std::thread::Builder::new().name("atomemo-trim".into()).spawn(trim_until_quiet);
-        if started.is_err() {
-            IS_PLANNED.store(false, Relaxed);
+    let plan = current.get_or_insert(Plan { hurries_until: now, ends_at: now });
+    if plan.hurries_until <= now && !hurried_time.is_zero() {
+        HURRY.notify_one();
+    }
+    plan.hurries_until = plan.hurries_until.max(now + hurried_time);
+    plan.ends_at = now + TIME_AFTER_THE_LAST_CALL;
+}
+
+fn follow_plan() {
+    // mimalloc collects nothing for a thread that has never allocated.
+    drop(std::hint::black_box(Box::new(0)));
+    let mut python_trimmed_at = Instant::now();
+    while wait_for_next_round() {
+        mi_collect(true);
+        if python_trimmed_at.elapsed() >= USUAL_PAUSE {
+            #[cfg(all(target_os = "linux", target_env = "gnu"))]
+            malloc_trim(0);
+            python_trimmed_at = Instant::now();
         }
     }
 }
 
-fn trim_until_quiet() {
-    // mimalloc collects nothing for a thread that has never allocated.
-    drop(std::hint::black_box(Box::new(0)));
-    let mut rounds_left = ROUNDS_AFTER_THE_LAST_CALL;
-    while rounds_left > 0 {
-        std::thread::sleep(DELAY);
-        rounds_left = if IS_WANTED.swap(false, Relaxed) { ROUNDS_AFTER_THE_LAST_CALL } else { rounds_left - 1 };
-        mi_collect(true);
-        #[cfg(all(target_os = "linux", target_env = "gnu"))]
-        malloc_trim(0);
-    }
-    IS_PLANNED.store(false, Relaxed);
+/// Returns false once the plan has ended.
+fn wait_for_next_round() -> bool {
+    let now = Instant::now();
+    let mut current = PLAN.lock();
+    current.take_if(|plan| plan.ends_at <= now);
+    let Some(plan) = &*current else { return false };
+    let pause = if now < plan.hurries_until { HURRIED_PAUSE } else { USUAL_PAUSE };
+    HURRY.wait_for(&mut current, pause);
+    true
 }

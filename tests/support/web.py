@@ -1,5 +1,6 @@
 """An HTTP server on loopback whose answers a test scripts."""
 
+import contextlib
 import json
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -49,7 +50,8 @@ class _Handler(BaseHTTPRequestHandler):
         for name, value in {"Content-Length": len(content), **dict(*headers)}.items():
             self.send_header(name, value)
         self.end_headers()
-        self.wfile.write(content)
+        with contextlib.suppress(ConnectionError):  # A client may give up a download.
+            self.wfile.write(content)
 
     do_PUT = do_POST = do_DELETE = do_GET
 
