@@ -1,6 +1,7 @@
 import pytest
 from hypothesis import HealthCheck, settings
 from support.hub import PhoenixHub
+from support.platforms import skip_without_posix
 from support.processes import Processes
 from support.web import WebServer
 
@@ -52,6 +53,7 @@ async def phoenix():
 
 @pytest.fixture
 async def processes():
+    skip_without_posix("process groups and signals")
     async with Processes() as started:
         yield started
 

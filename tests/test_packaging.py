@@ -12,8 +12,9 @@ from pathlib import Path
 import pytest
 from packaging.requirements import Requirement
 from support import ROOT
+from support.platforms import needs_posix
 
-pytestmark = pytest.mark.timeout(1800)
+pytestmark = [pytest.mark.timeout(1800), needs_posix("the layout of an environment")]
 # An unoptimised build into one folder: the packaging is the same, and the dependencies compile once.
 BUILDING = {"CARGO_TARGET_DIR": str(ROOT / "target/packaging"), "MATURIN_PEP517_ARGS": "--profile dev"}
 

@@ -4,6 +4,7 @@ from pathlib import Path
 from unittest.mock import ANY
 
 import pytest
+from support.platforms import needs_posix
 from support.processes import atomemo, write
 
 from atomemo import Plugin
@@ -26,6 +27,7 @@ def account(web):
     return write(Path(os.environ["CHOICEFORM_CONFIG_DIR"], "atomemo.json"), json.dumps(content))
 
 
+@needs_posix("the modes of files")
 def test_a_login_polls_and_keeps_the_rest_of_the_file(account, web):
     waiting = [(400, {"error": "authorization_pending"}), (502, "restarting"), (400, {"error": "slow_down"})]
     web.on("/v1/auth/device/token", *waiting, (200, {"access_token": "new-token"}))

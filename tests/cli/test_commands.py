@@ -1,11 +1,11 @@
 import json
 import os
-import pty
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+from support.platforms import skip_without_posix
 from support.processes import atomemo, python, write, write_plugin
 
 
@@ -92,7 +92,8 @@ def test_definition_prints_what_is_registered():
 
 
 def on_a_terminal(*arguments, **env):
-    ours, theirs = pty.openpty()
+    skip_without_posix("a terminal")
+    ours, theirs = os.openpty()
     env = os.environ | {"TERM": "xterm", **env}
     with subprocess.Popen([sys.executable, "-m", "atomemo", *arguments], stdout=theirs, stderr=theirs, env=env):
         os.close(theirs)

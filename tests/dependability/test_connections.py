@@ -1,7 +1,6 @@
 """Clients that are idle, slow or many cost the others nothing."""
 
 import contextlib
-import resource
 import socket
 import time
 
@@ -56,6 +55,8 @@ async def test_idle_connections_leave_descriptors_to_probes_and_tools(processes,
 
 
 async def test_the_idlest_of_too_many_connections_goes_first(processes):
+    import resource
+
     if resource.getrlimit(resource.RLIMIT_NOFILE)[0] < 6000:
         pytest.skip("This process may not open 6,000 descriptors.")
     _, url = await serve(processes)

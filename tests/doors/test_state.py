@@ -8,6 +8,7 @@ from pathlib import Path
 import httpx
 import pytest
 from support.first_links import first_link
+from support.platforms import needs_posix
 from support.processes import write, write_plugin
 
 from atomemo import ConfigError
@@ -78,6 +79,7 @@ def test_wrong_settings_fail_at_the_start(serve, monkeypatch):
     assert "short-key" not in str(refusal.value)
 
 
+@needs_posix("the modes of files")
 def test_a_state_folder_that_is_removed_comes_back_private_and_with_its_key(serve, monkeypatch):
     monkeypatch.setenv("ATOMEMO_STATE_DIR", "state")
     http = serve()
@@ -100,6 +102,7 @@ def test_the_first_secret_key_signs_and_the_others_still_open(serve, monkeypatch
     assert not list(Path("store").rglob("*.key"))
 
 
+@needs_posix("the modes of files")
 def test_replicas_share_the_folders_key_and_restore_it(serve, monkeypatch):
     monkeypatch.setenv("ATOMEMO_FILE_STORE", "store")
     one, other = serve(), serve()

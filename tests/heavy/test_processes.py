@@ -34,8 +34,9 @@ async def test_everything_crosses_and_the_lifespan_runs_once_in_each(processes, 
     assert sorted(re.findall(r"unloaded in (\d+)", process.output)) == sorted(loaded)
 
 
-@pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGSEGV])
-async def test_a_dead_worker_costs_its_own_call_and_is_replaced(processes, phoenix, number):
+@pytest.mark.parametrize("name", ["SIGKILL", "SIGSEGV"])
+async def test_a_dead_worker_costs_its_own_call_and_is_replaced(processes, phoenix, name):
+    number = signal.Signals[name]
     process = await processes.plugin(phoenix, tools_on('"process"'), TWO)
     doomed = await phoenix.begin("wait_for_file", {"path": "go"})
     worker = int(await process.says(r"waiting in (\d+)"))

@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import pty
 import select
 import signal
 import socket
@@ -19,6 +18,7 @@ from nbclient import NotebookClient
 from support import job_plugin
 from support.changes import PATIENCE_SECONDS
 from support.job_servers import eventually
+from support.platforms import needs_posix
 
 from atomemo import File, Plugin, ToolError
 from atomemo.client import Client
@@ -148,9 +148,10 @@ def test_the_retries_end(servers, gate):
     assert code_of(impatient.result) == code_of(lambda: patient.result(timeout=0.1)) == "transient:connection_failed"
 
 
+@needs_posix("a terminal")
 def test_a_terminal_shows_progress_and_an_interrupt_cancels_the_call(servers, gate):
     script = f"from atomemo.client import Client; Client({servers.start().url!r}).call('one_at_a_time')"
-    screen, terminal = pty.openpty()
+    screen, terminal = os.openpty()
     with subprocess.Popen([sys.executable, "-c", script], stderr=terminal) as process:
         try:
             visit, shown = gate.next(), b""

@@ -1,13 +1,13 @@
 """What is stored, and databases that are old, new, damaged, full or behind TLS."""
 
 import json
-import resource
 import shutil
 
 import pytest
 import trustme
 from support.job_samples import SAMPLES
 from support.job_servers import ASYNC, SECRET_KEY, eventually
+from support.platforms import needs_linux
 from support.postgres import PASSWORD
 
 from atomemo import ConfigError, Plugin
@@ -93,8 +93,10 @@ def test_a_damaged_file_is_named_and_may_be_moved_away(servers, tmp_path, caplog
     assert http.ending(http.submit("echo_text", text="afresh")) == ("succeeded", "afresh")
 
 
-@pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="needs Linux, to limit the size of another's files")
+@needs_linux("a limit on the size of another process's files")
 def test_a_full_disk_refuses_new_jobs_and_loses_no_running_one(servers, gate):
+    import resource
+
     replica = servers.spawn()
     job = replica.submit("one_at_a_time", label="kept")
     visit = gate.next()

@@ -7,6 +7,7 @@ import subprocess
 import httpx
 import pytest
 from support.object_store import free_ports
+from support.platforms import needs_linux
 from support.processes import write
 
 OPERATOR = {"x-api-key": "the-operator-has-this"}
@@ -38,6 +39,7 @@ async def test_the_operator_alone_sees_calls_failures_and_durations_by_tool(star
 
 @pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("promtool"), reason="needs Prometheus and its promtool")
+@needs_linux("connections that are spread among the workers")
 async def test_prometheus_scrapes_it_and_promtool_finds_no_fault(start):
     server = await start("--workers", 2, **TOKENS)
     call_each_kind(server)

@@ -7,7 +7,10 @@ import signal
 from pathlib import Path
 
 import httpx
+from support.platforms import needs_linux
 from support.processes import atomemo, write, write_plugin
+
+pytestmark = needs_linux("/proc, and connections that are spread among the workers")
 
 
 def ids_of_both(server):

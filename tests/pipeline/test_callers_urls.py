@@ -2,6 +2,7 @@
 
 import pytest
 from support.calls import call, failure
+from support.platforms import needs_linux
 from support.web import WebServer
 
 from atomemo import File
@@ -48,6 +49,7 @@ async def test_the_hubs_url_is_preferred(plugin, web):
 
 
 @pytest.mark.parametrize("is_redirected", [False, True])
+@needs_linux("a second loopback address")
 async def test_a_private_host_needs_to_be_allowed(web, private, monkeypatch, is_redirected):
     web.on("/moved", (302, "", {"Location": f"{private.url}/file"}))
     file = at(f"{web.url}/moved" if is_redirected else f"{private.url}/file")

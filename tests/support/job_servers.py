@@ -16,6 +16,7 @@ import httpx
 
 from . import job_plugin
 from .changes import PATIENCE_SECONDS
+from .platforms import skip_without_posix
 from .processes import write
 
 ASYNC = {"Prefer": "respond-async"}
@@ -109,8 +110,8 @@ class Replica(Caller):
         assert found, f"{pattern!r} is not in:\n{self.output}"
         return found
 
-    def end(self, number=signal.SIGKILL):
-        self.process.send_signal(number)
+    def end(self, number=None):
+        self.process.send_signal(number or signal.SIGKILL)
         return self.process.wait(PATIENCE_SECONDS)
 
 
@@ -131,6 +132,7 @@ class Servers:
         return self._opened.enter_context(Caller(url, headers))
 
     def spawn(self, **options):
+        skip_without_posix("signals")
         source = Path(job_plugin.__file__).read_text("utf-8")
         write("main.py", f"{source}\n\nplugin = build(**{options!r})\n")
         command = [sys.executable, "-u", "-m", "atomemo", "serve", "main.py", "--port", "0"]

@@ -19,6 +19,7 @@ import trustme
 from . import ROOT
 from .changes import PATIENCE_SECONDS
 from .object_store import free_ports
+from .platforms import skip_without_posix
 
 PASSWORD = "a-database-password"
 NOBODY = 65534
@@ -55,6 +56,7 @@ class Postgres:
 
     def __init__(self, *, is_durable=False):
         """Only a benchmark needs it to flush its files."""
+        skip_without_posix("users and signals")
         self._is_durable = is_durable
         self._installation = find_installation()
         self._folder = Path(tempfile.mkdtemp(prefix="atomemo-postgres-"))
