@@ -36,9 +36,9 @@ class HubService:
         """What each topic has registered."""
         self.on_change: Callable[[str], None] = lambda topic: None
         self.on_progress: Callable[[dict[str, Any]], object] = lambda report: None
-        """Gets `{request_id, done, total, message}`."""
+        """Shows a report, which is `{request_id, done, total, message}`."""
         self.on_notice: Callable[[dict[str, Any]], object] = lambda notice: None
-        """Gets `{request_id, message}`, before the call's answer."""
+        """Shows a notice, which is `{request_id, message}`, before the call's answer."""
         self._max_message_bytes = max_message_bytes
         self._answers: dict[str, asyncio.Future[tuple[str, dict[str, Any]]]] = {}
         self._tasks = Tasks()
@@ -65,7 +65,7 @@ class HubService:
             settle(answer, ("error", {"error": {"code": "sdk:crash", "message": reason}}))
 
     async def checked(self, definition: Mapping[str, Any], payload: Mapping[str, Any]) -> dict[str, Any]:
-        """A tool's call after the Hub's check of values. Raises `ToolError` where the Hub would not call."""
+        """Puts a tool's call through the Hub's check of values. Raises `ToolError` where the Hub would not call."""
         tool = next((tool for tool in definition["tools"] if tool["name"] == payload.get("tool_name")), None)
         if tool is None:
             return dict(payload)
@@ -83,7 +83,7 @@ class HubService:
         return await self._ask(topic, event, message["request_id"], encoded.json)
 
     async def describe(self, topic: str) -> Any:
-        """The schemas of each tool, which a definition does not hold."""
+        """Asks for the schemas of each tool, which a definition does not hold."""
         request_id = os.urandom(8).hex()
         return await self._ask(topic, "describe", request_id, _core.encode({"about": request_id}).json)
 
@@ -109,7 +109,7 @@ class HubService:
         return file_ref(describe_file(file), res_key)
 
     def fetch(self, reference: Mapping[str, Any]) -> File:
-        """The file that a `file_ref` stands for."""
+        """Returns the file that a `file_ref` stands for."""
         file = file_from(reference, FileStore(), is_declared=False)
         if not reference.get("res_key"):
             return file
