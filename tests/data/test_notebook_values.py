@@ -87,6 +87,43 @@ async def test_other_libraries_charts():
     assert b"<script src=" not in page
 
 
+async def test_scikit_learns_displays_are_pictures():
+    from sklearn.metrics import ConfusionMatrixDisplay, RocCurveDisplay
+
+    drawn = RocCurveDisplay.from_predictions([0, 1, 1], [0.1, 0.8, 0.4])
+    drawn.figure_.set_size_inches(2, 2)
+    assert (await picture_of(drawn)).height < 300
+    assert (await picture_of(ConfusionMatrixDisplay(np.eye(2)))).format == "PNG"  # It has not been plotted.
+
+
+class Bundled:
+    def __init__(self, bundle):
+        self.bundle = bundle
+
+    def _repr_mimebundle_(self, include, exclude):
+        return self.bundle
+
+
+@pytest.mark.parametrize(
+    ("bundle", "filename", "ending"),
+    [
+        ({"text/html": "<p>", "image/png": b"\x89PNG"}, "image.png", b"\x89PNG"),
+        (({"image/png": "iVBO\nRw==\n"}, {"image/png": {"width": 1}}), "image.png", b"\x89PNG"),
+        ({"image/jpeg": "/9j/"}, "image.jpg", b"\xff\xd8\xff"),
+        ({"image/svg+xml": "<svg>é</svg>"}, "image.svg", "<svg>é</svg>".encode()),
+        ({"text/plain": "a", "text/html": "<p>a</p>"}, "page.html", b"<p>a</p>"),
+    ],
+)
+async def test_a_bundle_gives_its_picture_or_its_page(bundle, filename, ending):
+    ((name, content),) = (await files_of(Bundled(bundle))).values()
+    assert (name, content[-len(ending) :]) == (filename, ending)
+
+
+@pytest.mark.parametrize("bundle", [None, {"text/plain": "a"}])
+async def test_a_bundle_with_nothing_to_show_is_refused(bundle):
+    assert "Bundled, which has no JSON form" in (await failure(sent(Bundled(bundle)))).message
+
+
 async def test_a_stylers_cells_stay_text():
     ((name, page),) = (await files_of(pd.DataFrame({"a": ["<b>x</b>"]}).style)).values()
     assert name == "table.html"

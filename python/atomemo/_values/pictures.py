@@ -1,9 +1,12 @@
 """Charts, images and styled tables, as files. Each is known by what it can do, not by its class."""
 
+import base64
+import copy
 import html
 import io
 import sys
 import threading
+from collections.abc import Iterator
 from importlib.util import find_spec
 from typing import Any
 
@@ -15,12 +18,27 @@ _PNG_MODES = ("1", "L", "LA", "P", "RGB", "RGBA", "I;16")
 _PAGE_WITHOUT_SCRIPTS = (
     '<!doctype html><meta charset="utf-8"><meta http-equiv="Content-Security-Policy" '
     "content=\"default-src 'none'; style-src 'unsafe-inline'; img-src data:\">\n"
+    "<style>body{font:14px system-ui,sans-serif}table{border-collapse:collapse}th,td{padding:4px 10px}</style>\n"
 )
+_PAGE_WITH_SANDBOX = (
+    '<!doctype html><meta charset="utf-8"><meta name="viewport" content="width=device-width"><title>Map</title>'
+    '<iframe title="Map" sandbox="allow-scripts" style="position:fixed;inset:0;width:100%;height:100%;border:0" '
+    'srcdoc="CONTENT"></iframe>'
+)
+_IMAGE_NAMES = {"image/png": "image.png", "image/jpeg": "image.jpg", "image/svg+xml": "image.svg"}
+DISPLAY_METHODS = {
+    "_repr_png_": "image/png",
+    "_repr_html_": "text/html",
+    "_repr_mimebundle_": None,
+    "_repr_jpeg_": "image/jpeg",
+    "_repr_svg_": "image/svg+xml",
+}
+"""The methods by which a notebook shows a value, each with the media type that it gives. A bundle has several."""
 _MARKS = {b"\x89PNG": ".png", b"\xff\xd8\xff": ".jpg", b"GIF8": ".gif", b"%PDF": ".pdf", b"PAR1": ".parquet"}
 
 
 def from_figure(value: Any) -> File:
-    """A matplotlib figure, anything drawn on one, or anything else with `savefig`, such as seaborn's grids."""
+    """Draws a PNG of a matplotlib figure, of anything on one, or of anything with `savefig`, such as a seaborn grid."""
     figure = getattr(value, "figure", None) or getattr(value, "fig", value)
     figure = getattr(figure, "figure", figure)  # A subfigure's is the whole.
     content = io.BytesIO()
@@ -32,6 +50,13 @@ def from_figure(value: Any) -> File:
                 pyplot.close(figure)
     label = figure.get_label() if hasattr(figure, "get_label") else None
     return File.from_bytes(content.getvalue(), f"{label or 'figure'}.png")
+
+
+def from_model_display(display: Any) -> File:
+    """Draws one of scikit-learn's displays, such as a confusion matrix. It has a figure once it has been plotted."""
+    if not hasattr(display, "figure_"):
+        display = copy.copy(display).plot()
+    return from_figure(display.figure_)
 
 
 def from_pillow(value: Any) -> File:
@@ -46,7 +71,7 @@ def from_pillow(value: Any) -> File:
 
 
 def _in_shades(image: Any) -> Any:
-    """Fractions run from black at 0 to white at 1, and bytes stay. Any other range is stretched."""
+    """Converts to greys. Fractions run from black at 0 to white at 1, bytes stay, and any other range is stretched."""
     low, high = image.getextrema()
     if low >= 0 and high <= 255:
         low = 0
@@ -55,7 +80,7 @@ def _in_shades(image: Any) -> Any:
 
 
 def from_plotly(figure: Any) -> File:
-    """It draws a PNG only with kaleido and a browser."""
+    """Draws a PNG if kaleido and a browser are there, and otherwise makes a page that needs no network."""
     if find_spec("kaleido") is not None:
         try:
             return File.from_bytes(figure.to_image(format="png"), "chart.png")
@@ -74,9 +99,7 @@ def from_altair(chart: Any) -> File:
 
 
 def from_styler(styler: Any) -> File:
-    """pandas writes each cell into the page as it is, so a cell's text could be markup."""
-    import copy
-
+    """Makes a page of a styled table. Its cells are escaped, since pandas would write their text as markup."""
     templates = styler.env.overlay()
     templates.filters = {**templates.filters, "as_text": lambda cell: html.escape(html.unescape(str(cell)))}
     source = templates.loader.get_source(templates, "html_table.tpl")[0]
@@ -87,16 +110,39 @@ def from_styler(styler: Any) -> File:
     return _page(safe.to_html(), "table.html")
 
 
+def from_map(element: Any) -> File:
+    """Makes a page of a folium map. Its scripts run in a sandbox, so they never act as the host that serves it."""
+    page = _PAGE_WITH_SANDBOX.replace("CONTENT", html.escape(element.get_root().render()))
+    return File.from_bytes(page.encode(), "map.html")
+
+
 def from_display(value: Any) -> object:
-    """What a notebook would show."""
-    for method in ("_repr_png_", "_repr_html_"):
-        shown = getattr(value, method)() if hasattr(type(value), method) else None
-        shown = shown[0] if isinstance(shown, tuple) else shown
-        if isinstance(shown, bytes):
-            return File.from_bytes(shown, "image.png")
-        if isinstance(shown, str) and method == "_repr_html_":
+    """Returns what a notebook would show, as a file. It is `NotImplemented` if that is no picture and no page."""
+    for media_type, shown in _displays_of(value):
+        if media_type == "text/html" and isinstance(shown, str):
             return _page(shown, "page.html")
+        if media_type in _IMAGE_NAMES and isinstance(shown, str | bytes):
+            if isinstance(shown, str):
+                shown = shown.encode() if media_type == "image/svg+xml" else base64.b64decode(shown)
+            return File.from_bytes(shown, _IMAGE_NAMES[media_type])
     return NotImplemented
+
+
+def _displays_of(value: Any) -> Iterator[tuple[str, object]]:
+    """Yields each display with its media type, the preferred first. None is drawn before it is needed."""
+    for method, media_type in DISPLAY_METHODS.items():
+        if not hasattr(type(value), method):
+            continue
+        if media_type is not None:
+            yield media_type, _without_metadata(getattr(value, method)())
+            continue
+        wanted = [*_IMAGE_NAMES, "text/html"]
+        bundle = _without_metadata(getattr(value, method)(include=wanted, exclude=None)) or {}
+        yield from ((media_type, bundle.get(media_type)) for media_type in wanted)
+
+
+def _without_metadata(shown: Any) -> Any:
+    return shown[0] if isinstance(shown, tuple) else shown
 
 
 def _page(body: str, filename: str) -> File:

@@ -24,6 +24,7 @@ def _drawn_by(draw: Callable[[Any], object]) -> Converter:
 _PICTURES: Protocols = [
     (("savefig",), _drawn_by(pictures.from_figure)),
     (("get_figure", "draw"), _drawn_by(pictures.from_figure)),
+    (("from_estimator", "plot"), _drawn_by(pictures.from_model_display)),
     (("getexif", "getpixel"), _drawn_by(pictures.from_pillow)),
     (("to_image", "to_html"), _drawn_by(pictures.from_plotly)),
     (("save", "to_html", "to_dict"), _drawn_by(pictures.from_altair)),
@@ -32,8 +33,8 @@ _PICTURES: Protocols = [
 ]
 # Data is of more use to the next step than its display, so these come last.
 _DISPLAYS: Protocols = [
-    (("_repr_png_",), _drawn_by(pictures.from_display)),
-    (("_repr_html_",), _drawn_by(pictures.from_display)),
+    (("get_root", "render", "_repr_html_"), _drawn_by(pictures.from_map)),
+    *(((method,), _drawn_by(pictures.from_display)) for method in pictures.DISPLAY_METHODS),
 ]
 
 

@@ -139,14 +139,15 @@ def _slots_of(cls: type) -> list[str]:
 def _picture_copier_for(cls: type) -> Copier | None:
     if family_of(cls) != "file":
         return None
-    if hasattr(cls, "savefig") or hasattr(cls, "get_figure"):
+    if any(hasattr(cls, method) for method in ("savefig", "get_figure", "from_estimator")):
         return _copy_figure
-    is_changeable = issubclass(cls, io.BytesIO | io.StringIO) or hasattr(cls, "getpixel") or hasattr(cls, "to_image")
+    is_drawing = any(hasattr(cls, method) for method in ("getpixel", "to_image", "get_root"))
+    is_changeable = is_drawing or issubclass(cls, io.BytesIO | io.StringIO)
     return _copy_deeply if is_changeable else None
 
 
 def _copy_figure(snapshot: Snapshot, value: Any) -> Copy:
-    figure = getattr(value, "figure", value)
+    figure = getattr(value, "figure_", None) or getattr(value, "figure", value)
     return Copy(value) if is_own_figure(getattr(figure, "figure", figure)) else _copy_deeply(snapshot, value)
 
 
