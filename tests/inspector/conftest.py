@@ -2,7 +2,7 @@ import shutil
 
 import pytest
 from playwright.async_api import async_playwright, expect
-from support.page import BROWSERS, OFFLINE
+from support.page import BROWSERS, OFFLINE, shows_only
 
 expect.set_options(timeout=30_000)
 
@@ -25,7 +25,7 @@ async def page():
         pytest.skip("needs Chromium on the PATH")
     async with async_playwright() as playwright:
         browser = await playwright.chromium.launch(executable_path=path, args=OFFLINE)
-        context = await browser.new_context(permissions=["clipboard-read", "clipboard-write"])
+        context = await browser.new_context(permissions=["clipboard-read", "clipboard-write"], ignore_https_errors=True)
         page, errors = await context.new_page(), []
         page.on("pageerror", errors.append)
         page.on("console", lambda message: message.type == "error" and errors.append(message.text))
@@ -39,7 +39,7 @@ def inspect(dev, page):
     async def open_page(target="main.py"):
         process = await dev(target)
         await page.goto(process.url)
-        await expect(page.locator("#status")).to_have_text("ready")
+        await shows_only(page.locator("#status"), "ready")
         return process
 
     return open_page

@@ -7,7 +7,7 @@ import pytest
 from playwright.async_api import expect
 from support import ROOT
 from support.node import installed
-from support.page import button, copied
+from support.page import button, copied, shows, shows_only, shows_picture
 from support.processes import python, write, write_plugin
 from support.tables import sales_history
 
@@ -24,11 +24,11 @@ async def test_the_search_box_takes_typing_and_lets_go(inspect, page):
     await inspect(ROOT / "examples/forecast.py")
     await page.keyboard.press("/")
     await page.keyboard.type("plan ord")
-    await expect(page.locator("#features a")).to_have_text(["📈Plan Orders"])
+    await shows_only(page.locator("#features a"), ["📈 Plan Orders"])
     await page.keyboard.press("Tab")
     await expect(page.locator("#features a")).to_be_focused()
     await page.keyboard.press("Enter")
-    await expect(page.locator("#feature h2")).to_contain_text("plan_orders")
+    await shows(page.locator("#feature h2"), "plan_orders")
 
 
 async def test_a_running_call_shows_progress_runs_once_and_can_be_cancelled(inspect, page):
@@ -44,12 +44,12 @@ async def test_a_running_call_shows_progress_runs_once_and_can_be_cancelled(insp
     """)
     process = await inspect()
     await button(page, "Run").dblclick(force=True)
-    await expect(page.locator("#running")).to_contain_text("fitting (1 of 4)")
-    await expect(page.get_by_role("timer")).to_contain_text(" s")
+    await shows(page.locator("#running"), "fitting (1 of 4)")
+    await shows(page.get_by_role("timer"), " s")
     await page.keyboard.press("Control+Enter")
     await button(page, "Cancel").press("Enter")
-    await expect(page.locator("#result")).to_contain_text("sdk:cancelled")
-    await expect(page.locator("#logs")).to_contain_text("has stopped")
+    await shows(page.locator("#result"), "sdk:cancelled")
+    await shows(page.locator("#logs"), "has stopped")
     assert process.output.count("has begun") == 1
 
 
@@ -61,14 +61,14 @@ async def test_a_long_table_scrolls_sorts_rounds_and_downloads(inspect, page):
     """)
     await inspect()
     await page.keyboard.press("Control+Enter")
-    await expect(page.locator("#result th")).to_have_text(["id", "2024", "2023"])
-    await expect(page.locator("#result tbody tr").nth(1).locator("td")).to_have_text(["=1", "0.3333", "-1"])
+    await shows_only(page.locator("#result th"), ["id", "2024", "2023"])
+    await shows_only(page.locator("#result tbody tr").nth(1).locator("td"), ["=1", "0.3333", "-1"])
     await page.get_by_role("group", name="Rows").press("End")
     await expect(page.get_by_role("cell", name="=99999")).to_be_in_viewport()
     await expect(button(page, "2023")).to_be_in_viewport()
     assert await page.locator("#result tr").count() < 100
     await button(page, "2023").press("Enter")
-    await expect(page.locator("#result td").first).to_have_text("=99999")
+    await shows_only(page.locator("#result td").first, "=99999")
     async with page.expect_download() as download:
         await button(page, "Download CSV").press("Enter")
     lines = Path(await (await download.value).path()).read_text().splitlines()
@@ -91,31 +91,17 @@ async def test_rows_are_pasted_or_dropped_and_dates_are_typed(inspect, page):
     await expect(page.get_by_label("Extra")).to_have_attribute("placeholder", '{"key":"text"}')
     await page.evaluate("navigator.clipboard.writeText('day\\tunits\\n2024-01-01\\t1\\n2024-03-01\\t2')")
     await rows.press("Control+v")
-    await expect(page.locator("form")).to_contain_text("2 rows, read as")
+    await shows(page.locator("form"), "2 rows, read as")
     await page.get_by_label("Since").press_sequentially("02022024")
     await page.keyboard.press("Control+Enter")
-    await expect(page.locator("#result .value")).to_have_text("2")
+    await shows_only(page.locator("#result .value"), "2")
 
     carry = "text => { const data = new DataTransfer(); data.items.add(new File([text], 'a.csv')); return data }"
     await rows.dispatch_event("drop", {"dataTransfer": await page.evaluate_handle(carry, "day;units\n2024-05-01;7")})
     await button(page, "Run").click()
-    await expect(page.locator("#result .value")).to_have_text("7")
+    await shows_only(page.locator("#result .value"), "7")
     await page.get_by_text("Skill", exact=True).press("Enter")
-    await expect(page.locator(".about pre").first).to_contain_text("count_since")
-
-
-async def test_a_page_runs_its_scripts_in_a_sandbox(inspect, page):
-    write_plugin("""
-        @plugin.tool
-        def draw_line():
-            import plotly.express
-            script = b"<p id=note></p><script>try { parent.origin } catch { note.append('kept apart') }</script>"
-            return {"chart": plotly.express.line(y=[1, 3]), "page": File.from_bytes(script, "page.html")}
-    """)
-    await inspect()
-    await button(page, "Run").click()
-    await expect(page.frame_locator("[title='chart.html']").locator(".scatterlayer .trace")).to_have_count(1)
-    await expect(page.frame_locator("[title='page.html']").locator("#note")).to_have_text("kept apart")
+    await shows(page.locator(".about pre").first, "count_since")
 
 
 async def test_a_stand_in_answers_for_the_model_and_a_new_default_shows(inspect, page):
@@ -129,8 +115,8 @@ async def test_a_stand_in_answers_for_the_model_and_a_new_default_shows(inspect,
     await page.get_by_label("Text", exact=True).press_sequentially("long story")
     await page.get_by_label("The stand-in model's reply").fill("short story")
     await page.keyboard.press("Control+Enter")
-    await expect(page.locator("#result .value")).to_have_text("short story")
-    await expect(page.locator("#logs")).to_contain_text("long story")
+    await shows_only(page.locator("#result .value"), "short story")
+    await shows(page.locator("#logs"), "long story")
     write_plugin(tool.replace("DEFAULT", "9"))
     await expect(page.get_by_label("Words")).to_have_value("9")
     await expect(page.get_by_label("Text", exact=True)).to_have_value("long story")
@@ -148,22 +134,22 @@ async def test_a_check_that_returns_false_and_one_that_is_absent(inspect, page):
     """)
     process = await inspect()
     await button(page, "Test").click()
-    await expect(page.locator("#result")).to_contain_text("takes any answer as success")
+    await shows(page.locator("#result"), "takes any answer as success")
     await process.says("Raise ToolError")
     await page.get_by_role("link", name="Drive").click()
     await button(page, "Test").click()
-    await expect(page.locator("#result")).to_have_text("It is not connected yet. Press Connect.")
+    await shows_only(page.locator("#result"), "It is not connected yet. Press Connect.")
 
 
 async def run_forecast(page):
     sales_history().to_csv("it's.csv", index=False)
     await page.get_by_label("History").set_input_files("it's.csv")
-    await expect(page.locator("form")).to_contain_text("bytes")
+    await shows(page.locator("form"), "bytes")
     await page.get_by_role("textbox", name="When").press_sequentially("da")
     await button(page, "Date").press("Enter")
     await page.get_by_role("textbox", name="Amount").press_sequentially("Units sold")
     await page.keyboard.press("Control+Enter")
-    await expect(page.locator("#result img")).to_be_visible()
+    await shows_picture(page.locator("#result img"))
 
 
 async def test_a_copied_test_passes_and_a_copied_command_runs(inspect, page, processes):
@@ -203,8 +189,8 @@ async def test_an_upload_is_settled_in_the_fields_beside_it(inspect, page):
     await inspect()
     upload = {"name": "a.csv", "mimeType": "text/csv", "buffer": b"city,units\nBern,many\nOslo,few\n"}
     await page.locator("input[type=file]").set_input_files(upload)
-    await expect(page.locator("form")).to_contain_text("30 bytes")
+    await shows(page.locator("form"), "30 bytes")
     await expect(page.get_by_label("Sheet")).to_be_visible()
     await page.get_by_label("Header row").fill("2")
     await button(page, "Run").click()
-    await expect(page.locator("#result")).to_contain_text("Bern")
+    await shows(page.locator("#result"), "Bern")

@@ -1,7 +1,7 @@
 """An earlier result as the next call's input."""
 
 from playwright.async_api import expect
-from support.page import button
+from support.page import button, shows
 from support.processes import write_plugin
 
 TOOLS = """
@@ -40,7 +40,7 @@ async def test_tables_files_and_saved_objects_are_offered_where_they_fit_even_af
     await expect(choosers.first).to_be_hidden()
     await page.get_by_role("link", name="Make All").click()
     await button(page, "Run").click()
-    await expect(page.locator("#result")).to_contain_text("a.model")
+    await shows(page.locator("#result"), "a.model")
     path.write_text(path.read_text().replace("factor = 10", "factor = 200").replace("use_all", "use_again"))
     await page.get_by_role("link", name="Use Again").click()
 
@@ -53,4 +53,4 @@ async def test_tables_files_and_saved_objects_are_offered_where_they_fit_even_af
         for place, index in enumerate(chosen):
             await choosers.nth(place).select_option(index=index)
         await button(page, "Run").click()
-        await expect(page.locator("#result")).to_contain_text(result)
+        await shows(page.locator("#result"), result)

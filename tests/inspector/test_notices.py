@@ -1,5 +1,4 @@
-from playwright.async_api import expect
-from support.page import button
+from support.page import button, shows_only
 from support.processes import write_plugin
 
 
@@ -12,4 +11,4 @@ async def test_a_notice_is_shown_as_text_above_the_result(inspect, page):
     """)
     await inspect()
     await button(page, "Run").click()
-    await expect(page.locator("#result").get_by_role("note")).to_have_text("<b>Two</b> rows were left out.")
+    await shows_only(page.locator("#result").get_by_role("note"), "<b>Two</b> rows were left out.")

@@ -3,7 +3,7 @@ from pathlib import Path
 
 from playwright.async_api import expect
 from support import ROOT
-from support.page import button, copied
+from support.page import button, copied, shows, shows_only, shows_picture
 from support.processes import python, write, write_plugin
 from support.published import KINDS, published_definitions
 from support.sheets import CLIENT, serve_sheets
@@ -38,8 +38,8 @@ async def test_a_file_gives_a_table_and_a_chart(inspect, page):
     for label, value in {"Group": "species", "X": "flipper_length_mm", "Y": "body_mass_g"}.items():
         await page.get_by_role("textbox", name=label).fill(value)
     await page.keyboard.press("Control+Enter")
-    await expect(page.locator("#result tbody tr").first).to_contain_text("Adelie")
-    await expect(page.locator("#result img")).not_to_have_js_property("naturalWidth", 0)
+    await shows(page.locator("#result tbody tr").first, "Adelie")
+    await shows_picture(page.locator("#result img"))
     async with page.expect_download() as download:
         await button(page, "Download figure.png").click()
     assert Path(await (await download.value).path()).read_bytes().startswith(b"\x89PNG")
@@ -48,22 +48,22 @@ async def test_a_file_gives_a_table_and_a_chart(inspect, page):
 async def test_a_nested_form_its_errors_its_history_and_its_test(inspect, page):
     write_plugin(ORDER, arguments='"test-plugin", locales=["en_US", "zh_Hans"]')
     await inspect()
-    await expect(page.locator(".description")).to_have_text("<img src=x onerror=alert(1)>")
+    await shows_only(page.locator(".description"), "<img src=x onerror=alert(1)>")
     await button(page, "Add").click()
     await page.get_by_label("Slices").fill("0")
     await button(page, "Run").click()
     await expect(page.get_by_label("Slices")).to_have_accessible_description("is under its minimum of 1")
     await page.get_by_label("Slices").fill("2")
     await button(page, "Run").click()
-    await expect(page.locator(".traceback")).to_contain_text("ZeroDivisionError")
-    await expect(page.locator("#logs")).to_contain_text("ordering")
+    await shows(page.locator(".traceback"), "ZeroDivisionError")
+    await shows(page.locator("#logs"), "ordering")
 
     await expect(page.get_by_label("Street")).to_be_hidden()
     await page.get_by_label("Way").select_option(label="delivery")
     await page.locator("#locale").select_option("zh_Hans")
     await page.get_by_label("街道").fill("<b>Main</b>")
     await button(page, "Run").click()
-    await expect(page.locator("#result .value")).to_contain_text("<b>Main</b>")
+    await shows(page.locator("#result .value"), "<b>Main</b>")
     write("test_copied.py", await copied(page, "Copy as a test"))
     assert "1 passed" in python("-m", "pytest", "test_copied.py").stdout
 
@@ -72,19 +72,19 @@ async def test_a_nested_form_its_errors_its_history_and_its_test(inspect, page):
     await button(page, "Raw JSON").click()
     await page.get_by_label("Parameters as JSON").fill('{"dishes": [{"kind": "salad"}], "street": "Raw"}')
     await button(page, "Run").click()
-    await expect(page.locator("#result table")).to_contain_text("salad")
+    await shows(page.locator("#result table"), "salad")
 
 
 async def test_a_save_reloads_and_a_syntax_error_shows_until_the_next(inspect, page):
     write_plugin("plugin.add_tool(name='first_tool', invoke=lambda ctx: 'first')")
     process = await inspect()
     write_plugin("def (")
-    await expect(page.locator("#failure")).to_contain_text("SyntaxError")
+    await shows(page.locator("#failure"), "SyntaxError")
     await process.says("SyntaxError")
     write_plugin("plugin.add_tool(name='second_tool', invoke=lambda ctx: 'second')")
     await expect(page.locator("#failure")).to_be_hidden()
     await button(page, "Run").click()
-    await expect(page.locator("#result .value")).to_have_text("second")
+    await shows_only(page.locator("#result .value"), "second")
 
 
 async def test_oauth2_a_locator_and_a_mapper(inspect, page, web, monkeypatch):
@@ -94,7 +94,7 @@ async def test_oauth2_a_locator_and_a_mapper(inspect, page, web, monkeypatch):
     await page.get_by_label("Client ID").fill(CLIENT["client_id"])
     await page.get_by_label("Client Secret").fill(CLIENT["client_secret"])
     await button(page, "Connect").click()
-    await expect(page.locator("#result")).to_contain_text("access_token")
+    await shows(page.locator("#result"), "access_token")
     await page.get_by_label("Search features").fill("append")
     await page.keyboard.press("Enter")
     await page.get_by_placeholder("Search…").fill("Bud")

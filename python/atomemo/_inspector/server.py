@@ -1,4 +1,8 @@
-"""The page's HTTP server, and its guards."""
+"""The page's HTTP server, and its guards.
+
+It is Python's server and not the core's, because every route here is Python, and the core has no way to hand Python
+a request that is not a tool's call: that bridge, with streamed bodies and long polls, would be larger than this file.
+"""
 
 import asyncio
 import contextlib
@@ -29,13 +33,15 @@ _PAGE = Path(__file__).with_name("page")
 _TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
 _ASSETS = {f"/{path.name}": path for path in _PAGE.iterdir() if path.suffix in _TYPES}
 _POLICY = (
-    "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' blob:; connect-src 'self'; "
+    "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' blob: data:; connect-src 'self'; "
     "frame-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
 )
-# A tool's page may run its scripts, as an origin of its own that can reach nothing.
+# A tool's page may run its scripts, as an origin of its own. A map needs scripts and tiles from other hosts. Those must
+# speak HTTPS, which keeps the page from this server and from the local Hub.
 _FRAME_POLICY = (
-    "sandbox allow-scripts; default-src 'none'; script-src 'unsafe-inline' 'unsafe-eval' blob:; "
-    "style-src 'unsafe-inline'; img-src data: blob:; font-src data:; form-action 'none'; frame-ancestors 'self'"
+    "sandbox allow-scripts; default-src 'none'; script-src 'unsafe-inline' 'unsafe-eval' blob: https:; "
+    "style-src 'unsafe-inline' https:; img-src data: blob: https:; font-src data: https:; connect-src https:; "
+    "form-action 'none'; frame-ancestors 'self'"
 )
 _AS_DOWNLOAD = {"Content-Disposition": "attachment", "Content-Security-Policy": "sandbox; default-src 'none'"}
 _GUARDS = {

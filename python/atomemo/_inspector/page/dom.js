@@ -68,6 +68,8 @@ export function saveAs(blob, filename) {
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }
 
+export const counted = (count, noun) => `${count.toLocaleString()} ${noun}${count === 1 ? "" : "s"}`;
+
 export const pretty = (value) => JSON.stringify(value, null, 2);
 
 export function copyButton(label, getText) {

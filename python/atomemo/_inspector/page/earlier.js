@@ -1,5 +1,5 @@
 // The tables, files and saved objects in earlier results, offered as the next call's input.
-import { el, isObject } from "/dom.js";
+import { counted, el, isObject } from "/dom.js";
 import { isFile, isTable } from "/results.js";
 
 const KEPT_OFFERS = 40;
@@ -17,7 +17,7 @@ const kindOf = (file) => (isSaved(file) ? "saved" : TABLE_FILES.test(file.filena
 
 function* partsOf(value, name, depth) {
   if (isFile(value)) return yield { name, value, kind: kindOf(value), detail: value.filename };
-  if (isTable(value)) yield { name, value, kind: "rows", detail: `${value.length.toLocaleString()} rows` };
+  if (isTable(value)) yield { name, value, kind: "rows", detail: counted(value.length, "row") };
   if (depth === MAX_DEPTH || !(isObject(value) || Array.isArray(value))) return;
   const members = Array.isArray(value) ? [...value.slice(0, MAX_SEARCHED_MEMBERS).entries()] : Object.entries(value).slice(0, MAX_SEARCHED_MEMBERS);
   for (const [key, member] of members) yield* partsOf(member, typeof key === "number" ? `${name}[${key}]` : `${name}.${key}`, depth + 1);

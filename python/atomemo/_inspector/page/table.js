@@ -1,5 +1,5 @@
 // Rows as a table that sorts and downloads. Only the rows in view are drawn, so their number does not matter.
-import { el, saveAs } from "/dom.js";
+import { counted, el, saveAs } from "/dom.js";
 
 const ROW_PIXELS = 29;
 const DRAWN_ROWS = 40;
@@ -78,5 +78,5 @@ export function tableView(given, special) {
 
   const hidden = allNames.size > names.length ? `, the first ${names.length} of ${allNames.size} columns` : "";
   const download = el("button", { onclick: () => saveAs(BYTE_ORDER_MARK + csvOf([...allNames], rows), "table.csv") }, "Download CSV");
-  return el("div.stack", {}, frame, el("div.row", {}, download, el("span.muted", {}, `${rows.length.toLocaleString()} rows${hidden}`)));
+  return el("div.stack", {}, frame, el("div.row", {}, download, el("span.muted", {}, `${counted(rows.length, "row")}${hidden}`)));
 }
