@@ -163,7 +163,7 @@ class HubService:
 
 
 def _error_in(event: str, reply: Mapping[str, Any]) -> ToolError:
-    """The answer to an unsupported event has only a text, and its event stands for the code."""
+    """Makes the error of an answer. Another SDK may send only a text, and then the event stands for the code."""
     fields = reply.get("error")
     if not isinstance(fields, dict):
         fields = {"code": event, "message": fields}
