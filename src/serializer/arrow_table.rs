@@ -40,7 +40,8 @@ enum Content<'py> {
 
 #[pymethods]
 impl ArrowTable {
-    /// Raises `EncodeError` for a table that has no Arrow form: its names repeat, or a cell holds a file.
+    /// Converts the columns to Arrow. Raises `EncodeError` for a table that has no Arrow form: its names repeat, or a
+    /// cell holds a file.
     #[new]
     fn new<'py>(rows: &Bound<'py, ColumnTable>, convert: &Bound<'py, PyAny>) -> PyResult<Self> {
         let py = rows.py();
@@ -138,7 +139,7 @@ fn failed(error: ArrowError) -> PyErr {
     }
 }
 
-/// Cells that no one type holds are kept as JSON text.
+/// Makes an Arrow column of Python objects. Cells that no one type holds are kept as JSON text.
 fn array_of<'py>(cells: &[Bound<'py, PyAny>], name: &str, convert: &Bound<'py, PyAny>) -> PyResult<(Field, ArrayRef)> {
     if let Some(array) = from_objects(cells) {
         return Ok((Field::new(name, array.data_type().clone(), true), array));

@@ -306,7 +306,7 @@ impl<'a, 'py> Encoder<'a, 'py> {
         Ok(())
     }
 
-    /// A key is written as its value would be, and then made a string.
+    /// Writes a key as its value would be written, and then makes it a string.
     pub(super) fn key(&mut self, key: &Bound<'py, PyAny>) -> Written {
         let start = self.out.len();
         at(self.value(key), || " has a key that".into())?;
@@ -361,7 +361,8 @@ fn too_large(max_bytes: usize) -> Written {
     ))
 }
 
-/// Arrow and Parquet columns claim to hold UTF-8, and nobody has checked. A Hub closes the socket on anything else.
+/// Refuses JSON that is not UTF-8. Arrow and Parquet columns claim to hold UTF-8, and nobody has checked. A Hub closes
+/// the socket on anything else.
 fn check_text(json: &[u8]) -> Written {
     let Err(error) = simdutf8::compat::from_utf8(json) else { return Ok(()) };
     let before = &json[..error.valid_up_to()];
@@ -375,7 +376,7 @@ fn too_deep() -> Written {
     refuse(format!("is nested deeper than {MAX_DEPTH} levels; flatten it"))
 }
 
-/// A path step for a key that is already JSON.
+/// Returns a path step for a key that is already JSON.
 pub(super) fn step_of(key: &[u8]) -> String {
     let key = String::from_utf8_lossy(key);
     let name = key.trim_matches('"');

@@ -17,7 +17,7 @@ const FIRST_DAY: i32 = 719_163;
 
 type Objects<'a, 'py> = &'a [Bound<'py, PyAny>];
 
-/// `None` unless one type holds every cell without loss. A gap is `None`.
+/// Makes an Arrow array of Python objects, or `None` unless one type holds every cell without loss. A gap is `None`.
 pub(super) fn from_objects(cells: Objects) -> Option<ArrayRef> {
     typed(cells, 0)
 }
@@ -84,7 +84,7 @@ fn microseconds(span: &Bound<PyAny>) -> PyResult<i64> {
     Ok(i64::try_from(i128::from(seconds) * 1_000_000 + i128::from(number(span, "microseconds")?))?)
 }
 
-/// The name of the zone that all cells have, or `Some(None)` if none has one.
+/// Returns the name of the zone that all cells have, or `Some(None)` if none has one.
 fn zone_of(cells: Objects) -> Option<Option<String>> {
     let name_of = |cell: &Bound<PyAny>| cell.getattr("tzinfo").map(|zone| (!zone.is_none()).then(|| zone.to_string()));
     let mut names = values(cells, name_of)?.into_iter().flatten();
@@ -106,7 +106,7 @@ fn moments(cells: Objects) -> Option<ArrayRef> {
     Some(Arc::new(TimestampMicrosecondArray::from(values(cells, since_1970)?).with_timezone_opt(zone)))
 }
 
-/// Every cell gets as many places as the one that has the most.
+/// Makes an array of decimals. Every cell gets as many places as the one that has the most.
 fn decimals(cells: Objects) -> Option<ArrayRef> {
     let texts = values(cells, |cell| Ok(cell.str()?.to_string()))?;
     let parse = |text: &str| {
@@ -147,7 +147,8 @@ fn lists(cells: Objects, depth: usize) -> Option<ArrayRef> {
     Some(Arc::new(LargeListArray::try_new(field.into(), OffsetBuffer::from_lengths(lengths), items, gaps(cells)).ok()?))
 }
 
-/// Only objects that all have the same keys, since a struct cannot tell an absent key from a null.
+/// Makes an array of structs, but only of objects that all have the same keys, since a struct cannot tell an absent key
+/// from a null.
 fn records<'py>(cells: Objects<'_, 'py>, first: &Bound<'py, PyDict>, depth: usize) -> Option<ArrayRef> {
     if first.is_empty() || !cells.iter().all(|cell| cell.is_none() || cell.len().is_ok_and(|len| len == first.len())) {
         return None;

@@ -67,7 +67,7 @@ impl Tensor {
 }
 
 impl<'py> Encoder<'_, 'py> {
-    /// Returns whether the value was one of this module's classes.
+    /// Writes the value if it is one of this module's classes, and returns whether it was.
     pub(super) fn grid(&mut self, value: &Bound<'py, PyAny>) -> Written<bool> {
         if let Ok(rows) = value.cast_exact::<ColumnTable>() {
             self.rows(value.py(), rows.get())?;
@@ -137,7 +137,8 @@ impl<'py> Encoder<'_, 'py> {
         Ok(written)
     }
 
-    /// A `Column` is read in place; a list of Python objects is written now, while the GIL is held.
+    /// Prepares a column for writing. A `Column` is read in place; a list of Python objects is written now, while the
+    /// GIL is held.
     fn cells<'c>(
         &mut self,
         column: &'c Bound<'py, PyAny>,
@@ -175,7 +176,7 @@ impl<'py> Encoder<'_, 'py> {
     }
 }
 
-/// Each item with a comma after it. It stops soon after `max_bytes`.
+/// Writes each item with a comma after it. It stops soon after `max_bytes`.
 fn write_items(out: &mut Vec<u8>, items: Range<usize>, max_bytes: usize, item: &(dyn Fn(&mut Vec<u8>, usize) + Sync)) {
     let start = out.len();
     for (count, index) in items.clone().enumerate() {

@@ -12,7 +12,7 @@ const MAX_PROBLEMS: usize = 100;
 /// So few values cannot have so many problems that listing them all would cost much.
 const MAX_SMALL_VALUES: usize = 2000;
 
-/// Each is a path, and what is wrong there.
+/// The problems of a value. Each is a path, and what is wrong there.
 pub(super) type Problems = Vec<(String, String)>;
 
 pub(super) struct SchemaCheck {

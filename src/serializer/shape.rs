@@ -81,7 +81,7 @@ impl Field {
 }
 
 impl Object {
-    /// Keys usually arrive in the form's order, so the search starts at `expected`.
+    /// Finds a field by its key. Keys usually arrive in the form's order, so the search starts at `expected`.
     pub fn position(&self, key: &str, expected: usize) -> Option<usize> {
         if self.fields.get(expected).is_some_and(|field| field.form_name == key) {
             return Some(expected);
@@ -90,7 +90,7 @@ impl Object {
     }
 }
 
-/// All shapes of a schema, and the root's id.
+/// Returns all shapes of a schema, and the root's id.
 pub fn compile(py: Python, root: &Value) -> Result<(Vec<Shape>, ShapeId), String> {
     let mut compiler = Compiler { py, root, shapes: vec![Shape::Any], known: HashMap::new(), nesting: 0 };
     let mut node = Node::new(root, root)?;

@@ -10,6 +10,8 @@ use crate::json::MAX_DEPTH;
 
 type Value<'py> = Bound<'py, PyAny>;
 
+/// Copies a value at every depth.
+///
 /// `copier_for` takes a class other than `dict`, `list` and `tuple`. It returns `None` if the instances are to be
 /// shared, or else a function that returns a shallow copy and the dicts and lists in it whose items are to be copied.
 pub fn snapshot<'py>(value: &Value<'py>, copier_for: &Value<'py>) -> PyResult<Value<'py>> {

@@ -61,7 +61,8 @@ fn classify(value: &Bound<PyAny>) -> PyResult<Option<Standard>> {
     Ok(place.map(|place: usize| CLASSES[place].2))
 }
 
-/// A module that nobody has imported can have no instances, so nothing is imported here.
+/// Finds the class's place in `CLASSES`. A module that nobody has imported can have no instances, so nothing is
+/// imported here.
 fn place_among_classes(class: &Bound<PyType>) -> PyResult<Option<usize>> {
     static MODULES: PyOnceLock<Py<PyDict>> = PyOnceLock::new();
     let modules = MODULES.import(class.py(), "sys", "modules")?;

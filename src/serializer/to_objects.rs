@@ -64,7 +64,7 @@ fn each<'py>(
     (0..array.len()).map(cell).collect()
 }
 
-/// For the types whose JSON loses nothing. `parse` makes the object from its text.
+/// Makes objects by way of JSON, for the types whose JSON loses nothing. `parse` makes the object from its text.
 fn by_json<'py>(py: Python<'py>, field: &Field, array: &dyn Array, parse: Option<Bound<'py, PyAny>>) -> Objects<'py> {
     let write = cells(field, array).ok_or_else(|| PyValueError::new_err("the column is of an unknown type"))?;
     let mut json = Vec::new();

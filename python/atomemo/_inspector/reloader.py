@@ -26,7 +26,10 @@ class _SourceFilter(watchfiles.DefaultFilter):
 
 
 class Reloader:
-    """A fresh process leaves no stale module or thread behind, and a crash of the plugin spares the page."""
+    """Runs the plugin in a process, and restarts it at each save.
+
+    A fresh process leaves no stale module or thread behind, and a crash of the plugin spares the page.
+    """
 
     def __init__(
         self,
@@ -61,7 +64,10 @@ class Reloader:
 
     @staticmethod
     def _forget_bytecode(paths: Sequence[str]) -> None:
-        """Python trusts it if the source's size and second are the same, as after two quick saves."""
+        """Removes the files' cached bytecode.
+
+        Python trusts it if the source's size and second are the same, as after two quick saves.
+        """
         from importlib.util import cache_from_source
 
         for path in paths:

@@ -90,7 +90,10 @@ class Workbench:
         return self._model_reply
 
     async def _described(self) -> dict[str, Any] | None:
-        """`None` while the plugin does not answer, as when a tool blocks its loop. The page asks again."""
+        """Returns the plugin's definition and schemas.
+
+        It is `None` while the plugin does not answer, as when a tool blocks its loop, and the page asks again.
+        """
         loads = self._loads
         with contextlib.suppress(ToolError, TransportError, TimeoutError):
             schemas = await asyncio.wait_for(self.hub.describe(self._topic), DESCRIBING_SECONDS)
@@ -160,7 +163,10 @@ class Workbench:
         return {"state": state}
 
     async def finish_authorization(self, query: Mapping[str, str]) -> bool:
-        """The provider's redirect has no token; only the unguessable `state` admits it, once."""
+        """Takes the provider's redirect, and returns whether it was awaited.
+
+        It has no token, so only the unguessable `state` admits it, once.
+        """
         redirect = self._authorizations.get(query.get("state", ""))
         if redirect is None or redirect.done():
             return False

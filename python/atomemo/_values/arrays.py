@@ -30,7 +30,7 @@ def _field_cells(np: Any, field: Any) -> Cells:
 
 
 def _one_figure(array: Any) -> object:
-    """`DataFrame.hist()` returns the axes of one figure."""
+    """Returns the one figure that an array of axes is on, as from `DataFrame.hist()`, or else `None`."""
     axes_class = getattr(sys.modules.get("matplotlib.axes"), "Axes", ())
     if not array.size or not all(isinstance(each, axes_class) for each in array.flat):
         return None
@@ -49,7 +49,7 @@ def from_torch(torch: Any, value: Any) -> object:
 
 
 def cells_of(np: Any, array: Any, missing: Any = None, zone: str | None = None) -> Cells:
-    """An array's values in row-major order, as a buffer for the core where its dtype allows."""
+    """Returns an array's values in row-major order, as a buffer for the core where its dtype allows."""
     if "numpy.ma" in sys.modules and np.ma.isMaskedArray(array):
         if array.dtype.names:
             return list(array.ravel().tolist())
@@ -74,7 +74,7 @@ def cells_of(np: Any, array: Any, missing: Any = None, zone: str | None = None) 
 
 
 def _in_known_unit(np: Any, flat: Any) -> tuple[Any, str]:
-    """Arrow counts time in s, ms, us or ns only."""
+    """Returns the times in a unit that Arrow has, which is s, ms, us or ns, and that unit."""
     kind = flat.dtype.kind + "8"
     unit, _ = np.datetime_data(flat.dtype)
     if kind == "M8" and unit in ("Y", "M", "W", "D"):
@@ -85,7 +85,7 @@ def _in_known_unit(np: Any, flat: Any) -> tuple[Any, str]:
 
 
 def array_dtype(hint: Any) -> tuple[bool, Any]:
-    """Whether `hint` is `np.ndarray` or `NDArray[...]`, and the dtype if it names a definite one."""
+    """Returns whether `hint` is `np.ndarray` or `NDArray[...]`, and the dtype if it names a definite one."""
     np = sys.modules.get("numpy")
     origin = typing.get_origin(hint) or hint
     origin = typing.get_origin(getattr(origin, "__value__", None)) or origin  # NDArray may be a `type` alias.

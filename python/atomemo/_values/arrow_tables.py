@@ -19,12 +19,18 @@ def is_table(value: object) -> bool:
 
 
 def arrow_table_of(table: Any) -> _core.ArrowTable:
-    """It may borrow the table's memory. Raises `EncodeError` if the table has no Arrow form."""
+    """Returns the table as Arrow.
+
+    It may borrow the table's memory. Raises `EncodeError` if the table has no Arrow form.
+    """
     return _core.ArrowTable(typed_rows(table), convert)
 
 
 def typed_rows(table: Any) -> _core.ColumnTable:
-    """The columns that the table has as JSON, each with its own type. Raises `OverflowError` for a huge lazy one."""
+    """Returns the columns that the table has as JSON, each with its own type.
+
+    Raises `OverflowError` for a huge lazy one.
+    """
     if isinstance(table, _core.ColumnTable):
         return table
     pd: Any = sys.modules.get("pandas")
@@ -45,7 +51,10 @@ def typed_rows(table: Any) -> _core.ColumnTable:
 
 
 def _with_own_types(table: CheckedTable) -> _core.ColumnTable:
-    """The check has left pandas' other columns as JSON would have them, with no categories."""
+    """Returns the checked columns, and the others with their original types.
+
+    The check has left pandas' other columns as JSON would have them, with no categories.
+    """
     source = typed_rows(table.source)
     own = dict(zip(map(str, source.names), source.columns, strict=True))
     checked = zip(table.rows.names, table.rows.columns, strict=True)

@@ -104,7 +104,7 @@ def _stars(secret: object) -> str:
 
 
 def is_record(cls: type) -> bool:
-    """The encoder has its own way for a mapping and a dataclass."""
+    """Returns whether the class is a mapping or a dataclass, for which the encoder has its own way."""
     return issubclass(cls, Mapping) or hasattr(cls, "__dataclass_fields__")
 
 
@@ -113,6 +113,6 @@ def by_protocol(cls: type, protocols: Protocols) -> Converter:
 
 
 def _is_small(value: Any) -> bool:
-    """A lazy value has no shape."""
+    """Returns whether the value has few cells. A lazy one has no shape, and counts as large."""
     shape = getattr(value, "shape", None) if hasattr(type(value), "shape") else None
     return isinstance(shape, tuple) and math.prod(shape) <= MAX_LIGHT_CELLS

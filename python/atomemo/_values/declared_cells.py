@@ -52,12 +52,12 @@ class DeclaredCells(list[Any]):
         self.has_secrets = False
 
     def type_if_blank(self) -> CellType | None:
-        """The declared type, unless a value shows the library which type to take."""
+        """Returns the declared type, unless a value shows the library which type to take."""
         return None if self.cell_type is None or _has_value(self) else self.cell_type
 
 
 def revealed(cell: Any) -> Any:
-    """The cell with each secret's own text, for Arrow, which can hold no object."""
+    """Returns the cell with each secret's own text, for Arrow, which can hold no object."""
     if isinstance(cell, list):
         return [revealed(item) for item in cell]
     if isinstance(cell, dict):

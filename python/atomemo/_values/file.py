@@ -59,7 +59,7 @@ class File:
     def from_bytes(
         cls, content: bytes | bytearray | memoryview, filename: str = "file", mime_type: str | None = None
     ) -> Self:
-        """A file that is held in memory.
+        """Make a file that is held in memory.
 
         Args:
             content: Its bytes. For text, pass `text.encode()`.
@@ -76,7 +76,7 @@ class File:
 
     @classmethod
     def from_path(cls, path: StrPath, filename: str | None = None, mime_type: str | None = None) -> Self:
-        """What a file on disk holds now. It is copied to a temporary file, so `path` may then change or go.
+        """Make a file of what is on disk now. It is copied to a temporary file, so `path` may then change or go.
 
         Args:
             path: Where the file is.
@@ -96,7 +96,7 @@ class File:
 
     @classmethod
     def from_table(cls, table: Any, filename: str, *, guard_formulas: bool = True, bom: bool = False) -> Self:
-        """A table as a file, for a result that is too large for JSON or that a person will open.
+        """Write a table as a file, for a result that is too large for JSON or that a person will open.
 
         Args:
             table: A table of pandas, polars or Arrow, anything with an Arrow stream, or a list of row objects.
@@ -116,7 +116,7 @@ class File:
 
     @classmethod
     def from_object(cls, value: object, filename: str = "object.saved", lifetime: float = 30 * 24 * 3600) -> Self:
-        """A Python object as it is now, such as a fitted model, for a `Saved` parameter of a later call.
+        """Save a Python object as it is now, such as a fitted model, for a `Saved` parameter of a later call.
 
         It is pickled here, and signed for the plugin and the caller's organisation when it is returned.
 
@@ -167,7 +167,7 @@ class File:
         return target
 
     async def url(self) -> str:
-        """A fresh, signed address for another service to download from. It expires; treat it as a secret."""
+        """Return a fresh, signed address for another service to download from. It expires; treat it as a secret."""
         if isinstance(self._source, AtUrl):
             return self._source.url
         if self._store is None:
@@ -177,7 +177,7 @@ class File:
         return await self._store.url_of(describe_file(self), str(self._key))
 
     def read_sync(self, *, max_bytes: int | None = None) -> bytes:
-        """`read`, for a `def` tool.
+        """Return the content as `read` does, in a `def` tool.
 
         Args:
             max_bytes: A larger file is refused without being downloaded.
@@ -185,7 +185,7 @@ class File:
         return block_on(self.read(max_bytes=max_bytes))
 
     def save_sync(self, path: StrPath) -> "Path":
-        """`save`, for a `def` tool.
+        """Save the file as `save` does, in a `def` tool.
 
         Args:
             path: A file, or a folder to save it in.
@@ -193,14 +193,17 @@ class File:
         return block_on(self.save(path))
 
     def url_sync(self) -> str:
-        """`url`, for a `def` tool."""
+        """Return an address as `url` does, in a `def` tool."""
         return block_on(self.url())
 
     def __repr__(self) -> str:
         return f"File({self.filename!r}, mime_type={self.mime_type!r}, size={self.size})"
 
     def __getstate__(self) -> dict[str, Any]:
-        """The store stays behind. The key goes along, so that a file which comes back is not uploaded again."""
+        """Returns the state without the store.
+
+        The key goes along, so that a file which comes back is not uploaded again.
+        """
         is_stored = isinstance(self._source, InStore)
         source = InStore(FileStore(), str(self._key)) if is_stored else self._source
         return {**vars(self), "_source": source, "_store": None if self._key is None else FileStore()}
@@ -230,7 +233,7 @@ class File:
 
 
 class Files:
-    """`ctx.files`."""
+    """Gives a running call its door's file store, as `ctx.files`."""
 
     def __init__(self, store: FileStore) -> None:
         self._store = store
@@ -260,7 +263,7 @@ class Files:
         return stored
 
     def upload_sync(self, file: File, prefix: str | None = None) -> File:
-        """`upload`, for a `def` tool.
+        """Upload a file as `upload` does, in a `def` tool.
 
         Args:
             file: One that is in the store already is not sent again, unless there is a prefix.
@@ -274,7 +277,7 @@ def describe_file(file: File) -> Description:
 
 
 def content_at_hand(file: File) -> bytes | None:
-    """`None` if it would have to be downloaded."""
+    """Returns the file's content, or `None` if it would have to be downloaded."""
     return file._source.content if isinstance(file._source, InMemory | OnDisk) else None
 
 
@@ -290,14 +293,17 @@ def lasting_place_of(file: File) -> Hashable | None:
 
 
 def file_on_disk(source: OnDisk, filename: str, mime_type: str | None = None) -> File:
-    """Unlike `File.from_path` it makes no copy, so it is for a file that nobody will change."""
+    """Returns a `File` for a file on disk.
+
+    Unlike `File.from_path` it makes no copy, so it is for a file that nobody will change.
+    """
     file = File(filename, mime_type, os.path.getsize(source.path))
     file._source = source
     return file
 
 
 def own_table_on_disk(source: OnDisk, filename: str) -> File:
-    """For a temporary file that holds a table which we wrote."""
+    """Returns a `File` for a temporary file that holds a table which we wrote."""
     file = file_on_disk(source, filename)
     file._is_own_table = True
     return file
@@ -308,12 +314,12 @@ def stored_source_of(file: File) -> InStore | None:
 
 
 def address_of(file: File) -> str | None:
-    """The URL that the file is read from, if it is."""
+    """Returns the URL that the file is read from, if it is."""
     return file._source.url if isinstance(file._source, AtUrl) else None
 
 
 def opened(file: File) -> BinaryIO:
-    """The content as a stream. A stored file is downloaded first."""
+    """Returns the content as a stream. A stored file is downloaded first."""
     if isinstance(file._source, OnDisk):
         return open(file._source.path, "rb")
     content = content_at_hand(file)
@@ -321,7 +327,7 @@ def opened(file: File) -> BinaryIO:
 
 
 async def reference_to(file: File, store: FileStore) -> object:
-    """What stands for a returned file in the answer, after an upload if it needs one."""
+    """Returns what stands for a returned file in the answer, after an upload if it needs one."""
     if isinstance(file._source, AtUrl) and not file._source.is_declared:
         return store.reference_to(describe_file(file), None, file._source.url)
     if file._key is not None:

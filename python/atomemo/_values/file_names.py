@@ -24,7 +24,7 @@ _MEDIA_TYPES = {
 
 
 def safe_name(name: str) -> str:
-    """A name that stays inside whatever folder it is joined to, on any system."""
+    """Returns a name that stays inside whatever folder it is joined to, on any system."""
     last_part = name.replace("\\", "/").rstrip("/").rpartition("/")[2]
     name = re.sub(_UNSAFE_IN_NAME, "_", last_part).strip().rstrip(". ")
     if len(name.encode()) > MAX_NAME_BYTES:
@@ -36,7 +36,7 @@ def safe_name(name: str) -> str:
 
 
 def extension_of(filename: str, stated: str | None, mime_type: str | None) -> str:
-    """With its dot; empty if nothing shows one."""
+    """Returns the file's extension with its dot, or "" if nothing shows one."""
     import mimetypes
 
     if stated and re.fullmatch(r"\.?[\w.+-]{1,20}", stated) and ".." not in stated:

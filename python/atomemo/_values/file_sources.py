@@ -39,7 +39,7 @@ class OnDisk(Source):
 
     @classmethod
     def temporary(cls) -> "OnDisk":
-        """An empty file of our own, which is removed when the last `File` that has it is gone."""
+        """Creates an empty file of our own, which is removed when the last `File` that has it is gone."""
         import tempfile
 
         descriptor, path = tempfile.mkstemp(prefix="atomemo-")
@@ -62,7 +62,7 @@ class OnDisk(Source):
             return file.read()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """A worker may be on another machine, so the file crosses as its content."""
+        """Pickles the file as its content, since a worker may be on another machine."""
         return InMemory, (self.content,)
 
 

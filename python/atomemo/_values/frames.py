@@ -26,7 +26,10 @@ def from_pandas(pd: Any, value: Any) -> object:
 
 
 def _is_labelled(pd: Any, index: Any, is_counts: bool = False) -> bool:
-    """An unnamed index of integers is only the row numbers, unless it cannot be."""
+    """Returns whether the index holds labels.
+
+    An unnamed index of integers is only the row numbers, unless it cannot be.
+    """
     if index.nlevels > 1 or index.name is not None or (len(index) and index.dtype.kind not in "iu"):
         return True
     if is_counts or index.equals(pd.RangeIndex(len(index))):
@@ -42,7 +45,7 @@ def _is_labelled(pd: Any, index: Any, is_counts: bool = False) -> bool:
 
 
 def _is_counts(pd: Any, series: Any) -> bool:
-    """Whether it comes from `value_counts`. A table's column of that name has row numbers, in order."""
+    """Returns whether it comes from `value_counts`. A table's column of that name has row numbers, in order."""
     if series.name not in ("count", "proportion") or (
         isinstance(series.index, pd.RangeIndex) and series.index.step > 0
     ):
@@ -51,7 +54,7 @@ def _is_counts(pd: Any, series: Any) -> bool:
 
 
 def _label_columns(pd: Any, frame: Any, names: list[Any]) -> dict[Any, Any]:
-    """The levels of the index, each under a name that no column has."""
+    """Returns the levels of the index, each under a name that no column has."""
     index = frame.index
     levels: dict[Any, Any] = {}
     for level in range(index.nlevels if _is_labelled(pd, index) else 0):
@@ -74,7 +77,7 @@ def _pandas_rows(pd: Any, frame: Any) -> _core.ColumnTable:
 
 
 def with_labels_as_columns(pd: Any, table: Any) -> Any:
-    """The frame that has the same rows as a result."""
+    """Returns the frame that has the same rows as a result."""
     frame = _as_frame(table) if isinstance(table, pd.Series) else table
     names = [_flat_name(name) for name in frame.columns.tolist()]
     flat = frame.set_axis(names, axis=1).reset_index(drop=True)
@@ -109,7 +112,10 @@ def _pandas_series(pd: Any, series: Any) -> object:
 
 
 def _arrow_texts(pd: Any, index: Any) -> list[str | None] | None:
-    """The labels, if they are text that Arrow holds. pandas would box each, and build a hash table to compare them."""
+    """Returns the labels, if they are text that Arrow holds.
+
+    pandas would box each, and build a hash table to compare them.
+    """
     if not isinstance(index.dtype, pd.StringDtype) or not isinstance(index.array, pd.arrays.ArrowExtensionArray):
         return None
     return list(index.array.__arrow_array__().to_pylist())
@@ -166,7 +172,7 @@ def _polars_cells(pl: Any, series: Any) -> Cells:
 
 
 def _is_standard_arrow(pl: Any, dtype: Any) -> bool:
-    """polars exports these types in formats of its own, or as raw pointers."""
+    """Returns whether polars exports the type as standard Arrow, and not in a format of its own or as raw pointers."""
     if type(dtype).__name__ in ("Object", "Int128", "UInt128", "Map", "Extension"):
         return False
     if isinstance(dtype, pl.Struct):

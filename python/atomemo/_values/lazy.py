@@ -30,7 +30,7 @@ def from_lazy_frame(frame: Any) -> _core.Lazy:
 
 
 def from_array_like(value: Any) -> _core.Lazy:
-    """A sparse matrix, or anything with `__array__`."""
+    """Makes a dense array, when it is sent, of a sparse matrix or of anything with `__array__`."""
 
     def densify(max_bytes: int) -> object:
         if math.prod(getattr(value, "shape", ())) * LEAST_BYTES_FOR_A_NUMBER > max_bytes:

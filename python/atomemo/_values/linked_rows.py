@@ -25,7 +25,7 @@ class RowsNotMadeYet:
 
 
 class LinkedRows(list[Any]):
-    """A large table's rows are made when they are first used, which most middleware never does."""
+    """The rows of a linked table. They are made when they are first used, which most middleware never does."""
 
     _atomemo_is_converted = True  # The encoder asks the converter, and does not take it for a plain list.
 
@@ -56,7 +56,7 @@ class LinkedRows(list[Any]):
         return list(self) if link is None else link.rows()
 
     def link_if_unchanged(self) -> TableLink | None:
-        """Only the link knows the columns' types."""
+        """Returns the link, unless the rows have been changed. Only the link knows the columns' types."""
         try:
             is_unchanged = not self.is_filled or _fingerprint(_core.encode(list(self)).json) == self._fingerprint
         except _core.EncodeError:
@@ -84,7 +84,7 @@ class LinkedRows(list[Any]):
         return duplicate
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """The link's file is temporary, so a pickle has the rows alone."""
+        """Pickles the rows alone, since the link's file is temporary."""
         return list, (list(self),)
 
 

@@ -77,7 +77,7 @@ class _Linker:
 
 
 def _rows_in(items: list[Any]) -> object:
-    """The list itself, if a middleware has made it something other than rows."""
+    """Returns the items as a table, or the list itself if a middleware has made it something other than rows."""
     try:
         return as_rows(items, convert)
     except ValueError:

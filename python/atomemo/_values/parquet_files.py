@@ -44,7 +44,10 @@ def _from_rows(pa: Any, rows: _core.ColumnTable) -> Any:
 
 
 def _from_pandas(pa: Any, frame: Any) -> Any:
-    """Where it can, it keeps the metadata by which pandas restores its own types."""
+    """Converts a frame to an Arrow table.
+
+    Where it can, it keeps the metadata by which pandas restores its own types.
+    """
     unfit = [place for place, (_, column) in enumerate(frame.items()) if not _is_native(pa, column)]
     if not unfit:
         return pa.Table.from_pandas(frame, preserve_index=False)
@@ -73,7 +76,7 @@ def _from_series(pa: Any, series: Any) -> Any:
 
 
 def _can_hold(pa: Any, dtype: Any) -> bool:
-    """Only the writer knows which of Arrow's types it takes."""
+    """Returns whether Parquet can hold the type. Only the writer knows which of Arrow's types it takes."""
     try:
         sys.modules["pyarrow.parquet"].write_table(pa.table([pa.nulls(1, dtype)], ["cell"]), pa.BufferOutputStream())
     except pa.ArrowException:
@@ -82,7 +85,7 @@ def _can_hold(pa: Any, dtype: Any) -> bool:
 
 
 def _as_shown(pa: Any, column: Any) -> Any:
-    """With the one type that its JSON has, or else as text."""
+    """Returns the column with the one type that its JSON has, or else as text."""
     values = _shown(column)
     try:
         typed = pa.array(values)

@@ -76,7 +76,7 @@ def convert_if_light(value: Any) -> object:
 
 
 def convert_revealing(value: Any) -> object:
-    """For the answers whose purpose is to hand a secret to the Hub."""
+    """Converts a value with its secrets revealed, for the answers whose purpose is to hand one to the Hub."""
     if models.is_model(type(value)):
         return models.python_values_of(value)
     reveal = getattr(value, "get_secret_value", None)
@@ -84,12 +84,12 @@ def convert_revealing(value: Any) -> object:
 
 
 def convert_as_input(value: Any) -> object:
-    """For a default, which must be written as a caller would send it."""
+    """Converts a value to what a caller would send for it, as a default must be written."""
     return models.input_values_of(value) if models.is_model(type(value)) else convert(value)
 
 
 def plain(value: object, root: str = "result", converter: Callable[[Any], object] = convert) -> Any:
-    """`value` as JSON would carry it."""
+    """Returns `value` as JSON would carry it."""
     encoded = _core.encode(value, converter, root)
     if encoded.files:
         raise _core.EncodeError(f"{root} holds a file, which only a tool's result may")
@@ -97,7 +97,7 @@ def plain(value: object, root: str = "result", converter: Callable[[Any], object
 
 
 def decoded(encoded: _core.Encoded, *, keeps_links: bool = False) -> Any:
-    """Plain JSON values, and a `File` in the place of each file. A link becomes its rows, unless it is kept."""
+    """Returns plain JSON values, and a `File` in the place of each file. A link becomes its rows, unless it is kept."""
     files = [LinkedRows(each) if isinstance(each, TableLink) and not keeps_links else each for each in encoded.files]
     if not files:
         return _core.decode(encoded.json.decode())
@@ -135,7 +135,7 @@ async def with_files_stored(encoded: _core.Encoded, store: Callable[[Any], Await
 
 
 def filled(encoded: _core.Encoded, json_of_files: list[bytes]) -> bytes:
-    """The JSON, with each file's own in that file's place."""
+    """Returns the JSON, with each file's own in that file's place."""
     parts = encoded.json.split(b"\0")
     parts[1::2] = [json_of_files[int(index)] for index in parts[1::2]]
     return b"".join(parts)

@@ -17,17 +17,20 @@ _TABLE_CLASSES = {"pandas": "DataFrame", "polars": "DataFrame", "pyarrow": "Tabl
 
 
 def is_class(hint: object, module: str, name: str) -> bool:
-    """Whether `hint` is that class of a library, which is not imported to find out."""
+    """Returns whether `hint` is that class of a library, which is not imported to find out."""
     return hint is getattr(sys.modules.get(module), name, ...)
 
 
 def table_library(hint: object) -> str | None:
-    """The library whose table class `hint` is."""
+    """Returns the library whose table class `hint` is."""
     return next((library for library, name in _TABLE_CLASSES.items() if is_class(hint, library, name)), None)
 
 
 def as_rows(value: object, convert: Callable[[Any], object] | None = None) -> _core.ColumnTable:
-    """From what the core decoded for a table; with `convert`, from any table. Raises `ValueError` for anything else."""
+    """Returns the columns of what the core decoded for a table, or with `convert` of any table.
+
+    Raises `ValueError` for anything else.
+    """
     if convert is not None and not isinstance(value, _core.ColumnTable | _core.NotRows):
         substitute = convert(value)
         if isinstance(substitute, _core.ColumnTable):
@@ -68,7 +71,7 @@ def to_table(library: str, value: object) -> Any:
 
 
 def to_series(library: str, value: object) -> Any:
-    """From a list, or for pandas from an object of values by label."""
+    """Builds a Series from a list, or for pandas from an object of values by label."""
     is_labelled = isinstance(value, dict) and library == "pandas"
     if not isinstance(value, list) and not is_labelled:
         raise ValueError("expected a list of values")
@@ -83,7 +86,7 @@ def to_series(library: str, value: object) -> Any:
 
 
 def build_table(library: str | None, rows: _core.ColumnTable) -> Any:
-    """With no library, the rows as they are."""
+    """Builds the library's table. With no library, it returns the rows as they are."""
     if library is None:
         return rows
     return _BUILDERS[library](sys.modules[library], rows.height, dict(zip(rows.names, rows.columns, strict=True)))
@@ -112,7 +115,7 @@ def _polars_table(pl: Any, height: int, columns: Columns) -> Any:
 
 
 def _polars_series(pl: Any, cells: _core.Column) -> Any:
-    """`None` if polars has no such type."""
+    """Returns the column as a Series, or `None` if polars has no such type."""
     if not cells.suits_polars:
         return None
     try:
@@ -122,7 +125,7 @@ def _polars_series(pl: Any, cells: _core.Column) -> Any:
 
 
 def _nested_series(pl: Any, name: str, cells: list[Any]) -> Any:
-    """polars finds a common type for nested values only when it reads JSON."""
+    """Builds a Series of lists or objects. polars finds a common type for nested values only when it reads JSON."""
     json = _core.encode(_core.ColumnTable([name], [cells], len(cells))).json
     return pl.read_json(io.BytesIO(json), infer_schema_length=None).to_series()
 
@@ -145,7 +148,7 @@ def _arrow_table(pa: Any, height: int, columns: Columns) -> Any:
 
 
 def _if_lossless(cells: list[Any], build: Callable[[], Any], read_back: Callable[[Any], list[Any]]) -> Any:
-    """The library's own typed column, if it gives the same values back."""
+    """Returns the library's own typed column, if it gives the same values back."""
     try:
         column = build()
         values = read_back(column)
@@ -156,7 +159,7 @@ def _if_lossless(cells: list[Any], build: Callable[[], Any], read_back: Callable
 
 
 def _means_the_same(left: object, right: object) -> bool:
-    """1 may have become 1.0, and a missing key null."""
+    """Returns whether two values are equal, though 1 may have become 1.0, and a missing key null."""
     if isinstance(left, list) and isinstance(right, list):
         return len(left) == len(right) and all(map(_means_the_same, left, right))
     if isinstance(left, dict) and isinstance(right, dict):

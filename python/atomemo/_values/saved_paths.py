@@ -25,7 +25,7 @@ _owners: dict[int, "_SavedPaths"] = {}
 
 
 class _SavedPaths:
-    """A call-local."""
+    """Holds the paths that one call has saved to, until the call ends."""
 
     def __init__(self) -> None:
         self._numbers: set[int] = set()
@@ -59,7 +59,7 @@ def path_for_call(wanted: "Path") -> "Path":
 
 
 def _number_of(path: "Path") -> int:
-    """Some file systems ignore case."""
+    """Returns a number that stands for the path. It ignores case, as some file systems do."""
     spelling = os.path.join(os.path.realpath(path.parent), path.name).casefold()
     return int.from_bytes(hashlib.sha256(os.fsencode(spelling)).digest()[:7])
 
@@ -79,7 +79,10 @@ def _set_lock(number: int, *, is_locked: bool) -> bool:
 
 @functools.cache
 def _lock_file() -> int | None:
-    """It stays open, since closing it would give up all of this process's locks."""
+    """Opens the file in which paths are locked.
+
+    It stays open, since closing it would give up all of this process's locks.
+    """
     import tempfile
 
     with contextlib.suppress(OSError):

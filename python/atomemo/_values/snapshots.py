@@ -36,7 +36,10 @@ Copier = Callable[["Snapshot", Any], Copy]
 
 class Snapshot:
     def __init__(self, max_bytes: int, *, reads_lazy_values: bool, link_tables_over: int | None = None) -> None:
-        """`max_bytes` is the door's limit. The event loop leaves lazy values to a thread, since they may be slow."""
+        """Sets what one copy may read.
+
+        `max_bytes` is the door's limit. The event loop leaves lazy values to a thread, since they may be slow.
+        """
         self.max_bytes = max_bytes
         self.reads_lazy_values = reads_lazy_values
         self.link_tables_over = link_tables_over
@@ -111,7 +114,7 @@ def _copy_model(snapshot: Snapshot, model: Any) -> Copy:
 
 
 def _copy_dataclass(snapshot: Snapshot, record: Any) -> Copy:
-    """None of the author's code runs, and a frozen one is copied too."""
+    """Copies a dataclass, also a frozen one, without running any of the author's code."""
     cls: type = type(record)
     try:
         duplicate: object = object.__new__(cls)
@@ -181,7 +184,10 @@ def _data_copier_for(cls: type) -> Copier | None:
 
 
 def _unless_huge(duplicate: Callable[[Any], object]) -> Copier:
-    """One with more cells than the answer may have bytes cannot be sent, and may be a view of very little memory."""
+    """Returns a copier that leaves out huge data.
+
+    One with more cells than the answer may have bytes cannot be sent, and may be a view of very little memory.
+    """
 
     def copy_data(snapshot: Snapshot, value: Any) -> Copy:
         cells = math.prod(value.shape) if hasattr(value, "shape") else len(value)
@@ -191,7 +197,10 @@ def _unless_huge(duplicate: Callable[[Any], object]) -> Copier:
 
 
 def _copy_arrow(value: Any) -> object:
-    """Arrow's data never changes, unless it lies in the memory of a numpy array."""
+    """Copies Arrow data where that is needed.
+
+    Arrow's data never changes, unless it lies in the memory of a numpy array.
+    """
     numpy = sys.modules.get("numpy")
     try:
         return value if numpy is None else value.take(numpy.arange(len(value)))
@@ -200,7 +209,10 @@ def _copy_arrow(value: Any) -> object:
 
 
 def _copy_polars(value: Any) -> object:
-    """As with Arrow, only columns of numbers and times can lie in the memory of a numpy array."""
+    """Copies a frame or a Series of polars.
+
+    As with Arrow, only columns of numbers and times can lie in the memory of a numpy array.
+    """
     if hasattr(value, "columns"):
         return value.with_columns(map(_copy_polars, value.get_columns())) if value.width else value.clone()
     is_shareable = value.dtype.is_numeric() or value.dtype.is_temporal() or value.dtype.is_nested()
@@ -220,7 +232,10 @@ def _unless_on_loop(read: Copier) -> Copier:
 
 
 def _read_items(snapshot: Snapshot, iterator: Iterator[Any]) -> Copy:
-    """The encoder counts the bytes, and so ends an iterator that has no end."""
+    """Reads an iterator into a list of copies.
+
+    The encoder counts the bytes, and so ends an iterator that has no end.
+    """
     items = []
 
     def keep_each() -> Iterator[Any]:
@@ -238,7 +253,10 @@ def _read_items(snapshot: Snapshot, iterator: Iterator[Any]) -> Copy:
 
 
 def _roughly(value: Any) -> object:
-    """Only the size counts. A file is not drawn yet, and a middleware may know what the encoder does not."""
+    """Converts a value only so that its size can be counted.
+
+    A file is not drawn yet, and a middleware may know what the encoder does not.
+    """
     family = family_of(type(value))
     is_measurable = family not in (None, "file") and not hasattr(value, "__next__")
     return convert(value) if is_measurable or hasattr(value, "__pydantic_fields__") else None

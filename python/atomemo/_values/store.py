@@ -24,7 +24,10 @@ class Description(NamedTuple):
 
 
 class FileStore:
-    """Each door has a subclass. This one is for a worker, which can reach no store."""
+    """Uploads and downloads a door's files.
+
+    Each door has a subclass. This one is for a worker, which can reach no store.
+    """
 
     is_our_own = False
     """Whether it is the folder or bucket of ATOMEMO_FILE_STORE."""
@@ -38,18 +41,18 @@ class FileStore:
         raise _unreachable()
 
     async def upload_table(self, description: Description, body: bytes | str) -> str:
-        """`upload` for a table that we wrote. A path is that of a temporary file, which nobody changes."""
+        """Uploads a table that we wrote. A path is that of a temporary file, which nobody changes."""
         return await self.upload(description, body, None)
 
     def kind_of(self, key: str) -> str | None:
-        """What the store vouches that a file is, such as "table" or "upload"."""
+        """Returns what the store vouches that a file is, such as "table" or "upload"."""
         return None
 
     def check_key(self, key: str) -> None:
         """Raises `ValueError` if a key that the caller has sent is no longer valid."""
 
     async def arrow_in(self, filename: str, key: str) -> _core.Memory | None:
-        """The file in memory that is the caller's own, or `None` if it is not Arrow."""
+        """Returns the file in memory that is the caller's own, or `None` if it is not Arrow."""
         return None
 
     async def hold(self, description: Description, key: str) -> None:
@@ -63,18 +66,18 @@ class FileStore:
         raise _unreachable()
 
     def reference_to(self, description: Description, key: str | None, url: str | None = None) -> dict[str, object]:
-        """What stands for the file in an answer."""
+        """Returns what stands for the file in an answer."""
         return file_ref(description, key, url)
 
     def reference_from(self, value: object, *, may_be_rows: bool, takes_paths: bool = True) -> object:
-        """A `File` or a `file_ref`, for what a caller gave where the form has a file. Raises `ValueError`."""
+        """Returns a `File` or a `file_ref`, for what a caller gave where the form has a file. Raises `ValueError`."""
         if isinstance(value, str):
             raise ValueError("expected a file")
         return value
 
 
 def file_ref(description: Description, key: str | None, url: str | None = None) -> dict[str, object]:
-    """The platform's tagged value for a stored file."""
+    """Returns the platform's tagged value for a stored file."""
     place = {"res_key": key, "remote_url": url, "content": None}
     return {"__type__": "file_ref", "source": "oss", **description._asdict(), **place}
 
@@ -93,7 +96,7 @@ async def download_from(
     max_bytes: int | None,
     trusted_hosts: Sequence[str] | None = None,
 ) -> bytes:
-    """`address` is asked before every attempt, since a signed URL may have expired."""
+    """Downloads a file, with retries. `address` is asked before every attempt, since a signed URL may have expired."""
 
     async def attempt() -> http.Response:
         url = remember_signature(await address())
@@ -104,7 +107,7 @@ async def download_from(
 
 
 async def retrying(attempt: Callable[[], Awaitable[http.Response]], what: str, code: str) -> http.Response:
-    """A refusal is tried once more, in case the URL had expired."""
+    """Makes a transfer, and tries again if it fails. A refusal is tried once more, in case the URL had expired."""
     for number in range(ATTEMPTS):
         pause = FIRST_PAUSE_SECONDS * 2**number
         try:
@@ -128,7 +131,10 @@ async def retrying(attempt: Callable[[], Awaitable[http.Response]], what: str, c
 
 
 def remember_signature(url: str) -> str:
-    """A server may quote the signature by itself, outside any URL."""
+    """Masks the URL's signature in this call's errors, and returns the URL.
+
+    A server may quote the signature by itself, outside any URL.
+    """
     for part in url.partition("?")[2].split("&"):
         name, _, value = part.partition("=")
         if any(word in name.lower() for word in ("sig", "token", "credential")) and len(value) >= 8:

@@ -31,7 +31,7 @@ def write_table(table: Any, path: str, extension: str, guards_formulas: bool, ha
 
 
 def _batches(table: Any) -> Iterator[_core.ColumnTable]:
-    """At least one, so that an empty table has its header."""
+    """Yields the table's rows in batches. There is at least one, so that an empty table has its header."""
     if hasattr(table, "iloc"):
         table = frames.with_labels_as_columns(sys.modules["pandas"], table)
     elif hasattr(table, "collect_schema") and hasattr(table, "collect"):
@@ -55,7 +55,7 @@ def _batches(table: Any) -> Iterator[_core.ColumnTable]:
 
 
 def _meaning_of(cells: Cells) -> str:
-    """What the column's text stands for, by its dtype in the core or by the classes of its objects."""
+    """Returns what the column's text stands for, by its dtype in the core or by the classes of its objects."""
     meanings: list[tuple[str, Any, str]] = [
         ("date", datetime.date, "moment"),
         ("timedelta", datetime.timedelta, "duration"),

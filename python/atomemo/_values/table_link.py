@@ -35,7 +35,7 @@ class TableLink:
         self._preview = Preview(table.names, table.height, first_rows)
 
     def summary(self, url: str) -> dict[str, object]:
-        """What stands for it in the answer."""
+        """Returns what stands for the table in the answer."""
         return {**self._preview._asdict(), "url": url}
 
     def rows(self) -> _core.ColumnTable:
@@ -43,7 +43,7 @@ class TableLink:
 
 
 def is_link(names: Iterable[object]) -> bool:
-    """Whether an object with these keys is a link as an answer has it."""
+    """Returns whether an object with these keys is a link as an answer has it."""
     return set(names) == {*Preview._fields, "url"}
 
 

@@ -71,7 +71,7 @@ def _forbids_extra_keys(schema: Schema) -> bool:
 
 
 def _keys_in(schema: Schema) -> Iterator[str]:
-    """The names and the aliases of the fields, at any depth."""
+    """Yields the names and the aliases of the fields, at any depth."""
     for part in schema_parts(schema):
         fields = part.get("fields")
         yield from fields if isinstance(fields, dict) else ()
@@ -87,7 +87,10 @@ def _texts_in(value: object) -> Iterator[str]:
 
 
 def _with_few_extra_keys(known: frozenset[str], value: object) -> object:
-    """An object that is cut here still has enough extra keys to be refused."""
+    """Cuts an object that has very many unknown keys.
+
+    An object that is cut here still has enough extra keys to be refused.
+    """
     most = len(known) + MAX_PROBLEMS
     if type(value) is not dict or len(value) <= most:
         return value

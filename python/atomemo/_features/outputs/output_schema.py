@@ -61,7 +61,10 @@ class TableSchema(dict[str, Any]):
 
 
 def output_schema(hint: Any, around: tuple[Any, ...] = ()) -> Schema:
-    """`around` has the classes that are being described, so that one which holds itself ends."""
+    """Returns the schema for a return hint.
+
+    `around` has the classes that are being described, so that one which holds itself ends.
+    """
     origin = typing.get_origin(hint) or hint
     arguments = typing.get_args(hint)
     if hint is Any or len(around) > MAX_DEPTH or any(hint is outer for outer in around):
@@ -119,7 +122,7 @@ def _of_union(members: list[Schema]) -> Schema:
 
 
 def _or_null(schema: Schema) -> Schema:
-    """For a field such as `age: int = None`, whose default nothing checks against its hint."""
+    """Returns the schema with null allowed, for a field such as `age: int = None`, whose default nothing checks."""
     described = {"description": schema["description"]} if "description" in schema else {}
     return {"anyOf": [schema, {"type": "null"}]} | described if schema else {}
 

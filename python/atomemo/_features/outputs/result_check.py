@@ -19,7 +19,7 @@ def has_typed_table(schema: Schema) -> bool:
 
 
 def with_tables_checked(schema: Schema, value: Any, path: str = "result") -> Any:
-    """The result, with each typed table converted. Raises `sdk:invalid_return`."""
+    """Returns the result, with each typed table converted. Raises `sdk:invalid_return`."""
     if not has_typed_table(schema):
         return value
     if isinstance(schema, TableSchema):

@@ -17,6 +17,6 @@ export const upload = (file) => json(send("upload", { name: file.name, type: fil
 export const rowsOf = (file) => json(send("rows", {}, file));
 export const download = async (key) => (await send("download", { key })).blob();
 
-// Never rejects: a lost connection is one more kind of error to show.
+// Sends an event to the plugin. Never rejects: a lost connection is one more kind of error to show.
 export const call = (event, payload) =>
   ask("call", { event, payload }).catch((error) => ({ error: { code: "inspector", message: error.message } }));

@@ -48,7 +48,7 @@ function isBounce({ tool, parameters }) {
   return lastPress.what === earlier.what && lastPress.at - earlier.at < BOUNCE_MS;
 }
 
-// Resolves to the outcome, or to nothing if the call was not made.
+// Makes a call and shows it. Resolves to the outcome, or to nothing if the call was not made.
 export async function run(call) {
   const { tool, parameters, credentials, modelReply } = call;
   if (isBounce(call) || isRunning(tool)) return;

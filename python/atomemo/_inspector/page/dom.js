@@ -33,7 +33,8 @@ const HAS_NUMBER_KEY = /"\d+"\s*:/;
 const STRINGS = /"(?:[^"\\]|\\.)*"(\s*:)?/g;
 const KEY_MARK = "\0key";
 
-// An object puts keys such as "2024" first and sorts them. Marked, they keep their place, and a proxy keeps that order.
+// Returns an object whose keys keep their order. An object puts keys such as "2024" first and sorts them. Marked, they keep their place,
+// and a proxy keeps that order.
 function inOrder(marked) {
   const entries = Object.entries(marked).map(([key, value]) => [key.replace(KEY_MARK, ""), value]);
   const keys = entries.map(([key]) => key);
@@ -41,7 +42,7 @@ function inOrder(marked) {
   return new Proxy(Object.fromEntries(entries), { ownKeys });
 }
 
-// Integers beyond 2^53 keep their digits where the browser can do that.
+// Parses JSON. Integers beyond 2^53 keep their digits where the browser can do that.
 export function parseJson(source) {
   const hasNumberKeys = HAS_NUMBER_KEY.test(source);
   const mark = (string, colon) => (colon && /^"\d+"/.test(string) ? `"\\u0000key${string.slice(1)}` : string);

@@ -30,7 +30,7 @@ export function offerPartsOf(data, tool, time) {
   for (const chooser of document.querySelectorAll("select.earlier")) chooser.dispatchEvent(new Event(CHANGED));
 }
 
-// It is hidden while nothing of these kinds is on offer.
+// Makes the list of earlier results. It is hidden while nothing of these kinds is on offer.
 export function earlierChooser(kinds, use) {
   const element = el("select.earlier", { "aria-label": "Use an earlier result" });
   let listed;

@@ -35,7 +35,7 @@ export function choices(options, value, type) {
 const DATE_INPUTS = { date: "date", "date-time": "datetime-local", time: "time" };
 const exampleFor = (property, otherwise = "") => (property.example === undefined ? otherwise : JSON.stringify(property.example));
 
-// The browser's control has no offset and no microseconds, so a value with those stays text.
+// Makes the input for a date or a time. The browser's control has no offset and no microseconds, so a value with those stays text.
 function moment(property, value) {
   const element = el("input", { type: DATE_INPUTS[property.format], ...common(property), value });
   if (value && !element.value) Object.assign(element, { type: "text", value });
@@ -76,7 +76,7 @@ export function boolean(property, value) {
   return { element, get: () => (isSet ? element.checked : undefined) };
 }
 
-// Text that is not JSON is sent as it is, so that the refusal shows beside the field.
+// Makes an editor for JSON. Text that is not JSON is sent as it is, so that the refusal shows beside the field.
 export function json(property, value, example = '{"key": "value"}') {
   const shown = value === undefined ? "" : typeof value === "string" ? value : pretty(value);
   const placeholder = text(property.ui?.placeholder) || exampleFor(property, example);
@@ -85,6 +85,7 @@ export function json(property, value, example = '{"key": "value"}') {
   return { element, get };
 }
 
+// Makes the controls that take a file.
 // `useFile` takes a file, and `useEarlier` an earlier result of one of the `kinds`. Each resolves to what the note
 // should say. A file that is dropped on the element counts too.
 function fileTaker({ label, useFile, useEarlier, kinds, note, before }) {

@@ -54,7 +54,7 @@ function branch(key, value, depth) {
   return details;
 }
 
-// Draws a hundred at a time, since a result may have a million.
+// Draws items a hundred at a time, since a result may have a million.
 function paged(items, container, draw) {
   const more = el("button");
   let shown = 0;

@@ -14,7 +14,7 @@ export function withSchemas({ definition, schemas, target }) {
   return { ...definition, tools: definition.tools.map(annotatedTool) };
 }
 
-// With its reference followed, and of a union the first member that is not null.
+// Returns a schema with its reference followed, and of a union the first member that is not null.
 function resolved(schema, root, depth = 0) {
   if (!isObject(schema) || depth > MAX_DEPTH) return {};
   const inner = schema.$ref ? root.$defs?.[schema.$ref.split("/").pop()] : (schema.anyOf ?? schema.oneOf)?.find((each) => each.type !== "null");

@@ -9,7 +9,7 @@ const MAX_EMBEDDED_BYTES = 256_000;
 const SECRET = "…";
 const SERVER = "http://127.0.0.1:8000";
 
-// The value as a caller who is not the form would give it.
+// Returns the value as a caller who is not the form would give it.
 function plain(property, value) {
   if (!property || value === null || value === undefined) return value;
   if (property.type === "encrypted_string" || property.ui?.sensitive) return SECRET;
@@ -30,7 +30,7 @@ function filesIn(value) {
   return isObject(value) || Array.isArray(value) ? Object.values(value).flatMap(filesIn) : [];
 }
 
-// `fileAs` gives the code for a file.
+// Writes a value as Python code. `fileAs` gives the code for a file.
 function python(value, fileAs) {
   const inner = (item) => python(item, fileAs);
   if (value === null || value === undefined) return "None";
@@ -42,7 +42,7 @@ function python(value, fileAs) {
 }
 
 // A browser does not tell a file's path, so a small one goes into the test whole.
-// A test hub has keys of its own, so a saved object must be made anew there.
+// Writes the code that makes a file. A test hub has keys of its own, so a saved object must be made anew there.
 async function codeForFile(file) {
   const { res_key: key, filename, size } = file;
   if (isSaved(file)) return `File.from_object(..., ${python(filename)})`;
@@ -94,7 +94,7 @@ function formOptions(name, value) {
 // A form can upload only a parameter of its own. A file deeper down must be given by its URL.
 export const withAddresses = (value) => JSON.stringify(value, (_, each) => (isFile(each) ? `URL of ${each.filename}` : each));
 
-// Credentials are the server's own, from its environment.
+// Writes a call as a curl command. Credentials are the server's own, from its environment.
 export function asCurl(call) {
   const parameters = plainParameters(call);
   const body = filesIn(parameters).length

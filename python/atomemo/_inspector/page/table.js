@@ -21,7 +21,7 @@ function compare(left, right) {
   return collator.compare(exact(left), exact(right));
 }
 
-// Missing cells come last in either direction.
+// Sorts rows by a column. Missing cells come last in either direction.
 function sorted(rows, name, direction) {
   const present = rows.filter((row) => !isMissing(row[name]));
   const areNumbers = present.every((row) => typeof row[name] === "number");
@@ -39,7 +39,7 @@ function csvCell(cell) {
 
 const csvOf = (names, rows) => [names, ...rows.map((row) => names.map((name) => row[name]))].map((cells) => `${cells.map(csvCell).join(",")}\r\n`).join("");
 
-// `special` may give an element for a cell.
+// Draws rows as a table. `special` may give an element for a cell.
 export function tableView(given, special) {
   const allNames = new Set();
   for (const row of given) for (const name of Object.keys(row)) allNames.add(name);

@@ -25,7 +25,7 @@ function credentialsFor(tool) {
   return Object.fromEntries(filled.map((name) => [name, credentials.get(name)]));
 }
 
-// A field that still has its default must follow the code when that changes.
+// Leaves out the values that equal their defaults. A field that still has its default must follow the code when that changes.
 function withoutDefaults(properties, values) {
   return mapValues(values, (value, name) => {
     const property = properties.find((each) => each.name === name);

@@ -26,7 +26,7 @@ _LENGTH_BYTES = 4
 
 
 class NotOurs(ValueError):
-    """A file must not be unpickled. The message follows the file's name."""
+    """Says that a file must not be unpickled. The message follows the file's name."""
 
 
 class Owner(NamedTuple):

@@ -26,7 +26,10 @@ class _LoadLock:
 
 
 class KeptObjects:
-    """Each is kept under its file's signature, which no two organisations share. The least recently used go first."""
+    """Keeps loaded objects for later calls.
+
+    Each is kept under its file's signature, which no two organisations share. The least recently used go first.
+    """
 
     def __init__(self, max_bytes: int) -> None:
         self.max_bytes = max_bytes
@@ -43,7 +46,10 @@ class KeptObjects:
             return self._entries[signature].loaded
 
     def get_or_load(self, signature: bytes, size: int, load: Callable[[], Loaded]) -> Loaded:
-        """It blocks. `size` is that of the pickle, and an object over the whole bound is not kept."""
+        """Returns the kept object, or else loads it.
+
+        It blocks. `size` is that of the pickle, and an object over the whole bound is not kept.
+        """
         with self._lock:
             turn = self._turns.setdefault(signature, _LoadLock())
         with turn.lock:

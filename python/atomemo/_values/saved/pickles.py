@@ -24,7 +24,7 @@ _DEFINITIONS = (type, FunctionType, type(functools.cache(len)))
 
 
 class CannotLoad(ValueError):
-    """A saved object is ours, but does not fit today's code. The message follows the file's name."""
+    """Says that a saved object is ours, but does not fit today's code. The message follows the file's name."""
 
 
 class _Pickler(pickle.Pickler):
@@ -76,7 +76,7 @@ def find_own(manifest: Manifest, modules: Mapping[str, ModuleType]) -> dict[str,
 
 
 class Unpickler(pickle.Unpickler):
-    """The only way from a saved object's file to `pickle`."""
+    """Loads a saved object. It is the only way from such a file to `pickle`."""
 
     def __init__(self, pickled: bytes | memoryview, own: Mapping[str, Any]) -> None:
         super().__init__(io.BytesIO(pickled))

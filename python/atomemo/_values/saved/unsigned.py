@@ -12,7 +12,10 @@ MEDIA_TYPE = "application/x-atomemo-saved"
 
 
 class Unsigned(Source):
-    """It is signed whenever it is read. Nothing that a caller sends becomes one, so no caller gets a signature."""
+    """A saved object that is signed whenever it is read.
+
+    Nothing that a caller sends becomes one, so no caller gets a signature.
+    """
 
     def __init__(self, contents: "Contents", lifetime: float) -> None:
         self.contents = contents

@@ -55,7 +55,7 @@ class Vault:
         max_shared_bytes: int,
         organization: Callable[[], str | None] = _organization_of_call,
     ) -> None:
-        """The first of the `keys` signs. `modules` are the author's."""
+        """Creates a plugin's vault. The first of the `keys` signs. `modules` are the author's."""
         self.modules = modules
         self.kept = KeptObjects(max_shared_bytes)
         self._plugin_name = plugin_name
