@@ -5,12 +5,12 @@ import json
 import zipfile
 from typing import Annotated
 
-import openpyxl
 import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
 from support.calls import failure, received
+from support.tables import workbook
 from support.values import as_json
 
 from atomemo import File, FromFile
@@ -27,15 +27,6 @@ GRID = [list(ROWS[0]), *(list(row.values()) for row in ROWS)]
 def saved(write):
     write(content := io.BytesIO())
     return content.getvalue()
-
-
-def workbook(**sheets):
-    book = openpyxl.Workbook()
-    for title, rows in sheets.items():
-        sheet = book.create_sheet(title)
-        for row in rows:
-            sheet.append(row)
-    return saved(book.save)
 
 
 def zipped(content):
@@ -57,7 +48,7 @@ VARIANTS = {
     "json": json.dumps(ROWS).encode(),
     "json lines": "\r\n".join(map(json.dumps, ROWS)).encode("utf-8-sig"),
     "parquet": saved(pl.DataFrame(ROWS).write_parquet),
-    "excel": workbook(Sales=[["Sales report"], [], *GRID]),
+    "excel": workbook(Sheet=[], Sales=[["Sales report"], [], *GRID]),
     "padded": CSV.replace("Zürich,", " Zürich  , ").encode(),
     "fenced": f"```json\n{json.dumps(ROWS)}\n```\n".encode(),
     "gzip": gzip.compress(CSV.encode()),
@@ -115,7 +106,7 @@ async def test_a_column_is_converted_only_if_it_has_one_reading(cells, options, 
 
 
 async def test_a_workbook_keeps_its_types_and_a_sheet_can_be_chosen():
-    content = workbook(First=GRID, Second=[["day", "day"], [dt.date(2026, 3, 4), "5"]])
+    content = workbook(Sheet=[], First=GRID, Second=[["day", "day"], [dt.date(2026, 3, 4), "5"]])
     assert await read(content, pl.DataFrame, sheet="Second") == [{"day": "2026-03-04", "day_2": "5"}]
 
 
@@ -131,8 +122,8 @@ async def test_a_workbook_keeps_its_types_and_a_sheet_can_be_chosen():
         (b"%PDF-1.7", {}, "a PDF"),
         (VARIANTS["parquet"][:-20], {}, "damaged"),
         (VARIANTS["excel"][:-20], {}, "damaged"),
-        (workbook(First=GRID, Second=GRID), {}, "sheet="),
-        (workbook(First=GRID), {"sheet": "Frist"}, 'Did you mean "First"'),
+        (workbook(Sheet=[], First=GRID, Second=GRID), {}, "sheet="),
+        (workbook(Sheet=[], First=GRID), {"sheet": "Frist"}, 'Did you mean "First"'),
         (CSV, {"max_bytes": 10}, "max_bytes"),
         (gzip.compress(b"a\n" * 10**6), {"max_bytes": 10**5}, "after decompression"),
         (zipped("a\n" * 10**6), {"max_bytes": 10**5}, "after decompression"),

@@ -6,11 +6,11 @@ import json
 import logging
 from pathlib import Path
 
-import openpyxl
 import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
+from support.tables import workbook
 from support.values import as_json
 
 from atomemo import File, Plugin, TableError, ToolError, read_table
@@ -202,10 +202,9 @@ def test_the_limit_on_cells_holds_for_every_shape(content):
 
 
 def test_a_workbook_with_two_tables_is_refused():
-    book = openpyxl.Workbook()
-    for row in [["name", "qty"], ["apple", 3], ["pear", 12], [], ["Cities"], ["city", "people"], ["Oslo", 700]]:
-        book.active.append(row)
-    book.save("book.xlsx")
+    Path("book.xlsx").write_bytes(
+        workbook(Sheet=[["name", "qty"], ["apple", 3], ["pear", 12], [], ["Cities"], ["city", "people"], ["Oslo", 700]])
+    )
     with pytest.raises(TableError, match="several tables: another header is in row 6"):
         read_table("book.xlsx")
 
@@ -236,10 +235,7 @@ def test_without_a_header_a_short_first_row_does_not_hide_the_separator(content,
     [("1,250.5", 1250.5), ("12", 12), ("\u22124,5", -4.5), ("(4.5)", -4.5), ("1,250", "1,250"), ("007", "007")],
 )
 def test_a_number_typed_as_text_among_a_workbooks_numbers(typed, expected):
-    book = openpyxl.Workbook()
-    for row in [["name", "qty"], ["apple", 3], ["pear", 8], ["plum", typed]]:
-        book.active.append(row)
-    book.save("book.xlsx")
+    Path("book.xlsx").write_bytes(workbook(Sheet=[["name", "qty"], ["apple", 3], ["pear", 8], ["plum", typed]]))
     assert list(read_table("book.xlsx")["qty"]) == [3, 8, expected]
 
 
@@ -270,12 +266,9 @@ def test_a_column_converts_only_if_it_can_be_nothing_else(cells, expected):
 
 
 def test_the_limit_on_cells_can_be_set():
-    book = openpyxl.Workbook()
-    for row in [["name", "qty"], ["apple", 3], ["pear", 12]]:
-        book.active.append(row)
-    book.save(sheet := io.BytesIO())
+    sheet = workbook(Sheet=[["name", "qty"], ["apple", 3], ["pear", 12]])
     pl.DataFrame(FRUIT).write_parquet(parquet := io.BytesIO())
-    for content in ("name,qty\napple,3\npear,12\n", json.dumps(FRUIT), sheet.getvalue(), parquet.getvalue()):
+    for content in ("name,qty\napple,3\npear,12\n", json.dumps(FRUIT), sheet, parquet.getvalue()):
         assert rows_of(content, max_cells=4) == FRUIT
         with pytest.raises(TableError, match="over 3 cells.* max_cells="):
             rows_of(content, max_cells=3)

@@ -7,9 +7,9 @@ import json
 import re
 from unittest import mock
 
-import openpyxl
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from support.tables import workbook
 from support.values import as_json
 
 from atomemo import FromFile
@@ -66,11 +66,7 @@ def as_csv(lines):
 
 
 def as_workbook(lines):
-    book = openpyxl.Workbook()
-    for line in lines:
-        book.active.append([int(cell) if cell.isdigit() else cell or None for cell in line])
-    book.save(content := io.BytesIO())
-    return content.getvalue()
+    return workbook(Sheet=[[int(cell) if cell.isdigit() else cell or None for cell in line] for line in lines])
 
 
 def rows_named_in(notices):
