@@ -66,7 +66,7 @@ impl Ledger {
         Ok(())
     }
 
-    /// It may pass the limit, and does not take the overdraft for that.
+    /// Counts bytes that another share has received. It may pass the limit, and does not take the overdraft for that.
     pub fn adopt(&mut self, holding: &mut Holding, bytes: usize) {
         if !self.add_if_it_fits(holding, bytes) {
             self.add_common(holding, bytes);

@@ -90,7 +90,7 @@ impl Share {
         self.change(|state, holding| state.ledger.keep(holding, bytes));
     }
 
-    /// Like `keep`, for a buffer that grows and shrinks.
+    /// Sets what is kept to `bytes`, for a buffer that grows and shrinks.
     pub fn keep_exactly(&self, bytes: usize) {
         let held = self.bytes();
         if bytes > held {
