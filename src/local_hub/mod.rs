@@ -1,5 +1,6 @@
 //! A Hub on loopback, as strict as a real Phoenix server: channels and a file store.
 
+mod payload;
 mod server;
 mod session;
 mod store;

@@ -37,7 +37,7 @@ pub struct LocalHub {
     pub mailbox: Mailbox<Push>,
     pub store: Store,
     pub(super) max_message_bytes: usize,
-    /// The latest join of each topic gets its calls.
+    /// The latest join of each topic, which gets its calls.
     pub(super) members: Mutex<HashMap<String, Member>>,
     api_key: String,
     port: OnceLock<u16>,
@@ -45,7 +45,7 @@ pub struct LocalHub {
 }
 
 impl LocalHub {
-    /// Also returns the descriptor that becomes readable when there are events.
+    /// Starts the Hub on a free port. Also returns the descriptor that becomes readable when there are events.
     pub fn start(api_key: String, folder: PathBuf, max_message_bytes: usize) -> io::Result<(Arc<Self>, i64)> {
         let (mailbox, descriptor) = Mailbox::new()?;
         let hub = Arc::new(Self {
@@ -72,7 +72,7 @@ impl LocalHub {
         self.thread.stop();
     }
 
-    /// Returns whether a plugin has joined the topic.
+    /// Pushes to the plugin on a topic, and returns whether there is one.
     pub fn push(&self, topic: &str, event: &str, payload: &[u8]) -> bool {
         self.members.lock().get(topic).is_some_and(|member| {
             member.socket.send(encode_frame(Some(&member.join_ref), None, topic, event, payload)).is_ok()

@@ -12,6 +12,7 @@ use tokio_tungstenite::tungstenite::protocol::frame::coding::CloseCode;
 use tokio_tungstenite::tungstenite::protocol::{CloseFrame, Role, WebSocketConfig};
 use tokio_tungstenite::tungstenite::{Error, Message};
 
+use super::payload::with_first_keys;
 use super::server::{LocalHub, Member, Push};
 use crate::definition::check_definition;
 use crate::json::check_strict;
@@ -81,10 +82,12 @@ pub async fn run(hub: &LocalHub, stream: impl AsyncRead + AsyncWrite + Unpin, mo
 }
 
 impl Session<'_> {
-    /// `None` closes the socket with 1011.
+    /// Acts on one text message. `None` closes the socket with 1011.
     fn handle(&mut self, text: &str) -> Option<()> {
         check_strict(text).ok()?;
         let frame = Frame::parse(text)?;
+        let payload = with_first_keys(frame.payload)?;
+        let frame = Frame { payload: &payload, ..frame };
         let current = self.joins.get(&*frame.topic);
         match (&*frame.topic, &*frame.event, current) {
             ("phoenix", "heartbeat", _) => self.reply(&frame, None, Ok(())),

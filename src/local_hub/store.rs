@@ -24,12 +24,12 @@ impl Store {
         Ok(Self { folder, signer: Signer::random()? })
     }
 
-    /// Where a key's content is kept. Keys come from plugins, so only their hash becomes a name.
+    /// Returns where a key's content is kept. Keys come from plugins, so only their hash becomes a name.
     pub fn path_of(&self, res_key: &str) -> PathBuf {
         self.folder.join(name_of(res_key))
     }
 
-    /// The path and query of a URL that allows `method` for `lifetime`.
+    /// Returns the path and query of a URL that allows `method` for `lifetime`.
     pub fn sign(&self, method: &str, res_key: &str, lifetime: Duration) -> String {
         let name = name_of(res_key);
         let expires = milliseconds_now() + lifetime.as_millis() as u64;

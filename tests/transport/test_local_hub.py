@@ -63,6 +63,14 @@ async def test_a_wrong_definition_is_refused(socket):
     assert "version" in json.dumps(reply[4]["response"])
 
 
+async def test_the_first_of_two_equal_keys_wins(hub, socket):
+    answer = asyncio.create_task(hub.request(TOPIC, "invoke_tool", {"request_id": "a"}))
+    await socket.recv()
+    payload = '{"request_id":"a","data":[{"n":1,"n":2}],"data":3}'
+    await socket.send(f'["1","2","{TOPIC}","invoke_tool_response",{payload}]')
+    assert await answer == [{"n": 1}]
+
+
 async def test_a_leave_is_answered_and_then_closed(socket):
     assert (await exchange(socket, "1", "2", TOPIC, "phx_leave", {}))[4]["status"] == "ok"
     assert json.loads(await socket.recv())[3] == "phx_close"
