@@ -16,6 +16,7 @@ pub enum Inbound {
     NotACall,
 }
 
+/// Reads a message of the Hub as a call, or refuses it. One without a request id cannot be answered.
 pub fn read_call(event: &str, payload: &str, max_inbound_bytes: usize) -> Inbound {
     if matches!(event, "hub_call_response" | "hub_call_error") || event.starts_with("phx_") {
         return Inbound::NotACall;
@@ -46,7 +47,7 @@ pub fn call_id(request: &Request) -> CallId {
     CallId::new(request.kind.name(), request.id_json())
 }
 
-/// As JSON.
+/// Returns an answer's request id, as JSON.
 pub fn request_id_of(answer: &Answer) -> &str {
     str::from_utf8(&answer.payload).ok().and_then(Request::id_in).unwrap_or("null")
 }
@@ -68,7 +69,7 @@ pub fn is_success(answer: &Answer) -> bool {
     answer.event.ends_with("_response")
 }
 
-/// The error that goes out for an answer which the Hub will not take. Such an error has none itself.
+/// Makes the error that goes out for an answer which the Hub will not take. Such an error has none itself.
 pub fn stand_in_for(lost: &Answer, fault: &Fault) -> Option<Answer> {
     let has_one = !lost.is_stand_in && lost.event != UNSUPPORTED_EVENT;
     has_one.then(|| Answer { is_stand_in: true, ..failure(lost.call, request_id_of(lost), fault, lost.is_final) })
@@ -83,9 +84,9 @@ fn failure(call: CallId, request_id: &str, fault: &Fault, is_final: bool) -> Ans
 
 fn unsupported(request_id: &str, event: &str) -> Inbound {
     let event = shortened(event);
-    let fault = Fault::new(UNSUPPORTED_EVENT, format!("Unsupported event: {event}"));
+    let fault = Fault::new("sdk:method_not_supported", format!("Unsupported event: {event}"));
     let event = quoted(&event);
-    let error = quoted(&fault.message);
+    let error = json!({"code": fault.code, "message": fault.message});
     let answer = Answer {
         call: CallId::new(UNSUPPORTED_EVENT, request_id),
         event: UNSUPPORTED_EVENT.into(),

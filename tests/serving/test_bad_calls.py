@@ -54,7 +54,8 @@ async def test_an_unknown_event_is_answered(hub):
     await hub.push("future_event", {"request_id": "new"})
     await hub.answer("new")
     (answer,) = hub.events("unsupported_event")
-    assert (answer["request_id"], answer["event"]) == ("new", "future_event")
+    error = {"code": "sdk:method_not_supported", "message": "Unsupported event: future_event"}
+    assert answer == {"request_id": "new", "event": "future_event", "error": error}
 
 
 async def test_input_that_is_nested_too_deeply(hub):
