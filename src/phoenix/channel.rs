@@ -4,8 +4,9 @@ use std::collections::{HashMap, VecDeque};
 use std::time::{Duration, Instant};
 
 use super::frame::{Frame, encode_frame};
+use super::kept::{Answer, CallId};
 use super::liveness::Liveness;
-use super::outbox::{Answer, CallId, Delivery, Loss, Message, Outbox, SAFE_BYTES};
+use super::outbox::{Delivery, Loss, Message, Outbox, SAFE_BYTES};
 use super::trial::{Ending, Step};
 use crate::json::{pick_members, unquote};
 
@@ -25,6 +26,7 @@ pub struct ChannelOptions {
     pub jitter_seed: u64,
 }
 
+/// What the channel tells its driver, or asks of it.
 #[derive(Debug)]
 pub enum ChannelEvent {
     /// Open a socket, then call `handle_connected` or `handle_disconnected`.
@@ -34,6 +36,12 @@ pub enum ChannelEvent {
     Joined,
     /// The join has ended, and with it every request in flight.
     Left,
+    /// The Hub's channel has crashed or stopped, and this many answers will be written again after the next join.
+    Crashed {
+        repeats: usize,
+    },
+    /// This many answers will not be written again, because the Hub fails when they are.
+    RepeatsDropped(usize),
     Reply {
         request: u64,
         payload: String,
@@ -42,6 +50,8 @@ pub enum ChannelEvent {
     RejoinFailed(String),
     /// An answer that will not be written again.
     Lost(Answer, Loss),
+    /// The Hub has taken this call's stand-in, so it did fail at the answer and not at the id.
+    StandInTaken(CallId),
     /// Nothing more will happen. It has the reason unless `close` was called.
     Finished(Option<String>),
 }
@@ -58,7 +68,7 @@ enum Phase {
 }
 
 enum Awaited {
-    /// Its reply confirms this many written answers.
+    /// A heartbeat, whose reply confirms this many written answers.
     Heartbeat {
         confirms: u64,
     },
@@ -75,6 +85,7 @@ struct Closing {
     offline_since: Instant,
 }
 
+/// Joins a topic, keeps it joined, and delivers the answers to its calls.
 pub struct Channel {
     options: ChannelOptions,
     phase: Phase,
@@ -135,7 +146,7 @@ impl Channel {
         self.outbox.unsent_bytes()
     }
 
-    /// Returns whether the call is new, and so should run.
+    /// Notes a call, and returns whether it is new and so should run.
     pub fn admit(&mut self, call: &CallId) -> bool {
         self.outbox.admit(call)
     }
@@ -157,6 +168,7 @@ impl Channel {
             latest: now + grace.max(patience),
             offline_since: now,
         });
+        self.outbox.replay.begin_last_batch();
         self.finish_if_closing_offline();
     }
 
@@ -193,12 +205,12 @@ impl Channel {
         self.finish_if_closing_offline();
     }
 
-    /// Bytes have come, or a full socket has taken more.
+    /// Notes that bytes have come, or that a full socket has taken more.
     pub fn handle_movement(&mut self, now: Instant) {
         self.liveness.handle_movement(now);
     }
 
-    /// Returns whether the frame is a message for the application.
+    /// Acts on a frame of the protocol. Returns whether it is instead a message for the application.
     pub fn handle_frame(&mut self, now: Instant, frame: &Frame) -> bool {
         let is_ours = frame.topic == self.options.topic;
         if frame.event == "phx_reply" {
@@ -214,13 +226,13 @@ impl Channel {
         }
         match &*frame.event {
             "phx_close" if self.phase == Phase::Leaving => self.finish_leaving(now),
-            "phx_error" | "phx_close" => self.rejoin_later(now),
+            "phx_error" | "phx_close" => self.handle_crash(now),
             _ => return self.phase != Phase::Leaving,
         }
         false
     }
 
-    /// Replies are matched by ref alone: a refusal's join_ref may be null.
+    /// Hands a reply to whatever awaits it. It is matched by ref alone, since a refusal's join_ref may be null.
     fn handle_reply(&mut self, now: Instant, frame: &Frame) {
         let Some(reference) = &frame.reference else { return };
         if matches!(self.phase, Phase::Joining { .. }) && *reference == self.join_ref {
@@ -234,7 +246,7 @@ impl Channel {
             }
             Some(Awaited::Leave) => self.finish_leaving(now),
             // The server has lost our channel and says so to a push.
-            None if self.is_joined() && self.is_unmatched_topic(reference, frame.payload) => self.rejoin_later(now),
+            None if self.is_joined() && self.is_unmatched_topic(reference, frame.payload) => self.handle_crash(now),
             None => {}
         }
     }
@@ -263,6 +275,10 @@ impl Channel {
         }
         self.phase = Phase::Joined { since: now };
         self.has_joined = true;
+        self.outbox.replay.handle_joined(now);
+        if self.closing.is_some() {
+            self.outbox.replay.begin_last_batch();
+        }
         self.events.push_back(ChannelEvent::Joined);
     }
 
@@ -293,8 +309,13 @@ impl Channel {
         if is_due(self.probe_at) {
             self.probe();
         }
-        if is_due(self.trial_pause_end()) {
-            self.outbox.pass_group();
+        if is_due(self.trial_pause_end())
+            && let Some(call) = self.outbox.pass_group(now)
+        {
+            self.events.push_back(ChannelEvent::StandInTaken(call));
+        }
+        if is_due(self.outbox.replay.batch_at) {
+            self.outbox.replay.begin_batch(now);
         }
     }
 
@@ -306,7 +327,14 @@ impl Channel {
             Phase::Finished => return None,
             Phase::Connecting | Phase::Joined { .. } | Phase::Leaving => None,
         };
-        let timers = [of_phase, self.liveness.heartbeat_at, self.probe_at, self.trial_pause_end(), self.closes_at()];
+        let timers = [
+            of_phase,
+            self.liveness.heartbeat_at,
+            self.probe_at,
+            self.trial_pause_end(),
+            self.outbox.replay.batch_at,
+            self.closes_at(),
+        ];
         timers.into_iter().flatten().min()
     }
 
@@ -337,7 +365,7 @@ impl Channel {
         self.events.pop_front()
     }
 
-    /// The next frame for the socket.
+    /// Returns the next frame for the socket.
     pub fn poll_transmit(&mut self, now: Instant) -> Option<Vec<u8>> {
         if self.is_online() {
             self.ask_for_confirmation(now);
@@ -418,8 +446,13 @@ impl Channel {
         self.rejoin_later(now);
     }
 
-    fn rejoin_later(&mut self, now: Instant) {
+    fn handle_crash(&mut self, now: Instant) {
         self.end_join(now, Ending::ChannelDied);
+        self.events.push_back(ChannelEvent::Crashed { repeats: self.outbox.repeats() });
+        self.rejoin_later(now);
+    }
+
+    fn rejoin_later(&mut self, now: Instant) {
         self.phase = Phase::Unjoined { join_at: self.next_retry(now) };
         self.finish_if_closing_offline();
     }
@@ -438,7 +471,10 @@ impl Channel {
         self.events.push_back(ChannelEvent::Left);
         self.probe_at = None;
         self.awaited.retain(|_, awaited| matches!(awaited, Awaited::Heartbeat { .. }));
-        self.outbox.rewind(now, ending);
+        let dropped = self.outbox.rewind(now, ending);
+        if dropped > 0 {
+            self.events.push_back(ChannelEvent::RepeatsDropped(dropped));
+        }
         self.report_losses();
     }
 
@@ -448,7 +484,7 @@ impl Channel {
         }
     }
 
-    /// The channel itself replies to a leave, so it has read everything before.
+    /// Confirms every answer and finishes. The channel itself replies to a leave, so it has read everything before.
     fn finish_leaving(&mut self, now: Instant) {
         self.outbox.confirm(now, self.outbox.written);
         self.finish(None);
@@ -460,7 +496,8 @@ impl Channel {
 
     fn finish_if_closing_offline(&mut self) {
         let awaits_stand_in = self.events.iter().any(|event| matches!(event, ChannelEvent::Lost(..)));
-        if self.closing.is_some() && !self.is_online() && !self.outbox.has_unsent() && !awaits_stand_in {
+        let has_more_to_write = self.outbox.has_unsent() || self.outbox.repeats() > 0 || awaits_stand_in;
+        if self.closing.is_some() && !self.is_online() && !has_more_to_write {
             self.finish(None);
         }
     }
@@ -476,7 +513,7 @@ fn push_frame(join_ref: &str, reference: u64, topic: &str, event: &str, payload:
     encode_frame(Some(join_ref), Some(itoa::Buffer::new().format(reference)), topic, event, payload)
 }
 
-/// Why a reply is not ok.
+/// Returns the reason of a reply that is not ok.
 fn refusal(payload: &str) -> Option<String> {
     let ([status, response], _) = pick_members(payload, ["status", "response"]);
     if status.and_then(unquote).is_some_and(|status| status == "ok") {

@@ -12,7 +12,7 @@ pub struct Frame<'a> {
     pub reference: Option<Cow<'a, str>>,
     pub topic: Cow<'a, str>,
     pub event: Cow<'a, str>,
-    /// Not checked yet: whoever reads a payload checks it, so a large one is not scanned twice.
+    /// The payload's text, not checked yet. Whoever reads a payload checks it, so a large one is not scanned twice.
     pub payload: &'a str,
 }
 
@@ -37,7 +37,7 @@ impl<'a> Frame<'a> {
     }
 }
 
-/// `payload` is JSON already.
+/// Encodes a frame around `payload`, which is JSON already.
 pub fn encode_frame(
     join_ref: Option<&str>,
     reference: Option<&str>,

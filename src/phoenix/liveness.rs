@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-/// Written bytes wait in buffers that we cannot see into. They are taken to leave at least this fast.
+/// The slowest rate at which written bytes are taken to leave the buffers that we cannot see into.
 const SLOWEST_BYTES_PER_SECOND: usize = 32 << 10;
 const LARGEST_BUFFERS_BYTES: usize = 8 << 20;
 
@@ -13,7 +13,7 @@ pub struct Liveness {
     silence: Option<Silence>,
 }
 
-/// A heartbeat has had no reply.
+/// The wait for a heartbeat's reply.
 struct Silence {
     since: Instant,
     /// The time that the bytes ahead of the heartbeat may need.
@@ -34,7 +34,7 @@ impl Liveness {
         self.heartbeat_at = None;
     }
 
-    /// Bytes have come, or a full socket has taken more.
+    /// Notes that bytes have come, or that a full socket has taken more.
     pub fn handle_movement(&mut self, now: Instant) {
         if let Some(silence) = &mut self.silence {
             silence.since = now;

@@ -2,12 +2,15 @@
 
 mod channel;
 mod frame;
+mod kept;
 mod liveness;
 mod outbox;
+mod replay;
 #[cfg(test)]
 mod tests;
 mod trial;
 
 pub use channel::{Channel, ChannelEvent, ChannelOptions};
 pub use frame::{Frame, encode_frame};
-pub use outbox::{Answer, CallId, Delivery, Loss, Message};
+pub use kept::{Answer, CallId};
+pub use outbox::{Delivery, Loss, Message};

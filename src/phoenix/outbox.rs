@@ -1,30 +1,65 @@
 //! What waits to be written, and the answers that may have to be written again.
 //!
-//! An answer is first *waiting*, then *unconfirmed*, and after a heartbeat's reply *recent*. That reply comes from
-//! the socket's process, so it shows that the answer has arrived but not that the channel has read it.
+//! # Theory of operation
+//!
+//! The Hub never replies to an answer. All that we have is a heartbeat's reply, which comes from the socket's process:
+//! it *confirms* that everything before it has arrived, but not that the channel has read it. Nor do we know what a
+//! Hub does with an answer that it has had before. It may ignore it, slowly, or crash. So the outbox keeps each answer
+//! for a while, writes it again when it may have been lost, and bounds the harm that this can do.
+//!
+//! An answer is in exactly one queue:
+//!
+//! ```text
+//!   push_answer ─▶ fresh ───┐                   heartbeat's reply               60 s
+//!              ┌─▶ suspects ├─ next_answer ─▶ unconfirmed ─▶ recent ─────────────────▶ forgotten
+//!              ├─▶ again ───┤                      │           │
+//!              ├─▶ replay ──┘           any ending │           │ a crash
+//!              └────────────── rewind ◀────────────┴───────────┘
+//! ```
+//!
+//! When a join ends, `rewind` sorts what the channel may not have read into two kinds.
+//!
+//! - A *settled* answer was confirmed, and the channel outlived it. Only a busy channel can have lost it. It goes to
+//!   `replay`, which is written last and at a slow pace, and which two crashes end. A settled answer is never put on
+//!   trial, never gets a stand-in and is never reported as lost, because it has most likely been read.
+//! - Any other answer is in doubt, and goes to `again`. After two endings it is a suspect, and a [trial](super::trial)
+//!   looks for the one that the Hub fails at. That one is replaced by a *stand-in*, which is a plain error.
+//!
+//! A stand-in is tried by itself. If the Hub fails twice at that too, the fault was not in the answer but in its id:
+//! the Hub is *forgetful*, and would fail at every suspect in turn. So the suspects are dropped, and for the next minute
+//! there is no replay and no search. Answers in doubt are then written once more as one group, which a crash drops.
+//!
+//! Whoever changes this must keep four rules.
+//!
+//! 1. A fresh answer goes first, and is always written at least once. It waits only for a trial's first group, since
+//!    blame needs a join under which nothing else was written.
+//! 2. Whatever is written again goes newest first. A channel reads in order, so the answers that it missed are the
+//!    newest, and they arrive before the first one that could crash it.
+//! 3. A call's id stays in `known_calls` for as long as the call runs or its final answer is in a queue. So every
+//!    answer leaves through `forget` or `lose`.
+//! 4. `unconfirmed` holds the last answers written, in order, since a heartbeat remembers only their count.
 
-use std::borrow::Cow;
 use std::collections::VecDeque;
-use std::hash::BuildHasher;
-use std::sync::LazyLock;
 use std::time::{Duration, Instant};
 
 use foldhash::HashSet;
 
-use super::trial::{Ending, Record, Step, Trial};
+use super::kept::{Answer, BOOKKEEPING_BYTES, CallId, Kept, Queue};
+use super::replay::{Replay, Verdict};
+use super::trial::{Ending, Step, Trial};
 
-/// A Hub may read and never confirm. Past this many bytes the oldest answers are given up.
+/// Past this many unconfirmed bytes the oldest answers are given up, since a Hub may read and never confirm.
 const MAX_UNCONFIRMED_BYTES: usize = 128 << 20;
 const RECENT_TIME: Duration = Duration::from_secs(60);
 const MAX_RECENT_BYTES: usize = 32 << 20;
 /// More than a plugin runs and queues by default, which is all that a busy channel can have asked for.
 const MAX_RECENT_ANSWERS: usize = 16_384;
-/// A channel that dies later than this after an answer was written casts no suspicion on it.
-const SUSPICIOUS_TIME: Duration = Duration::from_secs(3);
-/// Every Hub takes a message of this size.
+/// How long a Hub counts as forgetful after it last showed that.
+const FORGETFUL_TIME: Duration = Duration::from_secs(60);
+/// The size of a message that every Hub takes.
 pub(super) const SAFE_BYTES: usize = 512 << 10;
-const BOOKKEEPING_BYTES: usize = 96;
 
+/// What becomes of a message when a join ends.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Delivery {
     /// Waits for a join and is written once.
@@ -43,34 +78,10 @@ pub struct Message {
     pub delivery: Delivery,
 }
 
-/// Tells a repeated call from a new one.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct CallId {
-    pub event: &'static str,
-    /// Of the event and the request id. It is compared without following a pointer, and its seeds are random.
-    digest: [u64; 2],
-}
-
-impl CallId {
-    pub fn new(event: &'static str, request_id: &str) -> Self {
-        static HASHERS: LazyLock<[foldhash::quality::RandomState; 2]> = LazyLock::new(Default::default);
-        Self { event, digest: HASHERS.each_ref().map(|hasher| hasher.hash_one((event, request_id))) }
-    }
-}
-
-#[derive(Debug)]
-pub struct Answer {
-    pub call: CallId,
-    pub event: Cow<'static, str>,
-    pub payload: Vec<u8>,
-    /// Whether a repeat of the call gets this answer, instead of running.
-    pub is_final: bool,
-    /// An error in the place of an answer that the Hub would not take.
-    pub is_stand_in: bool,
-}
-
+/// Why an answer was given up.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Loss {
+    /// It is over the Hub's limit.
     TooLarge,
     /// The Hub failed again and again on this answer alone.
     Refused,
@@ -80,53 +91,15 @@ pub enum Loss {
     Undelivered,
 }
 
-struct Kept {
-    answer: Answer,
-    record: Record,
-    /// The number of the join under which it was last written.
-    join: u64,
-    written_at: Option<Instant>,
-    first_confirmed_at: Option<Instant>,
-}
-
-impl Kept {
-    fn size(&self) -> usize {
-        self.answer.payload.len()
-    }
-}
-
-#[derive(Default)]
-struct Queue {
-    answers: VecDeque<Kept>,
-    bytes: usize,
-}
-
-impl Queue {
-    fn push(&mut self, kept: Kept) {
-        self.bytes += kept.size() + BOOKKEEPING_BYTES;
-        self.answers.push_back(kept);
-    }
-
-    fn remove(&mut self, index: usize) -> Option<Kept> {
-        let kept = self.answers.remove(index)?;
-        self.bytes -= kept.size() + BOOKKEEPING_BYTES;
-        Some(kept)
-    }
-
-    fn pop(&mut self) -> Option<Kept> {
-        self.remove(0)
-    }
-
-    fn take_all(&mut self) -> VecDeque<Kept> {
-        std::mem::take(self).answers
-    }
-}
-
+/// Holds what is to be pushed, and decides what is written next.
 #[derive(Default)]
 pub struct Outbox {
     messages: VecDeque<Message>,
     message_bytes: usize,
-    waiting: Queue,
+    fresh: Queue,
+    suspects: Queue,
+    again: Queue,
+    pub(super) replay: Replay,
     unconfirmed: Queue,
     recent: Queue,
     /// The calls that are running, or whose answers are kept.
@@ -139,20 +112,28 @@ pub struct Outbox {
     pub first_fresh_answer: Option<u64>,
     /// The size of the largest answer that has been confirmed.
     proven_size: usize,
-    /// An answer that is larger still awaits its confirmation. No second one follows it, so that a close for
+    /// Whether an answer that is larger still awaits its confirmation. No second one follows it, so that a close for
     /// size has only one possible cause.
     is_trying_size: bool,
     pub trial: Option<Trial>,
+    /// Whether a group of suspects has passed under this join.
+    has_passed_group: bool,
+    forgetful_until: Option<Instant>,
     pub losses: Vec<(Answer, Loss)>,
 }
 
 impl Outbox {
+    /// Counts the bytes that wait to be written. The replay is left out, so that it holds back no call.
     pub fn unsent_bytes(&self) -> usize {
-        self.message_bytes + self.waiting.bytes
+        self.message_bytes + self.waiting_answer_bytes()
+    }
+
+    fn waiting_answer_bytes(&self) -> usize {
+        self.fresh.bytes() + self.suspects.bytes() + self.again.bytes()
     }
 
     pub fn unconfirmed_bytes(&self) -> usize {
-        self.unconfirmed.bytes
+        self.unconfirmed.bytes()
     }
 
     pub fn has_unsent(&self) -> bool {
@@ -160,24 +141,27 @@ impl Outbox {
     }
 
     pub fn has_undelivered_answers(&self) -> bool {
-        self.waiting.bytes + self.unconfirmed.bytes > 0
+        self.waiting_answer_bytes() + self.unconfirmed.bytes() > 0
     }
 
     pub fn has_unwritten_answers(&self) -> bool {
-        self.waiting.answers.back().is_some_and(|kept| kept.written_at.is_none())
+        !self.fresh.is_empty() || self.suspects.front().is_some_and(|kept| kept.written_at.is_none())
     }
 
-    /// Returns whether the call is new. A repeat gets the first one's answer, now or when that is ready.
+    /// Counts the answers that wait to be written again.
+    pub fn repeats(&self) -> usize {
+        self.suspects.len() + self.again.len() + self.replay.answers.len()
+    }
+
+    /// Notes a call, and returns whether it is new. A repeat gets the first one's answer, now or when that is ready.
     pub fn admit(&mut self, call: &CallId) -> bool {
         if self.known_calls.insert(call.digest) {
             return true;
         }
-        let is_its_answer = |kept: &Kept| kept.answer.is_final && kept.answer.call == *call;
-        let is_being_tried = self.trial.is_some();
-        if let Some(index) = self.recent.answers.iter().rposition(is_its_answer).filter(|_| !is_being_tried)
-            && let Some(kept) = self.recent.remove(index)
-        {
-            self.waiting.push(kept);
+        let is_its_answer = |kept: &Kept| kept.answer.is_final && kept.answer.call == *call && !kept.is_on_trial;
+        let found = self.recent.take_one(is_its_answer).or_else(|| self.replay.answers.take_one(is_its_answer));
+        if let Some(kept) = found {
+            self.fresh.push_back(Kept { place: None, is_settled: false, ..kept });
         }
         false
     }
@@ -197,67 +181,79 @@ impl Outbox {
         if !answer.is_final {
             self.known_calls.remove(&answer.call.digest);
         }
-        self.waiting.push(Kept {
-            answer,
-            record: Record::default(),
-            join: 0,
-            written_at: None,
-            first_confirmed_at: None,
-        });
+        if answer.is_stand_in {
+            self.suspects.push_front(Kept::new(answer));
+            self.trial = self.trial.take().or_else(|| Trial::with_group_size(1));
+        } else {
+            self.fresh.push_back(Kept::new(answer));
+        }
     }
 
-    /// The next answer to write, which is then kept as unconfirmed.
+    /// Returns the next answer to write, and keeps it as unconfirmed.
     pub fn next_answer(&mut self, now: Instant) -> Option<&Answer> {
-        let is_record_size = self.waiting.answers.front()?.size() > self.proven_size.max(SAFE_BYTES);
-        let is_between_groups = self.trial.as_ref().is_some_and(|trial| trial.step != Step::Writing);
-        if is_between_groups || (is_record_size && self.is_trying_size) {
-            return None;
-        }
-        let mut kept = self.waiting.pop()?;
-        self.is_trying_size |= is_record_size;
+        let mut kept = self.take_next(now)?;
+        self.is_trying_size |= kept.size() > self.proven_size.max(SAFE_BYTES);
         self.written += 1;
         if kept.written_at.is_none() {
             self.first_fresh_answer.get_or_insert(self.written);
         }
-        if let Some(trial) = &mut self.trial {
-            trial.note_written(kept.record);
-        }
+        kept.place.get_or_insert(self.written);
         kept.join = self.join;
         kept.written_at = Some(now);
-        while self.unconfirmed.bytes + kept.size() > MAX_UNCONFIRMED_BYTES
-            && let Some(oldest) = self.unconfirmed.pop()
+        kept.is_confirmed = false;
+        while self.unconfirmed.bytes() + kept.size() > MAX_UNCONFIRMED_BYTES
+            && let Some(oldest) = self.unconfirmed.pop_front()
         {
             self.lose(oldest, Loss::Unconfirmed);
         }
-        self.unconfirmed.push(kept);
-        self.unconfirmed.answers.back().map(|kept| &kept.answer)
+        self.unconfirmed.push_back(kept);
+        self.unconfirmed.back().map(|kept| &kept.answer)
     }
 
-    /// The first `written` answers have reached the Hub's socket.
+    /// Takes an answer from the queue whose turn it is.
+    fn take_next(&mut self, now: Instant) -> Option<Kept> {
+        let largest = if self.is_trying_size { self.proven_size.max(SAFE_BYTES) } else { usize::MAX };
+        let pop = |queue: &mut Queue| if queue.front()?.size() <= largest { queue.pop_front() } else { None };
+        match &mut self.trial {
+            Some(trial) if trial.step == Step::Writing => {
+                let kept = pop(&mut self.suspects)?;
+                trial.note_written(kept.record, kept.answer.is_stand_in || self.suspects.is_empty());
+                Some(Kept { is_on_trial: true, ..kept })
+            }
+            Some(_) if self.has_passed_group => pop(&mut self.fresh),
+            Some(_) => None,
+            None if !self.fresh.is_empty() => pop(&mut self.fresh),
+            None if !self.again.is_empty() => pop(&mut self.again),
+            // On a slow link, the replay must not fill the buffers ahead of the next fresh answer.
+            None if self.unconfirmed.bytes() < SAFE_BYTES => self.replay.pop(now),
+            None => None,
+        }
+    }
+
+    /// Notes that the first `written` answers have reached the Hub's socket.
     pub fn confirm(&mut self, now: Instant, written: u64) {
-        while self.unconfirmed.answers.len() as u64 > self.written - written
-            && let Some(mut kept) = self.unconfirmed.pop()
+        while self.unconfirmed.len() as u64 > self.written - written
+            && let Some(mut kept) = self.unconfirmed.pop_front()
         {
             if kept.size() > self.proven_size {
                 self.proven_size = kept.size();
                 self.is_trying_size &= kept.size() <= SAFE_BYTES;
             }
             kept.first_confirmed_at.get_or_insert(now);
-            self.recent.push(kept);
+            kept.is_confirmed = true;
+            self.recent.push_back(kept);
         }
-        self.is_trying_size &= self.unconfirmed.bytes > 0;
-        if self.trial.is_none() {
-            self.forget_old_answers(now);
-        }
+        self.is_trying_size &= !self.unconfirmed.is_empty();
+        self.forget_old_answers(now);
     }
 
     fn forget_old_answers(&mut self, now: Instant) {
-        while let Some(oldest) = self.recent.answers.front() {
+        while let Some(oldest) = self.recent.front() {
             let is_expired = oldest.first_confirmed_at.is_some_and(|at| at + RECENT_TIME <= now);
-            if !is_expired && self.recent.bytes <= MAX_RECENT_BYTES && self.recent.answers.len() <= MAX_RECENT_ANSWERS {
+            if oldest.is_on_trial || !(is_expired || is_overfull(&self.recent)) {
                 return;
             }
-            if let Some(oldest) = self.recent.pop() {
+            if let Some(oldest) = self.recent.pop_front() {
                 self.forget(&oldest.answer);
             }
         }
@@ -269,110 +265,153 @@ impl Outbox {
         }
     }
 
-    /// The id of a refused answer stays known, for the error that takes its place.
+    /// Gives an answer up, and reports it unless it is settled. A refused one's id stays known, for its stand-in.
     fn lose(&mut self, kept: Kept, loss: Loss) {
-        if kept.answer.is_stand_in || matches!(loss, Loss::Unconfirmed | Loss::Undelivered) {
+        if kept.is_settled || kept.answer.is_stand_in || matches!(loss, Loss::Unconfirmed | Loss::Undelivered) {
             self.forget(&kept.answer);
         }
-        self.losses.push((kept.answer, loss));
+        if !kept.is_settled {
+            self.losses.push((kept.answer, loss));
+        }
     }
 
-    /// The group that was on trial has been followed by a quiet pause.
-    pub fn pass_group(&mut self) {
-        let Some(trial) = &mut self.trial else { return };
-        for kept in self.recent.answers.iter_mut().rev().take(trial.written) {
+    /// Clears the group on trial, after its quiet pause, and goes on to the next. Returns the call of its stand-in.
+    pub fn pass_group(&mut self, now: Instant) -> Option<CallId> {
+        let trial = self.trial.as_mut()?;
+        let mut replaced = None;
+        for kept in self.recent.iter_mut().filter(|kept| kept.is_on_trial) {
+            kept.is_on_trial = false;
             kept.record.note_pass();
+            if kept.answer.is_stand_in {
+                replaced = Some(kept.answer.call);
+            }
         }
+        self.has_passed_group |= trial.written > 0;
         trial.begin_next_group();
-        if trial.waiting == 0 {
-            let others = self.waiting.take_all();
-            self.queue_suspects_first(others);
+        if self.suspects.is_empty() {
+            self.plan_trial(now);
         }
+        replaced
     }
 
-    /// The join has ended. Queues again whatever the channel may not have read.
-    pub fn rewind(&mut self, now: Instant, ending: Ending) {
+    /// Queues again whatever the ended join may have lost. Returns how many answers are dropped to spare the Hub.
+    pub fn rewind(&mut self, now: Instant, ending: Ending) -> usize {
         self.messages.retain(|message| message.delivery == Delivery::Once);
         self.message_bytes = self.messages.iter().map(|message| message.payload.len() + BOOKKEEPING_BYTES).sum();
 
-        let mut again = self.take_written(now, ending);
-        let on_trial = self.trial.take().map_or(0, |trial| trial.written.min(again.len()));
-        let mut group = again.split_off(again.len() - on_trial);
-        let was_alone = self.written - self.written_before_join == 1;
-        if let Some(only) = group.front_mut().filter(|_| was_alone) {
-            only.record.note_ending_alone(ending);
+        let largest = self.unconfirmed.largest_size();
+        let mut written = self.take_written(ending);
+        let mut dropped = self.queue_settled(now, ending, &mut written);
+        dropped.extend(self.queue_doubtful(now, ending, written));
+        if self.is_forgetful(now) {
+            dropped.extend(self.replay.answers.take_all());
         }
-        again.append(&mut self.waiting.take_all());
-        if ending == Ending::TooLarge {
-            self.lose_largest(&mut group, &mut again);
+        dropped.iter().for_each(|kept| self.forget(&kept.answer));
+        if let Some(largest) = largest.filter(|_| ending == Ending::TooLarge) {
+            self.lose_too_large(largest);
         }
-        if group.front().is_some_and(|kept| kept.record.is_convicted())
-            && let Some(convicted) = group.pop_front()
-        {
-            self.lose(convicted, Loss::Refused);
-        }
+        self.plan_trial(now);
 
-        if group.is_empty() {
-            self.queue_suspects_first(again);
-        } else {
-            self.trial = Trial::of(group.len());
-            group.into_iter().chain(again).for_each(|kept| self.waiting.push(kept));
-        }
         self.join += 1;
         self.written_before_join = self.written;
         self.first_fresh_answer = None;
         self.is_trying_size = false;
+        self.has_passed_group = false;
+        dropped.len()
     }
 
-    /// The answers that this join may have lost, oldest first.
-    fn take_written(&mut self, now: Instant, ending: Ending) -> VecDeque<Kept> {
-        let mut written = VecDeque::new();
-        let on_trial = self.trial.as_ref().map_or(0, |trial| trial.written);
-        let confirmed_on_trial = on_trial.saturating_sub(self.unconfirmed.answers.len());
-        while let Some(newest) = self.recent.answers.back() {
-            let may_be_unread = matches!(ending, Ending::ChannelDied | Ending::Rejected) && newest.join == self.join;
-            if !may_be_unread && written.len() >= confirmed_on_trial {
-                break;
-            }
-            let Some(mut kept) = self.recent.remove(self.recent.answers.len() - 1) else { break };
-            if kept.record.has_passed_every_trial() {
-                self.lose(kept, Loss::Unconfirmed);
-                continue;
-            }
-            if kept.written_at.is_some_and(|at| at + SUSPICIOUS_TIME < now) {
-                kept.record = Record::default();
-            }
-            written.push_front(kept);
-        }
-        written.append(&mut self.unconfirmed.take_all());
-        if ending != Ending::TooLarge {
-            written.iter_mut().for_each(|kept| kept.record.note_ending());
-        }
+    /// Takes the answers that this join may have lost.
+    fn take_written(&mut self, ending: Ending) -> Queue {
+        let mut written = std::mem::take(&mut self.unconfirmed);
+        let may_be_unread = |kept: &Kept| kept.is_on_trial || (ending.is_crash() && kept.join == self.join);
+        self.recent.take_if(may_be_unread).into_iter().for_each(|kept| written.push_back(kept));
         written
     }
 
-    /// The largest answer of this join was over the Hub's limit, and so is any other that is as large.
-    fn lose_largest(&mut self, group: &mut VecDeque<Kept>, others: &mut VecDeque<Kept>) {
-        let of_this_join = |kept: &&Kept| kept.join == self.join && kept.written_at.is_some();
-        let Some(largest) = group.iter().chain(&*others).filter(of_this_join).map(Kept::size).max() else { return };
-        self.proven_size = self.proven_size.min(largest - 1);
-        for answers in [group, others] {
-            for kept in std::mem::take(answers) {
-                if kept.size() >= largest { self.lose(kept, Loss::TooLarge) } else { answers.push_back(kept) }
+    /// Moves the settled answers from `written` to the replay. Returns those that the replay's end drops.
+    fn queue_settled(&mut self, now: Instant, ending: Ending, written: &mut Queue) -> Vec<Kept> {
+        let verdict = self.replay.handle_ending(now, ending);
+        self.replay.answers.merge(written.take_if(|kept| kept.is_settled));
+        let mut dropped = if verdict == Verdict::GoOn { Vec::new() } else { self.replay.answers.take_all() };
+
+        let mut newly_settled = written.take_if(|kept| kept.has_settled_by(now));
+        newly_settled.iter_mut().for_each(|kept| kept.is_settled = true);
+        if verdict == Verdict::Stop {
+            dropped.append(&mut newly_settled);
+        }
+        self.replay.answers.merge(newly_settled);
+        while is_overfull(&self.replay.answers)
+            && let Some(oldest) = self.replay.answers.pop_back()
+        {
+            self.forget(&oldest.answer);
+        }
+        dropped
+    }
+
+    /// Queues the answers in doubt, and judges the group on trial. Returns those that a forgetful Hub is spared.
+    fn queue_doubtful(&mut self, now: Instant, ending: Ending, mut written: Queue) -> Vec<Kept> {
+        if ending != Ending::TooLarge {
+            written.iter_mut().for_each(|kept| kept.record.note_ending());
+        }
+        let mut group = written.take_if(|kept| kept.is_on_trial);
+        group.iter_mut().for_each(|kept| kept.is_on_trial = false);
+        self.again.merge(self.suspects.take_all());
+        self.again.merge(written.take_all());
+
+        if self.is_forgetful(now) && ending.is_crash() && !group.is_empty() {
+            self.forgetful_until = Some(now + FORGETFUL_TIME);
+            return group;
+        }
+        let was_alone = self.written - self.written_before_join == 1;
+        if was_alone && let Some(mut only) = group.pop() {
+            only.record.note_ending_alone(ending);
+            if only.answer.is_stand_in && only.record.is_convicted() {
+                self.forgetful_until = Some(now + FORGETFUL_TIME);
+                let mut dropped = self.again.take_if(|kept| kept.record.is_suspect());
+                dropped.push(only);
+                return dropped;
             }
+            if only.record.is_convicted() { self.lose(only, Loss::Refused) } else { group.push(only) }
+        }
+        self.suspects.merge(group);
+        Vec::new()
+    }
+
+    fn is_forgetful(&self, now: Instant) -> bool {
+        self.forgetful_until.is_some_and(|until| now < until)
+    }
+
+    /// Gives up every answer that is as large as the one which was over the Hub's limit.
+    fn lose_too_large(&mut self, size: usize) {
+        self.proven_size = self.proven_size.min(size.saturating_sub(1));
+        let queues = [&mut self.suspects, &mut self.again, &mut self.fresh, &mut self.replay.answers];
+        for kept in queues.map(|queue| queue.take_if(|kept| kept.size() >= size)).into_iter().flatten() {
+            self.lose(kept, Loss::TooLarge);
         }
     }
 
-    fn queue_suspects_first(&mut self, answers: VecDeque<Kept>) {
-        let (suspects, others): (Vec<_>, Vec<_>) = answers.into_iter().partition(|kept| kept.record.is_suspect());
-        self.trial = Trial::of(suspects.len());
-        suspects.into_iter().chain(others).for_each(|kept| self.waiting.push(kept));
+    /// Plans the next trial: of the group that has just failed, or else of every suspect.
+    fn plan_trial(&mut self, now: Instant) {
+        if self.is_forgetful(now) {
+            self.suspects.merge(self.again.take_all());
+            self.trial = Trial::with_group_size(self.suspects.len());
+            return;
+        }
+        if self.suspects.is_empty() {
+            self.suspects.merge(self.again.take_if(|kept| kept.record.is_suspect()));
+        }
+        self.trial = Trial::in_groups(self.suspects.len());
     }
 
-    /// Nothing more will be written. Answers that have never been confirmed are lost.
+    /// Gives up every answer that waits or is unconfirmed, since nothing more will be written.
     pub fn abandon(&mut self) {
-        for kept in self.unconfirmed.take_all().into_iter().chain(self.waiting.take_all()) {
+        let queues = [&mut self.unconfirmed, &mut self.suspects, &mut self.again, &mut self.fresh];
+        for kept in queues.map(Queue::take_all).into_iter().flatten() {
             self.lose(kept, Loss::Undelivered);
         }
     }
+}
+
+fn is_overfull(queue: &Queue) -> bool {
+    queue.bytes() > MAX_RECENT_BYTES || queue.len() > MAX_RECENT_ANSWERS
 }

@@ -20,6 +20,9 @@ struct Played {
     received: HashSet<u64>,
     refused: Vec<u32>,
     joins: usize,
+    /// How many answers the outbox dropped to spare the Hub.
+    dropped: usize,
+    stand_ins: usize,
 }
 
 impl Rig {
@@ -108,16 +111,32 @@ impl Rig {
 
     /// Plays for a minute a Hub that fails at each poisoned answer.
     fn play_hub(&mut self, poisoned: &[u32], crashes_channel: bool) -> Played {
+        self.play(crashes_channel, |frame, _| frame[3] == "answer" && poisoned.iter().any(|&each| frame[4] == each))
+    }
+
+    /// Plays for a minute a Hub that crashes at an id that it has had an answer for, as it has for those below `read`.
+    fn play_forgetful_hub(&mut self, read: u64) -> Played {
+        self.play(true, |frame, played| {
+            let number = frame[4].as_u64().unwrap();
+            number < read || played.received.contains(&number)
+        })
+    }
+
+    fn play(&mut self, crashes_channel: bool, fails_at: impl Fn(&Value, &Played) -> bool) -> Played {
         let mut played = Played::default();
         let end = self.now + 60 * SECOND;
         while self.now < end {
             let frames = self.sent();
             for frame in &frames {
-                if frame[3] != "answer" {
+                if frame[3] != "answer" && frame[3] != "stand-in" {
                     played.joins += usize::from(frame[3] == "phx_join");
                     self.reply(frame);
-                } else if !poisoned.iter().any(|&number| frame[4] == number) {
-                    played.received.insert(frame[4].as_u64().unwrap());
+                } else if !fails_at(frame, &played) {
+                    if frame[3] == "answer" {
+                        played.received.insert(frame[4].as_u64().unwrap());
+                    } else {
+                        played.stand_ins += 1;
+                    }
                 } else {
                     // The socket's process goes on answering heartbeats, and does so first.
                     frames.iter().filter(|frame| frame[3] == "heartbeat").for_each(|frame| self.reply(frame));
@@ -137,12 +156,50 @@ impl Rig {
                     ChannelEvent::Connect => self.channel.handle_connected(self.now),
                     ChannelEvent::Lost(answer, Loss::Refused) => {
                         played.refused.push(serde_json::from_slice(&answer.payload).unwrap());
+                        self.channel.push_answer(Answer { event: "stand-in".into(), is_stand_in: true, ..answer });
                     }
+                    ChannelEvent::Lost(_, loss) => panic!("an answer was reported as {loss:?}"),
+                    ChannelEvent::RepeatsDropped(count) => played.dropped += count,
                     _ => {}
                 }
             }
         }
         played
+    }
+
+    /// Crashes the channel and accepts the next join.
+    fn crash_and_rejoin(&mut self) {
+        self.crash_channel();
+        self.jump();
+        for frame in self.sent() {
+            self.reply(&frame);
+        }
+        assert!(self.channel.is_joined());
+    }
+
+    /// Lets time pass with every heartbeat answered, and returns the answers that were written.
+    fn run_for(&mut self, time: Duration) -> Vec<Value> {
+        let end = self.now + time;
+        let mut answers = Vec::new();
+        while self.now < end {
+            let frames = self.sent();
+            let is_quiet = frames.is_empty();
+            for frame in frames {
+                if frame[3] == "answer" { answers.push(frame[4].clone()) } else { self.reply(&frame) }
+            }
+            if is_quiet {
+                self.now = end.min(self.channel.poll_timeout().unwrap());
+                self.channel.handle_timeout(self.now);
+            }
+        }
+        answers
+    }
+
+    fn with_confirmed_answers(count: u32) -> Self {
+        let mut rig = Self::joined();
+        (0..count).for_each(|number| rig.answer(json!(number)));
+        rig.run_for(SECOND);
+        rig
     }
 
     fn sent_answers(&mut self) -> Vec<Value> {
@@ -171,7 +228,7 @@ fn a_later_join_is_retried() {
     rig.jump();
     rig.sent();
     rig.jump();
-    assert_eq!(rig.events(), ["Left", r#"RejoinFailed("Timeout while joining t")"#]);
+    assert_eq!(rig.events(), ["Left", "Crashed { repeats: 0 }", r#"RejoinFailed("Timeout while joining t")"#]);
     rig.jump();
     assert_eq!(rig.accept_join(), "3");
 }
@@ -231,7 +288,7 @@ fn only_unconfirmed_answers_are_written_again() {
     rig.reconnect();
     let join_ref = rig.accept_join();
     let sent: Vec<_> = rig.sent().into_iter().filter(|frame| frame[3] == "answer").collect();
-    assert_eq!(sent.iter().map(|frame| &frame[4]).collect::<Vec<_>>(), [2, 3]);
+    assert_eq!(sent.iter().map(|frame| &frame[4]).collect::<Vec<_>>(), [3, 2]);
     assert!(sent.iter().all(|frame| frame[0] == join_ref));
 }
 
@@ -337,6 +394,82 @@ fn moving_bytes_stand_in_for_a_heartbeats_reply() {
     assert_eq!(rig.events(), ["HeartbeatMissed"]);
 }
 
+#[test]
+fn two_crashes_end_a_replay_with_no_stand_ins() {
+    let mut rig = Rig::with_confirmed_answers(100);
+    rig.crash_channel();
+    let played = rig.play_forgetful_hub(90);
+    assert_eq!((played.joins, played.dropped, played.refused.len()), (3, 100, 0));
+    assert_eq!(played.received, (90..100).collect());
+}
+
+#[test]
+fn a_replay_is_paced_goes_newest_first_and_lets_fresh_answers_pass() {
+    let mut rig = Rig::with_confirmed_answers(16_000);
+    rig.crash_and_rejoin();
+    assert_eq!(rig.events(), ["Left", "Crashed { repeats: 16000 }", "Joined"]);
+    assert_eq!(rig.channel.unsent_bytes(), 0);
+    let replayed = rig.run_for(SECOND);
+    assert_eq!((replayed.len(), &replayed[0]), (240, &json!(15_999)));
+    rig.answer(json!("fresh"));
+    assert!(!rig.channel.admit(&CallId::new("call", "0")));
+    assert_eq!(rig.sent_answers()[..3], [json!("fresh"), json!(0), json!(15_759)]);
+}
+
+#[test]
+fn a_replay_that_the_hub_takes_reaches_every_answer_once() {
+    let mut rig = Rig::with_confirmed_answers(2000);
+    rig.crash_and_rejoin();
+    assert_eq!(rig.run_for(120 * SECOND), (0..2000).rev().collect::<Vec<_>>());
+}
+
+#[test]
+fn crashes_in_a_row_neither_delay_a_fresh_answer_nor_report_a_loss() {
+    let mut rig = Rig::with_confirmed_answers(16_000);
+    for crash in 0..6 {
+        rig.crash_and_rejoin();
+        rig.answer(json!(format!("fresh {crash}")));
+        assert_eq!(rig.run_for(SECOND / 2)[0], format!("fresh {crash}"));
+    }
+    rig.channel.finish(None);
+    let is_loss = |event: &String| ["Refused", "Unconfirmed", "Undelivered"].iter().any(|loss| event.starts_with(loss));
+    assert!(!rig.events().iter().any(is_loss));
+}
+
+#[test]
+fn a_shutdown_writes_the_newest_of_a_replay_and_leaves() {
+    let mut rig = Rig::with_confirmed_answers(2000);
+    rig.crash_and_rejoin();
+    rig.channel.close(rig.now, SECOND, 25 * SECOND);
+    let sent = rig.sent();
+    assert_eq!((sent.len(), &sent[0][4], &sent[512][3]), (513, &json!(1999), &json!("phx_leave")));
+}
+
+#[test]
+fn a_bad_answer_is_found_although_its_confirmation_overtook_the_crash() {
+    let mut rig = Rig::joined();
+    rig.answer(json!(1));
+    rig.sent();
+    rig.run_for(Duration::from_millis(240));
+    rig.answer(json!(2));
+    rig.run_for(Duration::from_millis(20));
+    rig.crash_channel();
+    let played = rig.play_hub(&[2], true);
+    assert_eq!((played.refused, played.received), (vec![2], HashSet::from([1])));
+}
+
+#[test]
+fn one_crash_behind_a_stand_in_does_not_make_the_hub_forgetful() {
+    let mut rig = Rig::joined();
+    let call = CallId::new("call", "1");
+    let payload = b"1".to_vec();
+    rig.channel.push_answer(Answer { call, event: "answer".into(), payload, is_final: true, is_stand_in: true });
+    assert_eq!(rig.run_for(Duration::from_millis(60)), [1]);
+    rig.crash_channel();
+    let played = rig.play_hub(&[], true);
+    assert_eq!((played.dropped, played.received), (0, HashSet::from([1])));
+}
+
 proptest! {
     #![proptest_config(crate::seeded())]
 
@@ -351,6 +484,26 @@ proptest! {
         played.refused.sort_unstable();
         prop_assert_eq!(&played.refused, &poisoned);
         prop_assert_eq!(played.received.len() + poisoned.len(), count as usize);
+        prop_assert!(played.stand_ins >= poisoned.len());
         prop_assert!(played.joins <= 7 * poisoned.len());
+    }
+
+    #[test]
+    fn a_forgetful_hub_crashes_a_few_times_and_gets_what_it_missed(
+        confirmed in 0..40u32,
+        read in 0..60u32,
+        unread in 0..20u32,
+        unwritten in 0..5u32,
+    ) {
+        let first_unread = confirmed + read;
+        let first_unwritten = first_unread + unread;
+        let mut rig = Rig::with_confirmed_answers(confirmed);
+        (confirmed..first_unwritten).for_each(|number| rig.answer(json!(number)));
+        rig.sent();
+        rig.crash_channel();
+        (0..unwritten).for_each(|number| rig.answer(json!(first_unwritten + number)));
+        let played = rig.play_forgetful_hub(first_unread.into());
+        prop_assert_eq!(played.received, (first_unread..first_unwritten + unwritten).map(u64::from).collect());
+        prop_assert!(played.joins <= 10, "{} joins", played.joins);
     }
 }

@@ -11,20 +11,41 @@ const GROUPS: usize = 16;
 /// An answer is a suspect after this many joins have ended with it on its way.
 const ENDINGS_TO_SUSPECT: u8 = 2;
 /// The pause after a group's heartbeat, in which a channel may still crash. It grows for an answer that has passed
-/// before, and after the last such pause the answer counts as delivered.
+/// before, and after the last such pause the answer counts as settled.
 const PAUSES: [Duration; 3] = [Duration::from_millis(50), Duration::from_millis(250), Duration::from_millis(1250)];
-const BLAME_TO_CONVICT: u8 = 4;
+/// A channel that dies later than this after an answer was written casts no suspicion on it.
+pub const SUSPICIOUS_TIME: Duration = Duration::from_secs(3);
+/// The blame for one crash. A dropped connection weighs half as much.
+const ONE_CRASH: u8 = 2;
+pub const TWO_CRASHES: u8 = 2 * ONE_CRASH;
 
 /// How a join ended.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Ending {
-    /// The socket lives on, so heartbeats were answered whether or not the channel read anything.
+    /// The channel crashed or stopped. The socket lives on, so heartbeats were answered whatever the channel read.
     ChannelDied,
     /// The Hub closed the socket with a code that blames what it was sent. It may have answered a heartbeat first.
     Rejected,
+    /// The Hub closed the socket over a message's size.
     TooLarge,
-    /// A restart or the network, most likely.
+    /// The connection ended in any other way, most likely by a restart or the network.
     Dropped,
+}
+
+impl Ending {
+    /// Returns whether the channel may have died with confirmed answers unread.
+    pub fn is_crash(self) -> bool {
+        matches!(self, Self::ChannelDied | Self::Rejected)
+    }
+
+    /// Returns how much it counts against what was being written.
+    pub fn blame(self) -> u8 {
+        match self {
+            Self::ChannelDied | Self::Rejected => ONE_CRASH,
+            Self::Dropped => ONE_CRASH / 2,
+            Self::TooLarge => 0,
+        }
+    }
 }
 
 /// What one answer has been through.
@@ -41,43 +62,44 @@ impl Record {
     }
 
     pub fn is_convicted(self) -> bool {
-        self.blame >= BLAME_TO_CONVICT
+        self.blame >= TWO_CRASHES
     }
 
-    pub fn has_passed_every_trial(self) -> bool {
-        usize::from(self.passes) >= PAUSES.len()
+    /// Returns how long the channel must outlive the answer's writing before the answer can count as settled.
+    pub fn time_to_settle(self) -> Duration {
+        let may_have_passed_too_soon = (1..PAUSES.len()).contains(&usize::from(self.passes));
+        if may_have_passed_too_soon { SUSPICIOUS_TIME } else { PAUSES[0] }
     }
 
     pub fn note_ending(&mut self) {
         self.endings = self.endings.saturating_add(1);
     }
 
-    /// The join ended with this answer as the only one that was written under it.
+    /// Notes that the join ended with this answer as the only one that was written under it.
     pub fn note_ending_alone(&mut self, ending: Ending) {
-        self.blame += if ending == Ending::Dropped { 1 } else { 2 };
+        self.blame += ending.blame();
     }
 
     pub fn note_pass(&mut self) {
-        *self = Self { passes: self.passes + 1, ..Self::default() };
+        *self = Self { passes: self.passes.saturating_add(1), ..Self::default() };
     }
 
-    pub fn pause(self) -> Duration {
+    fn pause(self) -> Duration {
         PAUSES[usize::from(self.passes).min(PAUSES.len() - 1)]
     }
 }
 
-/// The trial under one join. The suspects are at the front of the queue of answers.
+/// The progress of a trial under one join.
 #[derive(Debug)]
 pub struct Trial {
-    /// Suspects that are not written yet.
-    pub waiting: usize,
-    pub group_size: usize,
+    group_size: usize,
     /// How many of the current group are written.
     pub written: usize,
     pub pause: Duration,
     pub step: Step,
 }
 
+/// Where a trial is with its current group.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Step {
     Writing,
@@ -87,22 +109,20 @@ pub enum Step {
 }
 
 impl Trial {
-    /// It begins with an empty group, so that a connection which fails by itself is blamed on no answer.
-    pub fn of(suspects: usize) -> Option<Self> {
-        (suspects > 0).then(|| Self {
-            waiting: suspects,
-            group_size: suspects.div_ceil(GROUPS),
-            written: 0,
-            pause: PAUSES[0],
-            step: Step::NeedsHeartbeat,
-        })
+    /// Plans a trial that splits the suspects, if there are any.
+    pub fn in_groups(suspects: usize) -> Option<Self> {
+        Self::with_group_size(suspects.div_ceil(GROUPS))
     }
 
-    pub fn note_written(&mut self, record: Record) {
-        self.waiting -= 1;
+    /// Plans a trial. It begins with an empty group, so that a connection which fails by itself blames no answer.
+    pub fn with_group_size(group_size: usize) -> Option<Self> {
+        (group_size > 0).then_some(Self { group_size, written: 0, pause: PAUSES[0], step: Step::NeedsHeartbeat })
+    }
+
+    pub fn note_written(&mut self, record: Record, ends_group: bool) {
         self.written += 1;
         self.pause = self.pause.max(record.pause());
-        if self.waiting == 0 || self.written == self.group_size {
+        if ends_group || self.written == self.group_size {
             self.step = Step::NeedsHeartbeat;
         }
     }

@@ -13,7 +13,7 @@ use tokio::time::Sleep;
 use super::link::Link;
 use super::socket::{Closure, ConnectError, Socket};
 use super::state::Event;
-use crate::phoenix::{ChannelEvent, Loss};
+use crate::phoenix::{Answer, ChannelEvent, Loss};
 
 /// A message up to this multiple of the inbound limit is read so that its call can be refused.
 /// A larger one ends the connection, since WebSockets cannot skip a message.
@@ -26,11 +26,13 @@ struct Driver {
     timer: Pin<Box<Sleep>>,
     established: u64,
     lost_answers: usize,
+    /// The last answer that the Hub refused. It is logged as failed only once the Hub has taken its stand-in.
+    refused: Option<Answer>,
 }
 
 pub(super) async fn run(link: Arc<Link>) {
     let timer = Box::pin(tokio::time::sleep(Duration::ZERO));
-    let mut driver = Driver { link, connecting: None, timer, established: 0, lost_answers: 0 };
+    let mut driver = Driver { link, connecting: None, timer, established: 0, lost_answers: 0, refused: None };
     let reason = poll_fn(|context| driver.poll(context)).await;
     let socket = driver.link.socket.lock().take();
     if let Some(socket) = socket {
@@ -88,13 +90,25 @@ impl Driver {
             }
             ChannelEvent::Joined => link.update(|state| state.emit(Event::Joined)),
             ChannelEvent::Left => link.update(|state| state.emit(Event::Left)),
+            ChannelEvent::Crashed { repeats } => link.update(|state| state.emit(Event::Crashed { answers: repeats })),
+            ChannelEvent::RepeatsDropped(answers) => link.update(|state| state.emit(Event::RepeatsDropped { answers })),
             ChannelEvent::Reply { request, payload } => {
                 link.update(|state| state.emit(Event::Reply { request, payload }))
             }
             ChannelEvent::RejoinFailed(reason) => self.report(reason),
             ChannelEvent::Lost(answer, loss) => {
                 self.lost_answers += usize::from(loss == Loss::Undelivered);
-                link.handle_loss(&answer, loss);
+                let has_stand_in = link.send_stand_in(&answer, loss);
+                if has_stand_in && loss == Loss::Refused {
+                    self.refused = Some(answer);
+                } else {
+                    link.report_loss(&answer, loss);
+                }
+            }
+            ChannelEvent::StandInTaken(call) => {
+                if let Some(answer) = self.refused.take_if(|answer| answer.call == call) {
+                    link.report_loss(&answer, Loss::Refused);
+                }
             }
             ChannelEvent::Finished(_) => {}
         }

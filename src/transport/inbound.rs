@@ -26,12 +26,12 @@ enum Reader {
 }
 
 impl Link {
-    /// A descriptor of the current connection, for an event loop to watch.
+    /// Returns a descriptor of the current connection, for an event loop to watch.
     pub fn duplicate_socket(&self) -> io::Result<Option<TcpStream>> {
         self.socket.lock().as_ref().map(|socket| socket.shared.stream.try_clone()).transpose()
     }
 
-    /// Returns whether there may be more to do.
+    /// Reads and delivers one batch for the driver. Returns whether there may be more to do.
     pub(super) fn read(self: &Arc<Self>, context: &mut Context) -> bool {
         self.read_batch(context, &mut self.inbound.lock(), Reader::Driver)
     }
@@ -79,7 +79,9 @@ impl Link {
         true
     }
 
-    /// Parses the batch before taking the lock, so Python's threads are not kept waiting by a large call.
+    /// Hands each frame to the channel, and each new call to the dispatcher.
+    ///
+    /// The batch is parsed before the lock is taken, so that a large call does not keep Python's threads waiting.
     fn receive(self: &Arc<Self>, batch: &[Utf8Bytes], reader: Reader) {
         let parse = |text| {
             let frame = Frame::parse(text)?;

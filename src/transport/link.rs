@@ -24,7 +24,7 @@ use crate::phoenix::{Answer, Channel, ChannelOptions, Loss, Message};
 
 /// How much goes to the socket at once, and the most that a thread holding the GIL writes itself.
 const WRITE_BATCH_BYTES: usize = 256 << 10;
-/// An error always fits, even in a full outbox.
+/// The size up to which an answer is taken even by a full outbox, so that an error always fits.
 const SMALL_ANSWER_BYTES: usize = 768;
 
 pub struct LinkOptions {
@@ -41,9 +41,9 @@ pub struct LinkOptions {
 pub struct Link {
     pub options: LinkOptions,
     pub(super) url: Mutex<Url>,
-    /// With a dispatcher the link is a door for calls; without, every message goes to Python.
+    /// Where calls go. Without a dispatcher, every message goes to Python.
     pub(super) dispatcher: Option<Arc<Dispatcher>>,
-    /// Held from reading a batch to delivering it, so that two readers keep the order.
+    /// The batch being read. Its lock is held until the batch is delivered, so that two readers keep the order.
     pub(super) inbound: Mutex<Vec<Utf8Bytes>>,
     pub(super) socket: Mutex<Option<Socket>>,
     pub(super) driver: OnceLock<Waker>,
@@ -54,7 +54,7 @@ pub struct Link {
 }
 
 impl Link {
-    /// Also returns the descriptor that becomes readable when there are events.
+    /// Creates a link that has not started. Also returns the descriptor that becomes readable when there are events.
     pub fn new(url: Url, options: LinkOptions, dispatcher: Option<Arc<Dispatcher>>) -> io::Result<(Arc<Self>, i64)> {
         let (mailbox, descriptor) = Mailbox::new()?;
         let mailbox = Arc::new(mailbox);
@@ -120,7 +120,7 @@ impl Link {
         self.mailbox.take()
     }
 
-    /// Returns whether a join is current.
+    /// Queues a message, and returns whether a join is current.
     pub fn push(&self, message: Message) -> Result<bool, String> {
         self.update_and_wake(|state| {
             let too_large = |sizes| format!("The message {} is {sizes}.", message.event);
@@ -184,15 +184,19 @@ impl Link {
         }
     }
 
-    /// Logs an answer that the channel has given up, and sends an error in its place where that can help.
-    pub(super) fn handle_loss(&self, lost: &Answer, loss: Loss) {
-        let fault = fault_of(lost, loss);
-        if matches!(loss, Loss::TooLarge | Loss::Refused)
-            && let Some(stand_in) = wire::stand_in_for(lost, &fault)
-        {
-            self.update(|state| state.channel.push_answer(stand_in));
+    /// Sends an error in the place of an answer that the channel has given up. Returns whether one can help.
+    pub(super) fn send_stand_in(&self, lost: &Answer, loss: Loss) -> bool {
+        if !matches!(loss, Loss::TooLarge | Loss::Refused) {
+            return false;
         }
-        self.report(lost, &fault);
+        let Some(stand_in) = wire::stand_in_for(lost, &fault_of(lost, loss)) else { return false };
+        self.update(|state| state.channel.push_answer(stand_in));
+        true
+    }
+
+    /// Logs an answer that the channel has given up, and counts its call as failed.
+    pub(super) fn report_loss(&self, lost: &Answer, loss: Loss) {
+        self.report(lost, &fault_of(lost, loss));
     }
 
     pub(super) fn report(&self, answer: &Answer, fault: &Fault) {
@@ -229,7 +233,7 @@ impl Door for Link {
         self.options.max_outbound_bytes
     }
 
-    /// A small batch is written from this thread, which saves a thread switch.
+    /// Has the waiting answers written. A small batch is written from this thread, which saves a thread switch.
     fn flush(&self) {
         let Some(driver) = self.driver.get() else { return };
         let unsent_bytes = self.state.lock().channel.unsent_bytes();

@@ -15,7 +15,7 @@ use url::Url;
 use super::tcp::{SharedStream, Tcp};
 use crate::net::{proxy, root_cause, tls};
 
-/// tungstenite fills this much with zeros before every read, so more would empty the nearest cache for each lone call.
+/// The size of one read. tungstenite zeroes it each time, so more would empty the nearest cache for each lone call.
 const READ_BUFFER_BYTES: usize = 16 << 10;
 const MAX_BATCH_FRAMES: usize = 64;
 const MAX_BATCH_BYTES: usize = 1 << 20;
@@ -42,7 +42,7 @@ pub struct Socket {
     stream: WebSocketStream<MaybeTlsStream<Tcp>>,
     pub shared: Arc<SharedStream>,
     needs_flush: bool,
-    /// Kept until reading has had its turn: the close frame that explains the error may still be unread.
+    /// Why a write failed. It is kept until reading has had its turn, since a close frame may explain it.
     pub write_error: Option<String>,
 }
 

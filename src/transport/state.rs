@@ -18,9 +18,10 @@ const PAUSE_BYTES: usize = 32 << 20;
 const FULL_BYTES: usize = 128 << 20;
 /// Messages for callbacks and the debug log are dropped when Python is this far behind.
 const MAX_UNREAD_BYTES: usize = 128 << 20;
-/// Brackets, commas, quotes and the two refs.
+/// What a frame adds to a push: brackets, commas, quotes and the two refs.
 const FRAME_OVERHEAD_BYTES: usize = 48;
 
+/// What a link tells Python.
 #[derive(Debug, Serialize)]
 #[serde(tag = "kind", rename_all = "snake_case")]
 pub enum Event {
@@ -33,12 +34,20 @@ pub enum Event {
         reason: String,
         established: u64,
     },
-    /// The link waits for `reconnect` or `give_up`.
+    /// The Hub has refused the key. The link waits for `reconnect` or `give_up`.
     KeyRefused {
         reason: String,
     },
     Joined,
     Left,
+    /// The Hub's channel has crashed or stopped, and this many answers will be sent again.
+    Crashed {
+        answers: usize,
+    },
+    /// This many answers will not be sent again, because the Hub fails when they are.
+    RepeatsDropped {
+        answers: usize,
+    },
     Reply {
         request: u64,
         payload: String,
@@ -95,7 +104,7 @@ impl State {
         self.channel.unsent_bytes() > FULL_BYTES.max(self.max_outbound_bytes.saturating_mul(4))
     }
 
-    /// The error has both sizes.
+    /// Checks a push against the outbound limit. The error has both sizes.
     pub fn check_size(&self, event: &str, payload: &[u8]) -> Result<(), String> {
         let limit = self.max_outbound_bytes;
         let without_topic = payload.len() + event.len() + FRAME_OVERHEAD_BYTES;

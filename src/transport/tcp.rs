@@ -13,13 +13,13 @@ use tokio::net::TcpStream;
 /// A second descriptor of the same connection.
 pub struct SharedStream {
     pub stream: std::net::TcpStream,
-    /// The next read asks the kernel, whatever tokio knows.
+    /// Whether the next read asks the kernel, whatever tokio knows.
     pub reads_next: AtomicBool,
     has_moved: AtomicBool,
 }
 
 impl SharedStream {
-    /// Whether bytes have come, or a full socket has taken more, since this was last asked.
+    /// Returns whether bytes have come, or a full socket has taken more, since this was last asked.
     pub fn take_movement(&self) -> bool {
         self.has_moved.swap(false, Relaxed)
     }
@@ -28,7 +28,7 @@ impl SharedStream {
 pub struct Tcp {
     stream: TcpStream,
     pub shared: Arc<SharedStream>,
-    /// A socket with room takes bytes even if the peer is dead, so only a write after a wait shows life.
+    /// Whether the last write had to wait. Only a write after that shows life, since a dead peer's socket has room too.
     was_full: bool,
 }
 
@@ -46,7 +46,7 @@ impl Tcp {
 }
 
 impl Drop for Tcp {
-    /// Closing is not enough while an event loop or a forked child has a descriptor too.
+    /// Shuts the connection down. Closing is not enough while an event loop or a forked child has a descriptor too.
     fn drop(&mut self) {
         let _ = self.shared.stream.shutdown(Shutdown::Both);
     }

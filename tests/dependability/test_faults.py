@@ -1,8 +1,9 @@
 import asyncio
 
+import pytest
 from support.hub import PhoenixHub
 from support.proxies import TcpProxy
-from support.soak import FAULTS, soak
+from support.soak import FAULTS, FAULTS_BY_HUB, soak
 
 
 async def test_every_call_that_arrived_is_answered_and_none_runs_twice():
@@ -11,6 +12,14 @@ async def test_every_call_that_arrived_is_answered_and_none_runs_twice():
     assert report["faults"].keys() == set(FAULTS)
     assert report["ran"] > 10_000
     assert report["answered again"] > 0
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("manner", ["forgetful", "slow"])
+async def test_every_call_is_answered_whatever_the_hub_does_at_a_forgotten_id(manner):
+    report = await soak(calls=10_000, faults=20, seed=1, manner=manner)
+    assert not any(report["failures"].values()), report
+    assert report["faults"].keys() == set(FAULTS_BY_HUB[manner])
 
 
 async def test_an_answer_made_while_offline_goes_out_under_the_next_join(plugin, phoenix, monkeypatch):

@@ -5,7 +5,7 @@ import contextlib
 import itertools
 import json
 import math
-from collections import defaultdict
+from collections import defaultdict, deque
 
 from websockets.asyncio.server import serve
 from websockets.exceptions import ConnectionClosed
@@ -47,18 +47,27 @@ class PhoenixHub:
         """The channel reads nothing, until it crashes with its mailbox. The socket's process answers heartbeats."""
         self.fails_at = lambda payload: None
         """For an answer: "close" if the Hub closes the socket over it, "crash" if its channel crashes."""
+        self.crashes_at_forgotten_id = False
+        """The channel crashes at an answer to a call that has been answered before."""
+        self.seconds_per_forgotten_id = 0
+        """The channel takes this long to ignore such an answer. The socket's process answers heartbeats meanwhile."""
+        self.crashes = 0
         self.api_key = None
         self.changes = Changes()
         self.until = self.changes.until
         self.port = 0
         self._tls, self._max_size = tls, max_size
         self._ids = itertools.count()
+        self._forgotten_ids = set()
+        self._mailbox = deque()
+        self._slow_reader = None
 
     async def __aenter__(self):
         await self.listen()
         return self
 
     async def __aexit__(self, *_):
+        self._mailbox.clear()
         await self.shut_down()
         assert not self.violations
 
@@ -104,11 +113,11 @@ class PhoenixHub:
         if event not in ("phx_join", "heartbeat") and self.channels.get(topic) != (socket, join_ref):
             return
         if self.is_busy and event != "heartbeat":
-            return
+            return self.on_unread_answer(payload) if "request_id" in payload else None
         if event.endswith(("_response", "_error")) or event == "unsupported_event":
             if failure := self.fails_at(payload):
                 return await (self.crash_channel() if failure == "crash" else self._close(socket))
-            return self.on_answer(event, payload)
+            return await self._take_answer(event, payload)
         if event.startswith("hub_call:"):
             if (data := self.hub_calls[event.removeprefix("hub_call:")](payload["data"])) is not None:
                 await self.push("hub_call_response", {"request_id": payload["request_id"], "data": data}, topic)
@@ -125,12 +134,40 @@ class PhoenixHub:
             del self.channels[topic]
             await socket.send(json.dumps([join_ref, join_ref, topic, "phx_close", {}]))
 
+    async def _take_answer(self, event, payload):
+        if self.seconds_per_forgotten_id:
+            self._mailbox.append((event, payload))
+            if self._slow_reader is None or self._slow_reader.done():
+                self._slow_reader = asyncio.create_task(self._read_slowly())
+        elif self.crashes_at_forgotten_id and not self._forget(payload["request_id"]):
+            await self.crash_channel()
+        else:
+            self.on_answer(event, payload)
+
+    async def _read_slowly(self):
+        while self._mailbox:
+            event, payload = self._mailbox.popleft()
+            if self._forget(payload["request_id"]):
+                self.on_answer(event, payload)
+                self.changes.notify()
+            else:
+                await asyncio.sleep(self.seconds_per_forgotten_id)
+
+    def _forget(self, request_id):
+        """Forgets the id, and returns whether it was still known."""
+        was_known = request_id not in self._forgotten_ids
+        self._forgotten_ids.add(request_id)
+        return was_known
+
     async def _close(self, socket):
         self.channels = {}
         self._closing = asyncio.create_task(socket.close(1011))
 
     def on_answer(self, event, payload):
         self.answers[payload["request_id"]].append({"event": event, **payload})
+
+    def on_unread_answer(self, payload):
+        """Is told of each answer that reached the socket and that the channel will never read."""
 
     def events(self, name):
         return [payload for event, payload in self.frames if event == name]
@@ -176,6 +213,9 @@ class PhoenixHub:
         topic = self.topic
         socket, join_ref = self.channels.pop(topic)
         self.is_busy = False
+        self.crashes += 1
+        while self._mailbox:
+            self.on_unread_answer(self._mailbox.popleft()[1])
         await socket.send(json.dumps([join_ref, join_ref, topic, event, {}]))
 
     @contextlib.asynccontextmanager

@@ -1,4 +1,8 @@
-"""Calls through a network that keeps failing: `python -m support.soak CALLS FAULTS SEED`, from this folder's parent."""
+"""Sends calls through a network that keeps failing, and counts what becomes of them.
+
+Run `python -m support.soak CALLS FAULTS SEED [HUB]` from this folder's parent. HUB says what the Hub does with an
+answer whose id it has forgotten: `tolerant` ignores it, `slow` takes 2 ms to ignore it, and `forgetful` crashes.
+"""
 
 import asyncio
 import contextlib
@@ -22,6 +26,15 @@ MAX_MEGABYTES = 300
 OF_THE_LINK = ("cut", "stall", "swallow answers", "half close", "channel crash", "busy channel", "restart")
 OF_A_CALL = ("throttle", "repeated ids", "killed worker", "large answer", "too large an answer", "refused answer")
 FAULTS = (*OF_THE_LINK, *OF_A_CALL)
+# A forgetful Hub is promised less: a replay, and the search for a bad answer, are given up for its sake.
+NEED_A_TOLERANT_HUB = ("busy channel", "repeated ids", "refused answer")
+FAULTS_BY_HUB = {
+    "tolerant": FAULTS,
+    "slow": FAULTS,
+    "forgetful": tuple(fault for fault in FAULTS if fault not in NEED_A_TOLERANT_HUB),
+}
+MAX_CRASHES_PER_FAULT = 10
+QUIET_SECONDS = 0.5
 HUB_LIMIT = 4_000_000
 ARGUMENTS = """
     "test-plugin", processes=2, transporter=TransporterOptions(heartbeat_interval_ms=200, join_timeout_ms=1000)
@@ -49,10 +62,13 @@ PLUGIN = """
 
 
 class CountingHub(PhoenixHub):
-    """It repeats a call only as a fault, so one that is lost on its way to the plugin stays lost."""
+    """Sends calls and checks their answers. It repeats a call only as a fault, so one that is lost stays lost."""
 
-    def __init__(self):
+    def __init__(self, manner):
         super().__init__(max_size=HUB_LIMIT)
+        self.crashes_at_forgotten_id = manner == "forgetful"
+        self.seconds_per_forgotten_id = 0.002 if manner == "slow" else 0
+        self.unread = set()
         self.keeps_frames = False
         self.answered, self.wrong, self.in_flight = Counter(), [], set()
         self.recent = deque(maxlen=WINDOW * 2)
@@ -68,6 +84,7 @@ class CountingHub(PhoenixHub):
         number = int(payload["request_id"])
         self.answered[number] += 1
         self.in_flight.discard(number)
+        self.unread.discard(number)
         data = payload.get("data")
         if number in self.expected_errors:
             is_right = payload.get("error", {}).get("code") == self.expected_errors[number]
@@ -75,6 +92,29 @@ class CountingHub(PhoenixHub):
             is_right = (data[0] if isinstance(data, list) else data) == number * 2
         if not is_right:
             self.wrong.append(payload)
+
+    def on_unread_answer(self, payload):
+        if (number := int(payload["request_id"])) not in self.answered:
+            self.unread.add(number)
+
+    async def _serve(self, socket):
+        await super()._serve(socket)
+        self.in_flight.clear()  # On a busy machine a missed heartbeat, too, can lose the calls on their way.
+        self.changes.notify()
+
+    async def crash_channel(self, event="phx_error"):
+        self.in_flight.clear()  # The calls that were on their way are lost with the channel.
+        await super().crash_channel(event)
+
+    async def recover(self):
+        """Waits until the answers that crashes have swallowed have come again, and the channel has stopped crashing."""
+        await self.until(lambda: not self.unread)
+        while self.crashes_at_forgotten_id:
+            await self.until(lambda: self.channels)
+            joins = len(self.joins)
+            await asyncio.sleep(QUIET_SECONDS)
+            if self.channels and len(self.joins) == joins:
+                return
 
     async def send(self, number, tool=None, **parameters):
         tool = tool or ("in_worker" if number % 1000 == 1 else "on_loop" if number % 10 else "on_thread")
@@ -91,7 +131,7 @@ class CountingHub(PhoenixHub):
 
 
 async def inject_call(fault, number, hub, proxy, chance):
-    """Returns once the call that has `number` is answered. The calls before it are still in flight."""
+    """Makes one troublesome call and waits for its answer. The calls before it are still in flight."""
     await hub.until(lambda: hub.channels)
     if fault == "repeated ids":
         for repeated in hub.recent.copy():
@@ -114,7 +154,7 @@ async def inject_call(fault, number, hub, proxy, chance):
 
 
 async def inject(fault, hub, proxy, chance):
-    """Returns once the plugin has joined again."""
+    """Breaks the link and waits until the plugin has joined again."""
     await hub.until(lambda: hub.channels)
     joins = len(hub.joins)
     if fault in ("stall", "swallow answers"):
@@ -139,14 +179,18 @@ async def inject(fault, hub, proxy, chance):
     await hub.joined(joins + 1)
 
 
-async def soak(calls, faults, seed):
+async def soak(calls, faults, seed, manner="tolerant"):
     chance, started, injected = random.Random(seed), time.monotonic(), Counter()
     ends = [*sorted(chance.sample(range(1, calls), faults)), calls]
-    kinds = iter(chance.sample(FAULTS, faults, counts=[-(-faults // len(FAULTS))] * len(FAULTS)))
-    async with CountingHub() as hub, TcpProxy(hub.port) as proxy, Processes() as processes:
+    choices = FAULTS_BY_HUB[manner]
+    kinds = iter(chance.sample(choices, faults, counts=[-(-faults // len(choices))] * len(choices)))
+    async with CountingHub(manner) as hub, TcpProxy(hub.port) as proxy, Processes() as processes:
         process = await processes.plugin(hub, PLUGIN, ARGUMENTS, HUB_WS_URL=proxy.url)
         for start, end in zip([0, *ends], ends, strict=False):
-            await hub.send_calls(range(start, end))
+            last_window = max(start, end - WINDOW)
+            await hub.send_calls(range(start, last_window))
+            await hub.recover()
+            await hub.send_calls(range(last_window, end))
             if end < calls:
                 injected[fault := next(kinds)] += 1
                 if fault in OF_A_CALL:
@@ -155,9 +199,11 @@ async def soak(calls, faults, seed):
                     await inject(fault, hub, proxy, chance)
                 hub.in_flight.clear()
         await hub.until(lambda: not hub.in_flight)
+        await hub.recover()
         megabytes = int(re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{process.process.pid}/status").read_text())[1]) >> 10
         process.signal()
         status = await process.status()
+        false_warnings = process.output.count("transient:undelivered")
         process.output = ""
     runs = Counter(map(int, Path("runs.txt").read_text().split()))
     return {
@@ -165,6 +211,7 @@ async def soak(calls, faults, seed):
         "faults": dict(injected),
         "ran": len(runs),
         "answered again": sum(count > 1 for count in hub.answered.values()),
+        "channel crashes": hub.crashes,
         "seconds": round(time.monotonic() - started),
         "peak megabytes": megabytes,
         "failures": {
@@ -172,6 +219,8 @@ async def soak(calls, faults, seed):
             "ran and was not answered": len(runs.keys() - hub.answered.keys()),
             "ran twice": sum(count > 1 for count in runs.values()),
             "wrong answer": len(hub.wrong),
+            "reported as lost": false_warnings,
+            "crashed too often": hub.crashes > MAX_CRASHES_PER_FAULT * faults,
             "exit status": status,
         },
     }
@@ -179,6 +228,6 @@ async def soak(calls, faults, seed):
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        report = asyncio.run(soak(*map(int, sys.argv[1:])))
+        report = asyncio.run(soak(*map(int, sys.argv[1:4]), *sys.argv[4:]))
     print(json.dumps(report, indent=2))
     sys.exit(any(report["failures"].values()))

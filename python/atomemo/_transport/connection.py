@@ -35,7 +35,7 @@ class Connection:
         secrets_of: Callable[[Any], Iterable[str]] = _credentials_in,
         renew_key: Callable[[Settings], Awaitable[str | None]] | None = None,
     ) -> None:
-        """With a `dispatcher`, calls go there. `renew_key` may find a new key when the Hub refuses the old one."""
+        """Prepares a link to `topic`, whose calls go to `dispatcher`. `renew_key` may replace a refused key."""
         self.topic = topic
         self.loop = asyncio.get_running_loop()
         self.is_joined = False
@@ -69,13 +69,15 @@ class Connection:
         except ValueError as error:
             raise ConfigError(f"HUB_WS_URL is not a usable address: {error}") from None
         self._listener = WakeListener(self.link.wake_descriptor, self._take_events)
+        self.listen("crashed", lambda event: _warn_of_crash(event["answers"]))
+        self.listen("repeats_dropped", lambda event: _warn_of_dropped_repeats(event["answers"]))
 
     def listen(self, kind: str, listener: Callable[[Any], None]) -> None:
-        """The listener gets each `LinkEvent` of this kind."""
+        """Has `listener` called with each `LinkEvent` of this kind."""
         self._listeners[kind].append(listener)
 
     async def open(self, *, keep_trying: bool) -> None:
-        """Returns once joined. Unless it is to keep trying, the join timeout covers connecting too."""
+        """Connects and joins. Unless it is to keep trying, the join timeout covers connecting too."""
         await self._listener.start()
         self.link.start()
         try:
@@ -188,7 +190,7 @@ class Connection:
         self.call_back("on_error", self._options.on_error, TransportError(reason), "websocket", established)
 
     async def _replace_key(self, reason: str) -> None:
-        """A new key that is refused before it has served a join is not replaced in turn."""
+        """Reconnects with a new key, or gives up. A new key that has never served a join is not replaced in turn."""
         key = None
         try:
             if self._renew_key is not None and not self._has_unproven_key:
@@ -235,12 +237,28 @@ class Connection:
         self._changed.set()
 
 
+def _warn_of_crash(answers: int) -> None:
+    logger.warning("The Hub's channel crashed or was closed; joining again, and %s will be sent again", _count(answers))
+
+
+def _warn_of_dropped_repeats(answers: int) -> None:
+    logger.warning(
+        "The Hub keeps failing while answers are repeated, so %s will not be sent again. "
+        "Each was sent before; a call whose answer the Hub missed will time out there.",
+        _count(answers),
+    )
+
+
+def _count(answers: int) -> str:
+    return "1 answer" if answers == 1 else f"{answers} answers"
+
+
 class ConnectionLost(TransportError):
-    """The request may or may not have reached the Hub."""
+    """The join ended before the Hub replied. The request may or may not have reached the Hub."""
 
 
 def refusal(prefix: str, error: object) -> HubError:
-    """Everything that the Hub said, suberrors included."""
+    """Makes an error of everything that the Hub said, suberrors included."""
     fields = error if isinstance(error, dict) else {"message": error}
     code = None if fields.get("code") is None else str(fields["code"])
     message = prefix + str(
