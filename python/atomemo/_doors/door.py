@@ -17,7 +17,7 @@ HealthReport = Callable[[], tuple[bool, str]]
 
 
 class Door(ABC):
-    """Its methods are called in the order in which they stand here."""
+    """Brings calls to a running plugin. Its methods are called in the order in which they stand here."""
 
     sends_stacks = False
     """Whether an error may carry its traceback to the caller."""
@@ -34,7 +34,7 @@ class Door(ABC):
 
     @abstractmethod
     async def open(self, pipeline: Pipeline) -> None:
-        """Returns once calls can come in."""
+        """Opens the door, and returns once calls can come in."""
 
     async def wait(self) -> None:
         """Returns when no more calls will come, or raises if that is a failure."""
@@ -44,14 +44,14 @@ class Door(ABC):
         """Raises `DefinitionError` if the feature cannot be added while the plugin serves."""
 
     def changed(self, feature: Feature) -> None:  # noqa: B027
-        """A feature has been added or replaced."""
+        """Takes note that a feature has been added or replaced."""
 
     def announce_end(self) -> None:  # noqa: B027
         """Tell callers that the plugin is about to stop. A signal handler may call it."""
 
     @abstractmethod
     async def close(self, patience: float) -> None:
-        """Answers that are on their way get `patience` seconds."""
+        """Closes the door. Answers that are on their way get `patience` seconds."""
 
     @property
     @abstractmethod
@@ -72,4 +72,4 @@ class DoorMaker(ABC):
     async def door_for(self, plugin: PluginBase, state: PluginState, report_health: HealthReport) -> Door: ...
 
     async def close(self) -> None:  # noqa: B027
-        """Every door has closed."""
+        """Frees what the doors shared, once every one has closed."""

@@ -25,7 +25,7 @@ from .registration import Registration
 
 class HubDoor(Door):
     def __init__(self, plugin: PluginBase, settings: Settings, *, is_alone: bool, keep_trying: bool) -> None:
-        """Wrong settings fail here. Unless it is to keep trying, a Hub that is not there is an error."""
+        """Checks the settings and prepares the door. Unless it is to keep trying, an absent Hub is an error."""
         settings.check()
         self.sends_stacks = settings.mode == "debug"
         self._plugin = plugin

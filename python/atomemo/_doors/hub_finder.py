@@ -14,10 +14,10 @@ if TYPE_CHECKING:
 
 
 class HubFinder(DoorMaker):
-    """The Hub of the settings. In development without one, a local Hub that the plugins share."""
+    """Gives each plugin a door to the Hub of its settings, or in development to a local Hub that they share."""
 
     def __init__(self, *, settings: Settings | None = None, is_alone: bool = True, keep_trying: bool = True) -> None:
-        """`settings` wins over the environment and over each plugin's options."""
+        """Prepares to find Hubs. `settings` wins over the environment and over each plugin's options."""
         self.wants_probes = settings is None
         self._settings = settings
         self._is_alone = is_alone

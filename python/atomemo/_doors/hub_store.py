@@ -13,7 +13,7 @@ MAX_UPLOAD_REPLY_BYTES = 1 << 20
 
 
 class HubStore(FileStore):
-    """Every attempt asks the Hub for a fresh URL."""
+    """Uploads to the Hub's file store and downloads from it. Every attempt asks the Hub for a fresh URL."""
 
     def __init__(self, hub: Hub, trusted_hosts: Sequence[str]) -> None:
         self._hub = hub

@@ -23,7 +23,10 @@ class LocalLink:
         self._push("notice", {"request_id": call.request_id, "message": message})
 
     def _receive(self, message: "_core.MessageEvent") -> None:
-        """These name their call as `about`, since the core refuses any unknown event that has a `request_id`."""
+        """Handles `cancel` and `describe`.
+
+        They name their call as `about`, since the core refuses any unknown event that has a `request_id`.
+        """
         if message["event"] == "cancel":
             self._dispatcher.cancel(_core.decode(message["payload"])["about"])
         elif message["event"] == "describe":

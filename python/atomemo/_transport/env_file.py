@@ -72,7 +72,7 @@ def load() -> None:
 
 
 def _storable(text: str) -> str:
-    """Text that the locale cannot spell goes in as UTF-8, as it would from a shell."""
+    """Makes text fit for `os.environ`. What the locale cannot spell goes in as UTF-8, as it would from a shell."""
     try:
         os.fsencode(text)
     except UnicodeEncodeError:

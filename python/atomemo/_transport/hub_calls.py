@@ -20,7 +20,7 @@ class _Reply(NamedTuple):
 
 
 class ConnectedHub(Hub):
-    """It can be used from any thread."""
+    """Makes calls to the Hub over a connection, from any thread."""
 
     def __init__(self, connection: Connection) -> None:
         super().__init__()
@@ -60,7 +60,7 @@ class ConnectedHub(Hub):
         return reply.payload.get("data")
 
     async def _ask(self, event: str, data: object) -> _Reply | None:
-        """`None` if the connection was lost after the push."""
+        """Pushes one call and waits for its answer. Returns `None` if the connection was lost after the push."""
         connection = self._connection
         request_id = os.urandom(16).hex()
         message = {"request_id": request_id, "data": {} if data is None else data}

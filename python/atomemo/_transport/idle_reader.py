@@ -9,10 +9,10 @@ from .. import _core
 
 
 class IdleReader:
-    """Only a short cut: the core's thread reads whatever this does not."""
+    """Reads the socket on the event loop. It is only a short cut: the core's thread reads whatever this does not."""
 
     def __init__(self, link: _core.Link, start_calls: Callable[[], bool]) -> None:
-        """`start_calls` returns whether there were any for the loop."""
+        """Prepares to watch `link`. `start_calls` starts those that were read, and returns whether the loop had any."""
         self._link = link
         self._start_calls = start_calls
         self._loop = asyncio.get_running_loop()

@@ -36,13 +36,16 @@ _NAMES = (
     "ATOMEMO_TOKEN_FOR_",
 )
 LOCAL_HUB_FLAG = "ATOMEMO_LOCAL_HUB"
-"""Set for a process whose `HUB_WS_URL` is another process's local Hub."""
+"""The variable that marks a process whose `HUB_WS_URL` is another process's local Hub."""
 
 REFRESH_HINT = "The debug API key is missing or has expired. Run `atomemo plugin refresh-key` to get a new one."
 
 
 def environment() -> dict[str, str]:
-    """An empty variable counts as unset, but for an organisation's token: to overlook that could open the server."""
+    """Returns our variables, from the environment and else from `.env`.
+
+    An empty one counts as unset, but for an organisation's token: to overlook that could open the server.
+    """
     values = {**env_file.read(_NAMES), **os.environ}
     ours = {name: value.strip() for name, value in values.items() if name.startswith(_NAMES)}
     return {name: value for name, value in ours.items() if value or name.startswith("ATOMEMO_TOKEN_FOR_")}
@@ -114,7 +117,7 @@ class Settings(NamedTuple):
 
 
 def allowed_hosts() -> list[str]:
-    """The hosts that a caller's URL may name although they are not public."""
+    """Returns the hosts that a caller's URL may name although they are not public."""
     return environment().get("ATOMEMO_ALLOW_HOSTS", "").replace(",", " ").split()
 
 

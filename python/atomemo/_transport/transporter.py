@@ -70,7 +70,7 @@ class Transporter:
         self._options = options or TransporterOptions()
 
     async def connect(self, topic: str) -> Channel:
-        """Returns once `topic` is joined. A refusal or a timeout raises `TransportError`.
+        """Connects and joins `topic`. A refusal or a timeout raises `TransportError`.
 
         Args:
             topic: The channel, such as "debug_plugin:my-plugin".
