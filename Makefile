@@ -46,6 +46,8 @@ bench: release-build .tools/postgresql
 
 soak: release-build .tools/postgresql
 	cd tests && ../$(BIN)/python -m support.soak 1000000 500 1
+	cd tests && ../$(BIN)/python -m support.soak 100000 100 1 forgetful
+	cd tests && ../$(BIN)/python -m support.soak 100000 100 1 slow
 	cd tests && ../$(BIN)/python -m support.job_soak sqlite 100000 200 1
 	cd tests && ../$(BIN)/python -m support.job_soak postgres 100000 200 1
 
