@@ -69,7 +69,7 @@ class _Viewer:
         self._inlinings_left = MAX_INLINED_REFERENCES
 
     def of_root(self) -> Schema:
-        """No provider takes a union here, so its members' parameters are all offered, as optional ones."""
+        """Return the view of the root. No provider takes a union here, so its members' parameters become optional."""
         root, around = self._flattened(self._root, ("#",))
         variants = [self._flattened(member, around)[0] for member in _union_members(root)]
         for variant in variants:
@@ -234,7 +234,7 @@ def _type_of_value(value: object) -> str:
 
 
 def _rules_in_words(flat: Schema) -> Iterator[str]:
-    """Providers refuse most formats, and each has its own dialect of patterns."""
+    """Yield a schema's rules as sentences, since providers refuse most formats and differ in their patterns."""
     if "format" in flat:
         yield _FORMATS.get(flat["format"], f"Its format is {flat['format']}.")
     if "pattern" in flat and flat.get("format") != "decimal":

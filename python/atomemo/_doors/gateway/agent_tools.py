@@ -57,7 +57,7 @@ def output_schema_of(tool: Tool) -> Schema:
 
 
 def _with_format_in_words(schema: Schema) -> Schema:
-    """Some clients raise on text of another format, such as a Timestamp for a `date`, which an agent can well read."""
+    """Move `format` into the description, since some clients raise on, say, a Timestamp for a `date`."""
     if "format" not in schema:
         return schema
     rest = {keyword: value for keyword, value in schema.items() if keyword != "format"}

@@ -31,7 +31,7 @@ def configured_credentials(credentials: Sequence[Credential], found: Mapping[str
 
 
 def _value_of(field: Property, text: str) -> object:
-    """Text that is not of the field's type is left for the check that every call gets."""
+    """Convert text to the field's type. What does not convert is left for the check that every call gets."""
     if field["type"] in _READ_AS_JSON or field.get("decoder") == "json":
         with contextlib.suppress(ValueError):
             return _core.decode(text.lower() if field["type"] == "boolean" else text)

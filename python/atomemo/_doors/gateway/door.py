@@ -79,7 +79,7 @@ class GatewayDoor(Door):
         self._opened = contextlib.ExitStack()
 
     def prepare(self, report_health: HealthReport, logs_access: bool) -> None:
-        """Comes before the plugin's hooks: a wrong setting fails early, and the probes answer during a long start."""
+        """Set up the gateway before the plugin's hooks, so that a wrong setting fails early and probes answer."""
         transporter = self._blueprint.transporter
         limits: _core.GatewayLimits = {
             "max_body_bytes": transporter.max_inbound_bytes,
@@ -186,7 +186,7 @@ class GatewayDoor(Door):
             self._state.worker.report_ready(announcement)
 
     def _publish(self, dispatcher: _core.Dispatcher | None) -> None:
-        """Without a dispatcher the offer is provisional."""
+        """Give the gateway its offer of tools, which is provisional without a dispatcher."""
         assert self._gateway is not None
         catalog = self._blueprint.catalog
         definition = catalog.definition()

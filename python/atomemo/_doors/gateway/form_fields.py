@@ -18,7 +18,7 @@ class FormField(TypedDict):
 
 
 def form_fields(tool: Tool, parameters: Schema) -> dict[str, FormField]:
-    """`parameters` is the tool's input schema."""
+    """Describe how a form's text is read for each of `parameters`, the tool's input schema."""
     return {key: _field(key, parameters, tool.reader.schema) for key in parameters["properties"]}
 
 

@@ -62,7 +62,7 @@ def _offered(tool: Tool, listing: Mapping[str, Any], credentials: Mapping[str, M
 
 
 def _parameters(tool: Tool, for_agents: Schema) -> list[dict[str, Any]]:
-    """`for_agents` is the input schema that they get."""
+    """Describe a tool's parameters to the core. `for_agents` is the input schema that agents get."""
     return [
         {
             "name": key,

@@ -109,7 +109,7 @@ def _upload() -> Schema:
 
 
 def _operation(tool: Tool, shared_schemas: dict[str, Schema]) -> Schema:
-    """The tool's input and the types that it names are added to `shared_schemas`."""
+    """Describe a tool's call, and add its input and the types that it names to `shared_schemas`."""
     parameters = rewritten(input_schema(tool), partial(_with_shared_reference, tool.name))
     shared_schemas |= {f"{tool.name}.{name}": schema for name, schema in parameters.pop("$defs", {}).items()}
     shared_schemas[f"{tool.name}.input"] = parameters
@@ -164,7 +164,7 @@ def _uploads(tool: Tool) -> Schema:
 
 
 def _answer(members: Mapping[str, Schema]) -> Schema:
-    """An answer also has its request's id, and notices if there are any."""
+    """Describe an answer with these members, its request's id, and notices if there are any."""
     answer = _record({"request_id": _TEXT, **members})
     return answer | {"properties": answer["properties"] | {"notices": {"type": "array", "items": _TEXT}}}
 

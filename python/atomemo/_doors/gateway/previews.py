@@ -16,7 +16,7 @@ _FORMATS = {"image/png": "PNG", "image/jpeg": "JPEG", "image/gif": "GIF", "image
 
 
 def is_large_picture(mime_type: str, body: bytes | str) -> bool:
-    """`body` is the content, or its path."""
+    """Return whether a file is a picture that needs a preview. `body` is the content, or its path."""
     if mime_type not in _FORMATS:
         return False
     return (os.path.getsize(body) if isinstance(body, str) else len(body)) > LARGE_PICTURE_BYTES

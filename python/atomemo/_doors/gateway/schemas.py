@@ -91,7 +91,7 @@ def _unmarked(schema: Schema) -> Schema:
 
 
 def result_schema(tool: Tool, *, for_agents: bool = False) -> Schema:
-    """For agents, any list of objects may come as a `LargeTable`."""
+    """Return the schema of a tool's result. For agents, any list of objects may come as a `LargeTable`."""
 
     def plain(schema: Schema) -> Schema:
         if schema.get(KIND_KEY) == "file":

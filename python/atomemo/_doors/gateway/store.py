@@ -31,7 +31,7 @@ class GatewayStore(FileStore):
     is_our_own = True
 
     def __init__(self, gateway: _core.Gateway, trusted_hosts: Sequence[str], *, takes_paths: bool) -> None:
-        """Only a client that started this process may name a path."""
+        """Use the gateway's store. `takes_paths` is only for a client that started this process."""
         self._gateway = gateway
         self._takes_paths = takes_paths
         self.trusted_hosts = trusted_hosts
@@ -62,7 +62,7 @@ class GatewayStore(FileStore):
         return self._gateway.kind_of_file(key)
 
     def check_key(self, key: str) -> None:
-        """It is the only check of the expiry, so that a file does not expire in the middle of its call."""
+        """Check that the caller may use a key. Only this checks the expiry, so that no file expires during its call."""
         self._gateway.has_given_out(key, _running_call())
 
     async def arrow_in(self, filename: str, key: str) -> _core.Memory | None:
@@ -158,7 +158,7 @@ def _not_read(filename: str, error: OSError) -> ToolError:
 
 
 def _running_call() -> _core.Call | None:
-    """The calls of one batch are of one organisation, so any of them will do."""
+    """Return a call of the current scope. Those of one batch are of one organisation, so any will do."""
     scope = current_scope()
     return scope.calls[0] if scope is not None and scope.calls else None
 
