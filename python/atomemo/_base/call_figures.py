@@ -91,7 +91,7 @@ def _is_read_to_find_a_font() -> bool:
 
     One chart does that over a thousand times, and neither changes nor keeps the lists that it reads.
     """
-    reader = sys._getframe(3)  # Past this function, `get` and `__getitem__`.
+    reader = sys._getframe(4)  # Past this function, `get`, matplotlib's `__getitem__` and ours.
     return reader.f_code.co_qualname.startswith("FontManager.findfont")
 
 
@@ -104,6 +104,15 @@ def _keep_settings_apart(matplotlib: Any) -> None:
     settings_class = type(shared)
     if not hasattr(settings_class, "_update_raw"):  # Before 3.10, `rc_context` goes around them.
         return
+
+    # A chart reads thousands of settings. Those that no call has changed, and that are no lists, take a short way.
+    same_for_all = {key for key, value in dict.items(shared) if type(value) is not list}
+    same_for_all.difference_update(_PROCESS_WIDE_SETTINGS)
+    get_item = settings_class.__getitem__
+    stored = dict.__getitem__
+
+    def get_item_quickly(settings: Any, key: str) -> Any:
+        return stored(settings, key) if key in same_for_all else get_item(settings, key)
 
     def get(settings: Any, key: str) -> Any:
         value = dict.__getitem__(settings, key)
@@ -120,6 +129,8 @@ def _keep_settings_apart(matplotlib: Any) -> None:
         state = call_local(_CallState) if settings is shared else None
         is_for_everyone = state is None or _is_for_everyone(state)
         for key, value in dict.items(changes if isinstance(changes, dict) else dict(changes)):
+            if type(value) is list or not (is_for_everyone or value is dict.get(settings, key)):
+                same_for_all.discard(key)
             if state is None or is_for_everyone or key in _PROCESS_WIDE_SETTINGS or key not in settings.validate:
                 dict.__setitem__(settings, key, value)
                 if state is not None:
@@ -127,6 +138,7 @@ def _keep_settings_apart(matplotlib: Any) -> None:
             else:
                 state.settings[key] = value
 
+    settings_class.__getitem__ = get_item_quickly
     settings_class._get = get
     settings_class._set = lambda settings, key, value: update(settings, {key: value})
     settings_class._update_raw = update
