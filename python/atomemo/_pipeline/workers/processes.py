@@ -8,6 +8,7 @@ import signal
 import socket
 import sys
 import threading
+from collections import OrderedDict, deque
 from multiprocessing.connection import Connection
 from typing import Any
 
@@ -104,13 +105,22 @@ class _Process:
     def is_usable(self) -> bool:
         return self._is_alive() and not (self.loaded.done() and self.loaded.result() is not None)
 
+    def send_if_small(self, job: Job) -> None:
+        """Send a job from the event loop, if that cannot block. `run` must follow."""
+        if len(job.arguments.content) < self._room:
+            self._last_job_key = job.key
+            with contextlib.suppress(OSError):  # The worker has died, which `run` finds out.
+                self._connection.send(job)
+
+    def has_been_sent(self, job: Job) -> bool:
+        return self._last_job_key == job.key
+
     async def run(self, job: Job) -> Any:
-        """The event loop sends a small job and reads a small, prompt reply, which saves two thread switches."""
-        self._last_job_key = job.key
-        if len(job.arguments.content) >= self._room:
+        """Return the reply to a job. The event loop reads a small, prompt one, which saves two thread switches."""
+        if not self.has_been_sent(job):
+            self._last_job_key = job.key
             return await self.ask(job)
         try:
-            self._connection.send(job)
             reply = self._connection.recv() if await self._replies_soon() else None
         except (EOFError, OSError):
             raise _Died(await in_thread(self._exit_status)) from None
@@ -184,31 +194,58 @@ class ProcessPool(Backend):
         self._bundle = bundle
         self._size = size or loky.cpu_count()
         self._all: set[_Process] = set()
-        self._idle: asyncio.Queue[_Process] = asyncio.Queue()
+        self._idle: deque[_Process] = deque()
+        self._waiting: OrderedDict[asyncio.Future[_Process], Job] = OrderedDict()
+        """The jobs that have no worker yet, each under the future that is to get one."""
         self._replacing = Tasks()
 
     async def start(self) -> None:
         for process in [self._spawn() for _ in range(self._size)]:
             if error := await process.loaded:
                 raise error
-            self._idle.put_nowait(process)
+            self._pass_on(process)
 
     async def run(self, job: Job) -> Sealed:
-        process = await self._idle.get()
+        process = await self._worker_for(job)
         try:
-            if not process.is_usable:  # It died or failed to load while it was idle, and the cause may be gone.
-                self._replacing.start(self._discard(process))
-                process = self._spawn()
-            if error := await asyncio.shield(process.loaded):
-                raise crash(str(error))
+            if not process.has_been_sent(job):
+                if not process.is_usable:  # It died or failed to load while it was idle, and the cause may be gone.
+                    self._replacing.start(self._discard(process))
+                    process = self._spawn()
+                if error := await asyncio.shield(process.loaded):
+                    raise crash(str(error))
+                process.send_if_small(job)
             outcomes: Sealed = await process.run(job)
         except BaseException as error:
             self._replacing.start(self._replace(process))
             if isinstance(error, _Died):
                 raise crash(f"The worker process died during the call{error}.") from None
             raise
-        self._idle.put_nowait(process)
+        self._pass_on(process)
         return outcomes
+
+    async def _worker_for(self, job: Job) -> _Process:
+        if self._idle:
+            return self._idle.popleft()
+        turn: asyncio.Future[_Process] = asyncio.get_running_loop().create_future()
+        self._waiting[turn] = job
+        try:
+            return await turn
+        except asyncio.CancelledError:
+            self._waiting.pop(turn, None)
+            if not turn.cancelled():
+                self._replacing.start(self._replace(turn.result()))
+            raise
+
+    def _pass_on(self, process: _Process) -> None:
+        """Give a free worker the next job at once. The job's own task runs only after all else that the loop has."""
+        while self._waiting:
+            turn, job = self._waiting.popitem(last=False)
+            if not turn.cancelled():
+                if process.is_usable and process.loaded.done():
+                    process.send_if_small(job)
+                return turn.set_result(process)
+        self._idle.append(process)
 
     def _spawn(self) -> _Process:
         process = _Process(self._bundle)
@@ -224,11 +261,12 @@ class ProcessPool(Backend):
         with contextlib.suppress(OSError):  # The next call finds the dead one, and tries again.
             process = self._spawn()
             await asyncio.shield(process.loaded)
-        self._idle.put_nowait(process)
+        self._pass_on(process)
 
     async def close(self) -> None:
         await self._replacing.cancel()
-        idle = [self._idle.get_nowait() for _ in range(self._idle.qsize())]
+        idle = list(self._idle)
+        self._idle.clear()
         try:
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(LIFESPAN_END_SECONDS):
