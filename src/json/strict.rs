@@ -43,6 +43,10 @@ fn check_number(digits: &[u8]) -> Result<(), &'static str> {
     if digits.iter().all(u8::is_ascii_digit) {
         return if digits.len() <= MAX_INTEGER_DIGITS { Ok(()) } else { Err("an integer has too many digits") };
     }
+    let has_exponent = digits.iter().any(|byte| matches!(byte, b'e' | b'E'));
+    if digits.len() <= f64::MAX_10_EXP as usize && digits[0].is_ascii_digit() && !has_exponent {
+        return Ok(());
+    }
     let value = str::from_utf8(digits).ok().and_then(|text| text.parse::<f64>().ok());
     if value.is_some_and(f64::is_finite) { Ok(()) } else { Err("a number is not finite") }
 }
@@ -53,7 +57,7 @@ mod tests {
 
     #[test]
     fn refuses_what_phoenix_refuses() {
-        for text in ["NaN", "[Infinity]", "1e999", r#"{"\ud800": 1}"#, r#"["\udc00"]"#, "[1,]", &"9".repeat(1025)] {
+        for text in ["NaN", "[Infinity]", "1e999", r#"{"\ud800": 1}"#, r#"["\udc00"]"#, "[1,]", &"9".repeat(1025), &format!("{}.5", "9".repeat(309))] {
             assert!(check_strict(text).is_err(), "{text}");
         }
     }
