@@ -162,11 +162,12 @@ class Column:
     def from_arrow(table: object) -> Column | None: ...
     @staticmethod
     def from_codes(codes: Column, categories: Column, is_ordered: bool) -> Column: ...
-    def pack(self) -> bytes:
-        """Return a column from one of the core's readers as bytes, for its way to another process."""
+    @staticmethod
+    def pack(columns: Sequence[Column]) -> bytes:
+        """Return columns from one of the core's readers as bytes, for their way to another process."""
 
     @staticmethod
-    def unpack(packed: bytes) -> Column: ...
+    def unpack(packed: bytes) -> list[Column]: ...
     @staticmethod
     def from_objects(cells: Sequence[object]) -> Column | None:
         """Make a column, or return `None` unless one type holds every cell without loss."""

@@ -174,9 +174,11 @@ impl Column {
         from_objects(&cells).map(Self::new)
     }
 
-    /// For a column from one of our readers, on its way to another process.
-    fn pack<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyBytes>> {
-        let table = RecordBatch::try_from_iter_with_nullable([("", self.whole()?, true)]).map_err(invalid)?;
+    /// Writes columns from one of our readers as one Arrow stream, for their way to another process.
+    #[staticmethod]
+    fn pack<'py>(py: Python<'py>, columns: Vec<PyRef<Self>>) -> PyResult<Bound<'py, PyBytes>> {
+        let named = columns.iter().enumerate().map(|(place, column)| Ok((place.to_string(), column.whole()?, true)));
+        let table = RecordBatch::try_from_iter_with_nullable(named.collect::<PyResult<Vec<_>>>()?).map_err(invalid)?;
         let parts = stream_parts(&table).map_err(invalid)?;
         PyBytes::new_with(py, parts.iter().map(Buffer::len).sum(), |mut packed| {
             Ok(parts.iter().try_for_each(|part| packed.write_all(part))?)
@@ -184,9 +186,9 @@ impl Column {
     }
 
     #[staticmethod]
-    fn unpack(packed: &[u8]) -> PyResult<Self> {
+    fn unpack(packed: &[u8]) -> PyResult<Vec<Self>> {
         let table = read(&Buffer::from(packed), MAX_TRUSTED_CELLS).map_err(invalid)?;
-        table.columns().first().cloned().map(Self::new).ok_or_else(|| invalid("the stream has no column"))
+        Ok(table.columns().iter().cloned().map(Self::new).collect())
     }
 
     fn with_pandas_dtype(&self, dtype: &str) -> Self {

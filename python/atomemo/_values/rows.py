@@ -56,13 +56,16 @@ class RowsForWorker:
 
     def __reduce__(self) -> tuple[Any, ...]:
         rows = self._rows
-        packed = [cells if isinstance(cells, list) else cells.pack() for cells in rows.columns]
-        return _unpacked_frame, (rows.names, packed, rows.height)
+        columns = rows.columns
+        typed = [cells for cells in columns if not isinstance(cells, list)]
+        untyped = {place: cells for place, cells in enumerate(columns) if isinstance(cells, list)}
+        return _unpacked_frame, (rows.names, _core.Column.pack(typed) if typed else None, untyped, rows.height)
 
 
-def _unpacked_frame(names: list[str], packed: list[bytes | list[Any]], height: int) -> Any:
+def _unpacked_frame(names: list[str], packed: bytes | None, untyped: dict[int, list[Any]], height: int) -> Any:
     importlib.import_module("pandas")
-    columns = [cells if isinstance(cells, list) else _core.Column.unpack(cells) for cells in packed]
+    typed = iter([] if packed is None else _core.Column.unpack(packed))
+    columns: list[Cells] = [untyped[place] if place in untyped else next(typed) for place in range(len(names))]
     return build_table("pandas", _core.ColumnTable(names, columns, height))
 
 
