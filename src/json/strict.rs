@@ -57,7 +57,16 @@ mod tests {
 
     #[test]
     fn refuses_what_phoenix_refuses() {
-        for text in ["NaN", "[Infinity]", "1e999", r#"{"\ud800": 1}"#, r#"["\udc00"]"#, "[1,]", &"9".repeat(1025), &format!("{}.5", "9".repeat(309))] {
+        for text in [
+            "NaN",
+            "[Infinity]",
+            "1e999",
+            r#"{"\ud800": 1}"#,
+            r#"["\udc00"]"#,
+            "[1,]",
+            &"9".repeat(1025),
+            &format!("{}.5", "9".repeat(309)),
+        ] {
             assert!(check_strict(text).is_err(), "{text}");
         }
     }
