@@ -96,6 +96,18 @@ async def test_scikit_learns_displays_are_pictures():
     assert (await picture_of(ConfusionMatrixDisplay(np.eye(2)))).format == "PNG"  # It has not been plotted.
 
 
+async def test_of_foliums_elements_only_maps_run_scripts():
+    import branca.colormap
+    import folium.plugins
+
+    maps = [folium.Map(), folium.plugins.DualMap(), folium.Figure(height=300).add_child(folium.Map())]
+    for each in maps:
+        ((name, page),) = (await files_of(each)).values()
+        assert (name, b"L.map(" in page) == ("map.html", True)
+    ((name, page),) = (await files_of(branca.colormap.LinearColormap(["red", "blue"]))).values()
+    assert (name, b"default-src 'none'" in page) == ("page.html", True)
+
+
 class Bundled:
     def __init__(self, bundle):
         self.bundle = bundle

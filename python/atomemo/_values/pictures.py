@@ -4,6 +4,7 @@ import base64
 import copy
 import html
 import io
+import re
 import sys
 import threading
 from collections.abc import Iterator
@@ -110,17 +111,11 @@ def from_styler(styler: Any) -> File:
     return _page(safe.to_html(), "table.html")
 
 
-def from_map(element: Any) -> File:
-    """Makes a page of a folium map. Its scripts run in a sandbox, so they never act as the host that serves it."""
-    page = _PAGE_WITH_SANDBOX.replace("CONTENT", html.escape(element.get_root().render()))
-    return File.from_bytes(page.encode(), "map.html")
-
-
 def from_display(value: Any) -> object:
     """Returns what a notebook would show, as a file. It is `NotImplemented` if that is no picture and no page."""
     for media_type, shown in _displays_of(value):
         if media_type == "text/html" and isinstance(shown, str):
-            return _page(shown, "page.html")
+            return _map_page(value, shown) or _page(shown, "page.html")
         if media_type in _IMAGE_NAMES and isinstance(shown, str | bytes):
             if isinstance(shown, str):
                 shown = shown.encode() if media_type == "image/svg+xml" else base64.b64decode(shown)
@@ -143,6 +138,17 @@ def _displays_of(value: Any) -> Iterator[tuple[str, object]]:
 
 def _without_metadata(shown: Any) -> Any:
     return shown[0] if isinstance(shown, tuple) else shown
+
+
+def _map_page(value: object, shown: str) -> File | None:
+    """Makes a page of a folium map, or returns `None` for any other value.
+
+    folium shows a map as a frame. Ours is a sandbox, so that its scripts never act as the host that serves it.
+    """
+    frame = re.search(r'<iframe srcdoc="([^"]*)"', shown) if hasattr(value, "get_root") else None
+    if frame is None:
+        return None
+    return File.from_bytes(_PAGE_WITH_SANDBOX.replace("CONTENT", frame[1]).encode(), "map.html")
 
 
 def _page(body: str, filename: str) -> File:

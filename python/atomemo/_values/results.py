@@ -32,10 +32,7 @@ _PICTURES: Protocols = [
     (("getvalue", "seek"), Converter(pictures.from_buffer, family="file")),
 ]
 # Data is of more use to the next step than its display, so these come last.
-_DISPLAYS: Protocols = [
-    (("get_root", "render", "_repr_html_"), _drawn_by(pictures.from_map)),
-    *(((method,), _drawn_by(pictures.from_display)) for method in pictures.DISPLAY_METHODS),
-]
+_DISPLAYS: Protocols = [((method,), _drawn_by(pictures.from_display)) for method in pictures.DISPLAY_METHODS]
 
 
 _OWN_TABLES: dict[type, Converter] = {
