@@ -120,6 +120,13 @@ def test_a_record_named_total_is_kept_though_a_column_adds_up_by_chance(read, sa
 
 
 @in_both_formats
+def test_one_sum_of_two_values_is_too_little_to_leave_out_a_row_with_a_name(read, saved):
+    rows, notices = read(saved("company,stations\nShell,10\nBP,20\nTotal Energies,30\n"))
+    assert rows[-1] == {"company": "Total Energies", "stations": 30}
+    assert "was kept as a record: it may be a total, but its label may be a name" in notices
+
+
+@in_both_formats
 @pytest.mark.parametrize(
     ("last", "records"),
     [("Total,,15,2.5", 2), ("Total fruit,all,15,5", 2), ("plum,Pisa,20,4\nTotal fruit,all,35,3", 3)],

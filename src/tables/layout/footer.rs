@@ -50,7 +50,11 @@ pub fn find(tail: &Tail, shape: &Shape, add_up: impl Fn(usize, &mut Sums)) -> Fo
     if let Some(total) = totals.iter().rev().find(|place| adds_up(**place)) {
         footer.start = *total;
     } else if let Some(total) = totals.first() {
-        footer.doubt = Some((*total, "it is labelled as a total, but does not hold the sums of the rows above it"));
+        let doubt = match sums_above(*total).bear_out_a_label(false) {
+            true => "it may be a total, but its label may be a name, and its sum an accident",
+            false => "it is labelled as a total, but does not hold the sums of the rows above it",
+        };
+        footer.doubt = Some((*total, doubt));
     } else if may_hold_sums(tail, last) && sums_above(last).speak_for_themselves() {
         footer.doubt = Some((last, "it holds the sums of the rows above it, but is not labelled as a total"));
     } else if is_nearly_a_note(&note_at(&rows[..notes_start], last, last, shape)) {

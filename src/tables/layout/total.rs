@@ -43,7 +43,7 @@ pub fn first_subtotal(rows: &[Row]) -> Option<usize> {
         for record in &rows[group_start..place] {
             sums.add_record(|column| Some(record.text(column)));
         }
-        if !could_be_a_record(row, &rows[place - 1]) || sums.bear_out_a_label(true) {
+        if !could_be_a_record(row, &rows[place - 1]) || sums.add_up_mostly() || sums.bear_out_a_label(true) {
             return Some(place);
         }
         group_start = place + 1;
@@ -90,6 +90,11 @@ impl Sum {
         let tolerance = rounding.min(self.found.abs() * 0.01) + self.found.abs() * 1e-11 + 1e-9;
         self.terms > 0 && (self.found - self.stated.value).abs() <= tolerance
     }
+
+    /// Whether it agrees, and is not just the third of the rows' own numbers 1, 2 and 3.
+    fn agrees_as_an_amount(&self) -> bool {
+        self.agrees() && !(self.counts_rows && self.column == 0)
+    }
 }
 
 /// Adds up the records above a row, in the columns in which that row has an amount.
@@ -118,9 +123,9 @@ impl Sums {
     }
 
     /// Beside a label one sum is enough, since other columns may hold means or rates. In a row that could be a record,
-    /// it must be no likely accident, or else most columns must add up.
+    /// it must be no likely accident, or else most columns must add up, and at least two.
     pub fn bear_out_a_label(&self, could_be_a_record: bool) -> bool {
-        let agrees = |sum: &Sum| sum.agrees() && !(sum.counts_rows && sum.column == 0);
+        let agrees = Sum::agrees_as_an_amount;
         if !could_be_a_record {
             return self.0.iter().any(agrees);
         }
@@ -128,7 +133,13 @@ impl Sums {
             sum.terms >= TELLING_TERMS && (sum.stated.value.abs() >= TELLING_SUM || sum.stated.rounding > 0.0)
         };
         let (passed, columns) = self.count_columns(agrees);
-        passed * 2 > columns || self.0.iter().any(|sum| agrees(sum) && is_telling(sum))
+        (passed >= 2 && passed * 2 > columns) || self.0.iter().any(|sum| agrees(sum) && is_telling(sum))
+    }
+
+    /// Whether most columns add up. That is enough for a notice, even if there is only one.
+    fn add_up_mostly(&self) -> bool {
+        let (passed, columns) = self.count_columns(Sum::agrees_as_an_amount);
+        passed * 2 > columns
     }
 
     /// Without a label, most columns must add up, and not as 1 and 2 add up to 3.
