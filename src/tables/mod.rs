@@ -5,6 +5,7 @@
 
 pub mod cells;
 mod delimited;
+mod eight_bytes;
 mod encoding;
 mod formats;
 pub mod json;

@@ -1,7 +1,5 @@
 //! The decimal mark of a workbook or of JSON, whose numbers may be written as text.
 
-use std::borrow::Cow;
-
 use arrow_array::cast::AsArray;
 
 use super::cells::{Mark, Part, is_gap, parse_number, proven_mark};
@@ -30,5 +28,5 @@ fn texts_as_part(cells: &Cells) -> Option<Part> {
 fn read_if_numbers<'a>(texts: impl ExactSizeIterator<Item = &'a str> + Clone) -> Option<Part> {
     let first = texts.clone().map(str::trim).find(|text| !text.is_empty() && !is_gap(text))?;
     let is_number = [Mark::Point, Mark::Comma].iter().any(|mark| parse_number(first, *mark).is_some());
-    is_number.then(|| Part::read(texts.map(|text| Cow::Borrowed(text.trim()))))
+    is_number.then(|| Part::read(texts.map(str::trim)))
 }

@@ -1,22 +1,21 @@
 //! From the stretches of a column to its one reading, and to an Arrow array.
 
-use std::borrow::Cow;
 use std::sync::Arc;
 
 use arrow_array::{
-    Array, ArrayRef, BooleanArray, Date32Array, Float64Array, Int64Array, LargeStringArray, NullArray,
-    TimestampMicrosecondArray, TimestampNanosecondArray,
+    Array, ArrayRef, BooleanArray, Date32Array, Float64Array, Int64Array, LargeStringArray, TimestampMicrosecondArray,
+    TimestampNanosecondArray,
 };
-use arrow_buffer::{BooleanBuffer, NullBuffer, NullBufferBuilder, OffsetBuffer};
+use arrow_buffer::{BooleanBuffer, NullBuffer, NullBufferBuilder};
 use jiff::Timestamp;
 use jiff::tz::Offset;
 
 use super::moment::{Moment, Order};
 use super::number::Mark;
-use super::part::{Met, Part, Reading, Texts, Values};
+use super::part::{Met, Part, Reading, Values};
 use crate::tables::parallel;
 
-const ROWS_IN_A_PART: usize = 1 << 16;
+const ROWS_IN_A_PART: usize = 1 << 14;
 
 /// What settles a column that has two readings.
 #[derive(Clone, Copy, Default)]
@@ -178,7 +177,7 @@ pub fn join_parts(mut parts: Vec<Part>, reading: Reading) -> ArrayRef {
         Reading::Flags => {
             let flags =
                 joined(parts, reading, |values, _| if let Values::Flags(flags) = values { flags } else { Vec::new() });
-            Arc::new(BooleanArray::new(flags.into(), present))
+            Arc::new(BooleanArray::new(BooleanBuffer::collect_bool(height, |row| flags[row]), present))
         }
         Reading::Moments(_) => {
             let met = met_in(&parts);
@@ -242,24 +241,9 @@ fn in_nanoseconds(
     ))
 }
 
-pub fn join_texts(parts: Vec<Texts>) -> ArrayRef {
-    let height = parts.iter().map(|part| part.offsets.len() - 1).sum();
-    let whole = parts.into_iter().reduce(|mut whole, part| {
-        whole.append(part, height);
-        whole
-    });
-    let Texts { offsets, bytes } = whole.unwrap_or(Texts { offsets: Vec::new(), bytes: Vec::new() });
-    if bytes.is_empty() {
-        return Arc::new(NullArray::new(height));
-    }
-    let present = NullBuffer::new(BooleanBuffer::collect_bool(height, |row| offsets[row] < offsets[row + 1]));
-    let present = (present.null_count() > 0).then_some(present);
-    Arc::new(LargeStringArray::new(OffsetBuffer::new(offsets.into()), bytes.into(), present))
-}
-
 /// A column of strings as dates, if it has exactly one such reading.
 pub fn moments_in(texts: &LargeStringArray, dayfirst: Option<bool>) -> Option<ArrayRef> {
-    let cell = |row| Cow::from(if texts.is_null(row) { "" } else { texts.value(row) });
+    let cell = |row| if texts.is_null(row) { "" } else { texts.value(row) };
     let starts: Vec<_> = (0..texts.len()).step_by(ROWS_IN_A_PART).collect();
     let read = |start: usize| Part::read_moments((start..texts.len().min(start + ROWS_IN_A_PART)).map(cell));
     let parts = parallel::map(starts, true, read);

@@ -41,24 +41,45 @@ impl Moment {
     pub const MICROS_IN_A_DAY: i64 = 86_400 * MICROS_IN_A_SECOND;
     const CALENDAR: std::ops::Range<i64> = -719_162 * Self::MICROS_IN_A_DAY..2_932_897 * Self::MICROS_IN_A_DAY;
 
+    /// The midnight of a day, if the calendar has it. It has tables in place of branches, which dates in no order defeat.
+    #[inline(always)]
     pub fn of_day(year: i64, month: i64, day: i64) -> Option<Self> {
-        let is_leap = year % 4 == 0 && (year % 100 != 0 || year % 400 == 0);
-        let length = match month {
-            2 => 28 + i64::from(is_leap),
-            4 | 6 | 9 | 11 => 30,
-            _ => 31,
-        };
-        if !(1..=9999).contains(&year) || !(1..=12).contains(&month) || !(1..=length).contains(&day) {
+        const LENGTHS: [i64; 12] = [31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31];
+        // Counted from March, the leap day is the last of its year.
+        const DAYS_SINCE_MARCH: [i64; 12] = [306, 337, 0, 31, 61, 92, 122, 153, 184, 214, 245, 275];
+        if !(1..=9999).contains(&year) || !(1..=12).contains(&month) {
             return None;
         }
-        // Counted from March, the leap day is the last of its year.
-        let (year, month) = if month > 2 { (year, month - 3) } else { (year - 1, month + 9) };
-        let days = year * 365 + year / 4 - year / 100 + year / 400 + (153 * month + 2) / 5 + day - 719_469;
+        let is_leap_day = || (month, day) == (2, 29) && year % 4 == 0 && (year % 100 != 0 || year % 400 == 0);
+        if !(1..=LENGTHS[month as usize - 1]).contains(&day) && !is_leap_day() {
+            return None;
+        }
+        let years = year as u32 - u32::from(month <= 2);
+        let days_in_years = years * 365 + years / 4 - years / 100 + years / 400;
+        let days = i64::from(days_in_years) + DAYS_SINCE_MARCH[month as usize - 1] + day - 719_469;
         Some(Self { micros: days * Self::MICROS_IN_A_DAY, ..Self::default() })
     }
 }
 
-#[inline]
+/// Reads `2026-04-03` or `2026-04-03 12:30:00`, perhaps with a `T` or milliseconds: most moments in a large file.
+/// Returns its microseconds since 1970, and whether it has a time.
+#[inline(always)]
+pub fn parse_usual_moment(text: &str) -> Option<(i64, bool)> {
+    let mut scan = Scan(text.as_bytes());
+    let midnight = scan.iso_day()?.micros;
+    let [b'T' | b' ', a, b, b':', c, d, b':', e, f, fraction @ ..] = scan.0 else {
+        return scan.0.is_empty().then_some((midnight, false));
+    };
+    let millis = match fraction {
+        [] => 0,
+        [b'.', tenths, hundredths, thousandths] => pair(tenths, hundredths)? * 10 + pair(&b'0', thousandths)?,
+        _ => return None,
+    };
+    let seconds = seconds_of(pair(a, b)?, pair(c, d)?, pair(e, f)?)?;
+    Some((midnight + seconds * MICROS_IN_A_SECOND + millis * 1000, true))
+}
+
+/// Reads a day, perhaps with a time and an offset.
 pub fn parse_moment(text: &str, order: Order) -> Option<Moment> {
     let mut scan = Scan(text.as_bytes());
     let mut moment = scan.iso_day().or_else(|| scan.spelled_day(order))?;
@@ -125,7 +146,7 @@ impl Scan<'_> {
         Some(digits.iter().fold(0, |value, digit| value * 10 + i64::from(digit - b'0')))
     }
 
-    #[inline]
+    #[inline(always)]
     fn iso_day(&mut self) -> Option<Moment> {
         let [a, b, c, d, b'-', e, f, b'-', g, h, rest @ ..] = self.0 else { return None };
         let moment = Moment::of_day(pair(a, b)? * 100 + pair(c, d)?, pair(e, f)?, pair(g, h)?)?;
@@ -277,6 +298,14 @@ mod tests {
 
     proptest! {
         #![proptest_config(crate::seeded())]
+
+        #[test]
+        fn the_usual_reading_agrees_with_the_general_one(
+            text in r"[0129][0-9]{3}-[01][0-9]-[0-3][0-9]([T ][0-2][0-9]:[0-6][0-9]:[0-6][0-9](\.[0-9]{3})?)?"
+        ) {
+            let general = parse_moment(&text, Order::DayFirst).map(|moment| (moment.micros, moment.has_time));
+            prop_assert_eq!(parse_usual_moment(&text), general);
+        }
 
         #[test]
         fn a_moment_is_the_one_that_jiff_wrote(seconds in -30_000_000_000i64..250_000_000_000) {

@@ -1,8 +1,8 @@
 //! Numbers as people write them. A leading zero or a bare exponent makes a code, not a number.
 
+use super::digits::parse_simple;
+
 const MAX_LENGTH: usize = 400;
-const MAX_EXACT_DIGITS: usize = 15;
-const POWERS_OF_TEN: [f64; 16] = [1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15];
 const SPACES: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '’'];
 
 /// The decimal mark. The other of the two groups thousands.
@@ -21,7 +21,7 @@ impl Mark {
         self.decimal().into()
     }
 
-    fn decimal(self) -> u8 {
+    pub(super) fn decimal(self) -> u8 {
         if self == Self::Point { b'.' } else { b',' }
     }
 
@@ -38,42 +38,20 @@ pub enum Number {
 
 #[inline]
 pub fn parse_number(text: &str, mark: Mark) -> Option<Number> {
-    parse_simple(text.as_bytes(), mark).or_else(|| parse_spelled(text, mark))
+    parse_simple(text.as_bytes(), mark).or_else(|| long_fraction(text, mark)).or_else(|| parse_spelled(text, mark))
 }
 
-/// Digits, perhaps with a sign and a fraction: nearly every number in a large file.
-#[inline(always)]
-pub fn parse_simple(text: &[u8], mark: Mark) -> Option<Number> {
-    let digits = text.strip_prefix(b"-").unwrap_or(text);
-    let mut mantissa = 0u64;
-    let mut take_digits = |from: usize| {
-        let mut at = from;
-        while let Some(digit) = digits.get(at).map(|byte| byte.wrapping_sub(b'0')).filter(|digit| *digit < 10) {
-            mantissa = mantissa.wrapping_mul(10).wrapping_add(digit.into());
-            at += 1;
-        }
-        at
-    };
-    let whole = take_digits(0);
-    if whole == 0 || whole > 18 || (whole > 1 && digits[0] == b'0') {
+/// Reads a fraction with too many digits for `parse_simple`, as programs write small floats, and allocates nothing.
+fn long_fraction(text: &str, mark: Mark) -> Option<Number> {
+    let (whole, fraction) = text.split_once(mark.character())?;
+    if !matches!(parse_simple(whole.as_bytes(), mark)?, Number::Integer(_)) || !is_digits(fraction) {
         return None;
     }
-    let sign = if digits.len() < text.len() { -1 } else { 1 };
-    if whole == digits.len() {
-        return Some(Number::Integer(sign * mantissa as i64));
-    }
-    let places = digits.len() - whole - 1;
-    if digits[whole] != mark.decimal() || places == 0 || take_digits(whole + 1) < digits.len() {
-        return None;
-    }
-    if whole + places <= MAX_EXACT_DIGITS {
-        return Some(Number::Float(sign as f64 * (mantissa as f64 / POWERS_OF_TEN[places])));
-    }
-    let mut room = [0; 40];
-    let with_point = room.get_mut(..digits.len())?;
-    with_point.copy_from_slice(digits);
-    with_point[whole] = b'.';
-    fast_float2::parse(with_point).ok().map(|value: f64| Number::Float(sign as f64 * value))
+    let mut room = [0; 48];
+    let with_point = room.get_mut(..text.len())?;
+    with_point.copy_from_slice(text.as_bytes());
+    with_point[whole.len()] = b'.';
+    fast_float2::parse(with_point).ok().map(Number::Float)
 }
 
 #[cold]
@@ -173,13 +151,27 @@ mod tests {
     use proptest::prelude::*;
 
     proptest! {
-        #![proptest_config(crate::seeded())]
+        #![proptest_config(proptest::test_runner::Config { cases: 5000, ..crate::seeded() })]
 
         #[test]
         fn a_fraction_is_the_float_that_rust_reads(text in r"-?(0|[1-9][0-9]{0,19})\.[0-9]{1,25}") {
             let expected = Some(Number::Float(text.parse().unwrap()));
             prop_assert_eq!(parse_number(&text, Mark::Point), expected);
             prop_assert_eq!(parse_number(&text.replace('.', ","), Mark::Comma), expected);
+        }
+
+        #[test]
+        fn a_fraction_of_up_to_19_digits_is_rounded_once(digits in 1u64 << 52..10u64.pow(19), whole in 1..16usize) {
+            let mut text = digits.to_string();
+            text.insert(whole, '.');
+            prop_assert_eq!(parse_simple(text.as_bytes(), Mark::Point), Some(Number::Float(text.parse().unwrap())));
+        }
+
+        #[test]
+        fn the_quick_reading_agrees_with_the_general_one(text in "-?[0-9]{0,10}[.,/:é -]?[0-9]{0,10}") {
+            if let Some(number) = parse_simple(text.as_bytes(), Mark::Point) {
+                prop_assert_eq!(Some(number), parse_spelled(&text, Mark::Point));
+            }
         }
 
         #[test]

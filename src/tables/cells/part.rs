@@ -4,11 +4,12 @@ use std::mem::discriminant;
 
 use arrow_buffer::NullBufferBuilder;
 
-use super::moment::{Order, parse_moment};
-use super::number::{Mark, Number, is_telephone_number, parse_number, parse_simple};
+use super::digits::parse_simple;
+use super::moment::{Order, parse_moment, parse_usual_moment};
+use super::number::{Mark, Number, is_telephone_number, parse_number};
+use super::texts::Texts;
 use super::{Column, is_gap, parse_flag, trimmed};
 
-const USUAL_TEXT_BYTES: usize = 8;
 /// A longer one could lose digits in a column of floats.
 pub const MAX_INTEGER_AMONG_FLOATS: u64 = 999_999_999_999_999;
 
@@ -47,7 +48,7 @@ impl Values {
 }
 
 /// Room for the whole column is taken at once, so that it is not copied again and again as it grows.
-fn append<T: Copy>(own: &mut Vec<T>, more: &[T], expected_len: usize) {
+pub(super) fn append<T: Copy>(own: &mut Vec<T>, more: &[T], expected_len: usize) {
     if own.capacity() < own.len() + more.len() {
         own.reserve((expected_len + expected_len / 8).saturating_sub(own.len()));
     }
@@ -101,38 +102,6 @@ impl Met {
     #[inline]
     fn add_if(&mut self, holds: bool, other: Self) {
         self.0 |= if holds { other.0 } else { 0 };
-    }
-}
-
-pub struct Texts {
-    /// Where each text starts, and where the last one ends.
-    pub offsets: Vec<i64>,
-    pub bytes: Vec<u8>,
-}
-
-impl Texts {
-    /// An empty one stands for a missing value.
-    pub fn of<'a>(cells: impl Column<'a>) -> Self {
-        let mut offsets = Vec::with_capacity(cells.len() + 1);
-        offsets.push(0);
-        let mut bytes = Vec::with_capacity(cells.len() * USUAL_TEXT_BYTES);
-        for cell in cells {
-            let mut text = cell.as_bytes();
-            while let [b' ' | b'\t', rest @ ..] | [rest @ .., b' ' | b'\t'] = text {
-                text = rest;
-            }
-            bytes.extend_from_slice(text);
-            offsets.push(bytes.len() as i64);
-        }
-        Self { offsets, bytes }
-    }
-
-    pub fn append(&mut self, mut more: Self, rows: usize) {
-        let start = self.bytes.len() as i64;
-        more.offsets.iter_mut().for_each(|offset| *offset += start);
-        append(&mut self.offsets, &more.offsets[1..], rows + 1);
-        let expected_bytes = (self.bytes.len() + more.bytes.len()).saturating_mul(rows) / self.offsets.len();
-        append(&mut self.bytes, &more.bytes, expected_bytes);
     }
 }
 
@@ -214,7 +183,7 @@ impl Part {
             texts: None,
         };
         for cell in cells {
-            let text = trimmed(&cell);
+            let text = trimmed(cell);
             part.met.add_if(!text.is_empty(), Met::CONTENT);
             if !text.is_empty() && !is_gap(text) {
                 part.met.add(Met::VALUE);
@@ -222,21 +191,6 @@ impl Part {
             }
         }
         part
-    }
-
-    /// Gives `take` each cell's text, or `None` for a gap. It ends at the first that `take` cannot read.
-    #[inline]
-    fn each<'a>(&mut self, cells: impl Column<'a>, mut take: impl FnMut(Option<&str>) -> Option<()>) -> Option<()> {
-        let mut gaps = Vec::new();
-        for (row, cell) in cells.enumerate() {
-            let text = trimmed(&cell);
-            if text.is_empty() || take(Some(text)).is_none() {
-                (text.is_empty() || is_gap(text)).then(|| gaps.push(row))?;
-                take(None);
-            }
-        }
-        self.present = present_but_for(&gaps, self.len);
-        Some(())
     }
 
     fn try_numbers<'a>(&mut self, cells: impl Column<'a>) {
@@ -252,35 +206,35 @@ impl Part {
         }
     }
 
-    /// The values, and whether any has a point or a comma.
-    fn numbers<'a>(&mut self, cells: impl Column<'a>, mark: Mark) -> Option<(Values, bool)> {
+    /// Reads every cell as a number or a gap. Returns the values, and whether any has a point or a comma.
+    #[inline(never)]
+    fn numbers<'a>(&mut self, mut cells: impl Column<'a>, mark: Mark) -> Option<(Values, bool)> {
         let mut numbers = Numbers::with_room_for(self.len);
         let mut met = self.met;
         let mut has_marks = false;
         let mut gaps = Vec::new();
-        for (row, cell) in cells.enumerate() {
-            // Once a column's first cells have been looked at, a simple number shows nothing new.
-            match parse_simple(cell.as_bytes(), mark).filter(|_| met.has(Met::NOT_DOTTED) && met.has(Met::PLAIN_NUMBER))
-            {
-                Some(Number::Integer(value)) if value.unsigned_abs() <= MAX_INTEGER_AMONG_FLOATS => {
-                    numbers.add_integer(value);
-                }
-                Some(Number::Float(value)) if has_marks && met.has(Met::NO_LIST) => numbers.add_float(value),
-                _ => {
-                    let text = trimmed(&cell);
-                    if text.is_empty() || is_gap(text) {
-                        gaps.push(row);
-                        numbers.add_integer(0);
-                        continue;
-                    }
-                    let number = parse_number(text, mark)?;
-                    has_marks |= note_spelling(text, number, &mut met);
-                    match number {
-                        Number::Integer(value) => numbers.add_integer(value),
-                        Number::Float(value) => numbers.add_float(value),
-                    }
+        let mut next = cells.next();
+        while let Some(text) = next.map(trimmed) {
+            if text.is_empty() || is_gap(text) {
+                gaps.push(self.len - cells.len() - 1);
+                numbers.add_integer(0);
+            } else {
+                let number = parse_number(text, mark)?;
+                has_marks |= note_spelling(text, number, &mut met);
+                match number {
+                    Number::Integer(value) => numbers.add_integer(value),
+                    Number::Float(value) => numbers.add_float(value),
                 }
             }
+            // Once a column's first cells have been looked at, a simple number shows nothing new.
+            let is_known = met.has(Met::NOT_DOTTED) && met.has(Met::PLAIN_NUMBER);
+            next = match numbers.floats.is_empty() {
+                true if is_known => add_simple_integers(&mut numbers.integers, &mut cells, mark),
+                false if is_known && has_marks && met.has(Met::NO_LIST) => {
+                    add_simple_floats(&mut numbers.floats, &mut cells, mark)
+                }
+                _ => cells.next(),
+            };
         }
         self.met = met;
         self.present = present_but_for(&gaps, self.len);
@@ -288,46 +242,91 @@ impl Part {
     }
 
     fn try_flags<'a>(&mut self, cells: impl Column<'a>) {
-        let mut flags = Vec::new();
-        if self.each(cells, |text| text.map_or(Some(false), parse_flag).map(|flag| flags.push(flag))).is_some() {
-            self.fits.push(Fit { readings: vec![Reading::Flags], values: Values::Flags(flags) });
+        let mut flags = Vec::with_capacity(self.len);
+        let mut gaps = Vec::new();
+        for (row, text) in cells.map(trimmed).enumerate() {
+            match parse_flag(text) {
+                Some(flag) => flags.push(flag),
+                None if text.is_empty() || is_gap(text) => {
+                    gaps.push(row);
+                    flags.push(false);
+                }
+                None => return,
+            }
         }
+        self.present = present_but_for(&gaps, self.len);
+        self.fits.push(Fit { readings: vec![Reading::Flags], values: Values::Flags(flags) });
     }
 
     fn try_moments<'a>(&mut self, cells: impl Column<'a>) {
-        for order in [Order::DayFirst, Order::MonthFirst] {
-            let mut micros = Vec::with_capacity(self.len);
-            let mut extra_nanos = Vec::new();
-            let mut met = self.met;
-            let read = self.each(cells.clone(), |text| {
-                let Some(text) = text else {
-                    micros.push(0);
-                    return Some(());
-                };
-                let moment = parse_moment(text, order)?;
-                met.add_if(moment.has_time, Met::TIME);
-                met.add_if(moment.has_short_year, Met::SHORT_YEAR);
-                met.add_if(moment.depends_on_order, Met::TWO_MEANINGS);
-                met.add(if moment.has_offset { Met::OFFSET } else { Met::NO_OFFSET });
-                if moment.extra_nanos > 0 {
-                    extra_nanos.push((micros.len(), moment.extra_nanos));
-                }
-                micros.push(moment.micros);
-                Some(())
-            });
-            if read.is_none() {
-                continue;
-            }
-            self.met = met;
-            let values = Values::Moments { micros, extra_nanos };
-            if !met.has(Met::TWO_MEANINGS) {
-                return self
-                    .fits
-                    .push(Fit { readings: [Order::DayFirst, Order::MonthFirst].map(Reading::Moments).into(), values });
+        const ORDERS: [Order; 2] = [Order::DayFirst, Order::MonthFirst];
+        for order in ORDERS {
+            let Some(values) = self.moments(cells.clone(), order) else { continue };
+            if !self.met.has(Met::TWO_MEANINGS) {
+                return self.fits.push(Fit { readings: ORDERS.map(Reading::Moments).into(), values });
             }
             self.fits.push(Fit { readings: vec![Reading::Moments(order)], values });
         }
     }
+
+    /// Reads every cell as a moment or a gap, which is 0.
+    #[inline(never)]
+    fn moments<'a>(&mut self, cells: impl Column<'a>, order: Order) -> Option<Values> {
+        let mut micros = vec![0; self.len];
+        let mut extra_nanos = Vec::new();
+        let mut met = self.met;
+        let mut gaps = Vec::new();
+        for (row, (cell, value)) in cells.zip(&mut micros).enumerate() {
+            if let Some((usual, has_time)) = parse_usual_moment(cell) {
+                met.add_if(has_time, Met::TIME);
+                met.add(Met::NO_OFFSET);
+                *value = usual;
+                continue;
+            }
+            let text = trimmed(cell);
+            if text.is_empty() || is_gap(text) {
+                gaps.push(row);
+                continue;
+            }
+            let moment = parse_moment(text, order)?;
+            met.add_if(moment.has_time, Met::TIME);
+            met.add_if(moment.has_short_year, Met::SHORT_YEAR);
+            met.add_if(moment.depends_on_order, Met::TWO_MEANINGS);
+            met.add(if moment.has_offset { Met::OFFSET } else { Met::NO_OFFSET });
+            if moment.extra_nanos > 0 {
+                extra_nanos.push((row, moment.extra_nanos));
+            }
+            *value = moment.micros;
+        }
+        self.met = met;
+        self.present = present_but_for(&gaps, self.len);
+        Some(Values::Moments { micros, extra_nanos })
+    }
+}
+
+/// Adds the cells for as long as they are simple integers, and returns the first that is not.
+#[inline(never)]
+fn add_simple_integers<'a>(integers: &mut Vec<i64>, cells: &mut impl Column<'a>, mark: Mark) -> Option<&'a str> {
+    for cell in cells {
+        match parse_simple(cell.as_bytes(), mark) {
+            Some(Number::Integer(value)) if value.unsigned_abs() <= MAX_INTEGER_AMONG_FLOATS => integers.push(value),
+            _ => return Some(cell),
+        }
+    }
+    None
+}
+
+/// Adds the cells for as long as they are simple numbers, and returns the first that is not.
+#[inline(never)]
+fn add_simple_floats<'a>(floats: &mut Vec<f64>, cells: &mut impl Column<'a>, mark: Mark) -> Option<&'a str> {
+    for cell in cells {
+        floats.push(match parse_simple(cell.as_bytes(), mark) {
+            Some(Number::Float(value)) => value,
+            Some(Number::Integer(value)) if value.unsigned_abs() <= MAX_INTEGER_AMONG_FLOATS => value as f64,
+            _ => return Some(cell),
+        });
+    }
+    None
 }
 
 /// The gaps are in ascending order.

@@ -3,7 +3,8 @@
 use std::ops::Range;
 
 use super::lines::{LineCounter, count_line_ends, is_row_count, is_rule};
-use super::records::{Dialect, OpenQuote, Quoting, Record, Records, Separator, Span};
+use super::records::{Dialect, OpenQuote, Quoting, Record, Records, Separator, Span, resolve_escapes};
+use super::tail::TAIL_BYTES;
 use crate::tables::cells::{Conventions, Mark, Part, join_parts, join_texts, proven_mark, settle};
 use crate::tables::encoding::Page;
 use crate::tables::layout::{Account, Kind, Layout, Reason, distinct_names};
@@ -13,9 +14,9 @@ use crate::tables::refusal::{Unreadable, check_size};
 use crate::tables::table::{Cells, Table, loosely};
 
 /// A piece and the places of its cells stay in a core's cache while its columns are read.
-const PIECE_BYTES: usize = 128 << 10;
+const PIECE_BYTES: usize = 64 << 10;
 const PIECE_BYTES_FOR_A_COLUMN: usize = 1024;
-const PIECES_IN_A_ROUND: usize = 48;
+const PIECES_IN_A_ROUND: usize = 64;
 
 /// Each line is the file's, counted from 1.
 pub enum BodyError {
@@ -45,12 +46,11 @@ struct Grid<'a> {
     text: &'a str,
     spans: Vec<Span>,
     width: usize,
-    dialect: Dialect,
 }
 
 impl Grid<'_> {
     fn column(&self, column: usize) -> impl crate::tables::cells::Column<'_> {
-        self.spans.chunks_exact(self.width).map(move |row| row[column].text(self.text, self.dialect))
+        self.spans.chunks_exact(self.width).map(move |row| row[column].written(self.text))
     }
 }
 
@@ -61,9 +61,24 @@ impl Body<'_> {
         if width == 0 {
             return Ok(Default::default());
         }
-        self.check_size()?;
         let size = PIECE_BYTES.max(width * PIECE_BYTES_FOR_A_COLUMN);
-        let mut pieces = Records::new(self.text, self.dialect).pieces(size).map_err(|quote| self.open_quote(quote))?;
+        let tail_start = self.text.len().saturating_sub(TAIL_BYTES);
+        if !self.has_few_enough_lines() {
+            self.check_number_of_records()?;
+        } else if tail_start > size
+            && let Ok(read) = self.read_in_pieces(size, tail_start)
+        {
+            // Few files have a line's end inside a cell, so the first try does not look for quotes on one core.
+            return Ok(read);
+        }
+        self.read_in_pieces(size, 0)
+    }
+
+    /// Reads the pieces that `Records::pieces` cuts with these arguments.
+    fn read_in_pieces(&self, size: usize, checked_from: usize) -> Result<(Table, Account), BodyError> {
+        let width = self.layout.titles.len();
+        let records = Records::new(self.text, self.dialect);
+        let mut pieces = records.pieces(size, checked_from).map_err(|quote| self.open_quote(quote))?;
         let mut footer = Account::default();
         let end = self.end_of_records(&pieces, &mut footer);
         pieces.retain(|piece| piece.start < end);
@@ -151,13 +166,17 @@ impl Body<'_> {
         Ok(())
     }
 
-    /// Lines bound the rows from above. Only a file that may be over the limit has its records counted first.
-    fn check_size(&self) -> Result<(), BodyError> {
+    /// Whether the table would be within the limit even if each line were a record.
+    fn has_few_enough_lines(&self) -> bool {
+        let allows = |height| check_size(height, self.layout.titles.len(), self.options.max_cells).is_ok();
+        let count_lines = || 1 + parallel::map_stretches(self.text, count_line_ends).iter().sum::<usize>();
+        allows(self.text.len() / 2) || allows(count_lines())
+    }
+
+    /// Refuses a table that is over the limit, before its cells take any memory.
+    fn check_number_of_records(&self) -> Result<(), BodyError> {
         let width = self.layout.titles.len();
         let check_size = |height| check_size(height, width, self.options.max_cells);
-        if check_size(self.text.len() / 2).is_ok() || check_size(count_line_ends(self.text) + 1).is_ok() {
-            return Ok(());
-        }
         let mut records = Records::new(self.text, self.dialect);
         let mut spans = Vec::new();
         let mut height = 0;
@@ -173,9 +192,9 @@ impl Body<'_> {
         BodyError::OpenQuote { line: 1 + self.lines_above + count_line_ends(&self.text[..at]) }
     }
 
-    /// The account's rows count from the piece's start.
+    /// Cuts a piece into cells, and gives them to `use_grid`. The account's rows count from the piece's start.
     fn with_grid<T>(&self, piece: Range<usize>, use_grid: impl FnOnce(&Grid) -> T) -> Result<(T, Account), BodyError> {
-        let text = self.page.decode(&self.text[piece.clone()]);
+        let mut text = self.page.decode(&self.text[piece.clone()]);
         let bytes = text.as_bytes();
         let line_at = |at: usize| {
             1 + self.lines_above + count_line_ends(&self.text[..piece.start]) + count_line_ends(&bytes[..at])
@@ -185,7 +204,7 @@ impl Body<'_> {
             spans.iter().map(|span| Kind::of(span.text(&text, self.dialect).trim())).collect()
         };
         let mut records = Records::new(bytes, self.dialect);
-        let mut spans = Vec::with_capacity(bytes.len().min(PIECE_BYTES) / 8);
+        let mut spans = Vec::with_capacity(bytes.len().min(PIECE_BYTES) / 4);
         let mut is_set_apart = false;
         let mut possible_header: Option<(usize, Vec<Kind>)> = None;
         let mut uneven = None;
@@ -231,11 +250,17 @@ impl Body<'_> {
                 spans.resize(row_start + width, Span::default());
             }
         }
-        uneven.map_or_else(|| Ok((use_grid(&Grid { text: &text, spans, width, dialect: self.dialect }), skipped)), Err)
+        if let Some(error) = uneven {
+            return Err(error);
+        }
+        if records.has_escapes {
+            resolve_escapes(&mut text, &mut spans, self.dialect);
+        }
+        Ok((use_grid(&Grid { text: &text, spans, width }), skipped))
     }
 
     /// Why a row among the records is none: it is a comment, a rule, or the header again where files were joined.
-    #[inline]
+    #[inline(always)]
     pub(super) fn reason_to_skip(&self, record: &Record, row: &[Span], text: &[u8]) -> Option<Reason> {
         let line = &text[record.start..record.end];
         let width = self.layout.titles.len();
@@ -246,7 +271,10 @@ impl Body<'_> {
             return Some(Reason::Drawing);
         }
         let header = &self.layout.written;
-        let is_same = |(span, title): (&Span, &String)| span.bytes(text).trim_ascii() == title.as_bytes();
+        let is_same = |(span, title): (&Span, &String)| {
+            let cell = span.bytes(text).trim_ascii();
+            cell.first() == title.as_bytes().first() && cell == title.as_bytes() // The first byte spares most rows a call.
+        };
         (width > 1 && row.len() == header.len() && row.iter().zip(header).all(is_same))
             .then_some(Reason::RepeatedHeader)
     }

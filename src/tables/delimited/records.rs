@@ -1,10 +1,12 @@
 //! Cutting delimited text into records and cells. It works on the bytes of any encoding that agrees with ASCII.
 
 use std::borrow::Cow;
+use std::ops::Range;
 
 use memchr::{memchr, memchr2, memchr3};
 
 use super::stops::Stops;
+use crate::tables::eight_bytes::{self, equal_to};
 use crate::tables::refusal::MAX_COLUMNS;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -46,13 +48,29 @@ impl Span {
         &text[self.start..self.end]
     }
 
+    /// The cell as it is written, with any escapes.
+    #[inline(always)]
+    pub fn written(self, text: &str) -> &str {
+        text.get(self.start..self.end).unwrap_or_default()
+    }
+
     #[inline]
     pub fn text(self, text: &str, dialect: Dialect) -> Cow<'_, str> {
-        let written = text.get(self.start..self.end).unwrap_or_default();
+        let written = self.written(text);
         if matches!(self.quoting, Quoting::Bare | Quoting::Quoted) {
             written.into()
         } else {
             unescaped(written, dialect).into()
+        }
+    }
+}
+
+/// Appends to the text what its escaped cells stand for, and points their spans there.
+pub fn resolve_escapes(text: &mut Cow<str>, spans: &mut [Span], dialect: Dialect) {
+    for span in spans {
+        if let Cow::Owned(resolved) = span.text(text, dialect) {
+            *span = Span { start: text.len(), end: text.len() + resolved.len(), quoting: Quoting::Quoted };
+            text.to_mut().push_str(&resolved);
         }
     }
 }
@@ -88,6 +106,8 @@ pub struct Records<'a> {
     dialect: Dialect,
     separator: Vec<u8>,
     stops: Stops,
+    /// Whether a cell so far has escapes.
+    pub has_escapes: bool,
 }
 
 #[inline]
@@ -102,11 +122,11 @@ impl<'a> Records<'a> {
             Separator::Spaces(least) => vec![b' '; least],
             Separator::None => vec![b'\n'],
         };
-        Self { text, at: 0, dialect, stops: Stops::new(separator[0]), separator }
+        Self { text, at: 0, dialect, stops: Stops::new(separator[0]), separator, has_escapes: false }
     }
 
     /// Appends the cells of the next line that is not empty.
-    #[inline]
+    #[inline(always)]
     pub fn next(&mut self, cells: &mut Vec<Span>) -> Result<Option<Record>, OpenQuote> {
         let before = self.at;
         self.at += self.text[before..].iter().take_while(|byte| is_line_end(**byte)).count();
@@ -115,33 +135,40 @@ impl<'a> Records<'a> {
         }
         let start = self.at;
         let follows_blank = start - before > 1 && !matches!(&self.text[before..start], b"\r\n" | b"\r\r\n");
-        let most = cells.len() + MAX_COLUMNS;
+        let most = cells.len() + MAX_COLUMNS + 1;
         let is_short_separator = self.separator.len() == 1;
         let quote = self.dialect.quote.unwrap_or(b' ');
         let is_special = |first: u8| (first == b' ') | (first == b'=') | (first == quote);
+        let text = self.text;
+        let mut at = start;
         loop {
-            let is_plain = is_short_separator && self.text.get(self.at).is_some_and(|first| !is_special(*first));
-            let cell = if is_plain { self.plain_cell() } else { self.cell()? };
-            if cells.len() <= most {
-                cells.push(cell);
+            // Nearly every cell has no quote and no padding, and one byte ends it.
+            if is_short_separator && text.get(at).is_some_and(|first| !is_special(*first)) {
+                let start = at;
+                at = self.stops.next(text, start);
+                cells.push(Span { start, end: at, quoting: Quoting::Bare });
+            } else {
+                at = self.add_cell(at, cells)?;
             }
-            if self.text.get(self.at).is_none_or(|byte| is_line_end(*byte)) {
-                return Ok(Some(Record { start, end: self.at, follows_blank }));
+            cells.truncate(most);
+            if text.get(at).is_none_or(|byte| is_line_end(*byte)) {
+                self.at = at;
+                return Ok(Some(Record { start, end: at, follows_blank }));
             }
-            self.at += self.separator.len();
+            at += self.separator.len();
         }
     }
 
-    /// Nearly every cell: it has no quote and no padding, and one byte ends it.
-    #[inline(always)]
-    fn plain_cell(&mut self) -> Span {
-        let start = self.at;
-        self.at = self.stops.next(self.text, start);
-        Span { start, end: self.at, quoting: Quoting::Bare }
+    /// Appends a cell of any kind that starts here, and returns where it ends.
+    #[inline(never)]
+    fn add_cell(&mut self, start: usize, cells: &mut Vec<Span>) -> Result<usize, OpenQuote> {
+        self.at = start;
+        cells.push(self.cell()?);
+        Ok(self.at)
     }
 
-    /// It stops at the separator or the line's end behind the cell.
-    #[inline(never)]
+    /// Reads a cell, and stops at the separator or the line's end behind it.
+    #[inline(always)]
     fn cell(&mut self) -> Result<Span, OpenQuote> {
         while self.text.get(self.at) == Some(&b' ') && self.dialect.separator != Separator::Mark(' ') {
             self.at += 1;
@@ -151,6 +178,7 @@ impl<'a> Records<'a> {
             && let Some((span, end)) = self.quoted(start)?
         {
             self.at = end;
+            self.has_escapes |= span.quoting != Quoting::Quoted;
             return Ok(span);
         }
         loop {
@@ -181,14 +209,15 @@ impl<'a> Records<'a> {
     }
 
     /// The cell that a quote opens, and where it ends. `None` if the quote is only a part of a bare cell.
-    #[inline]
+    #[inline(always)]
     fn quoted(&self, opening: usize) -> Result<Option<(Span, usize)>, OpenQuote> {
         let Some(quote) = self.text.get(opening).copied() else { return Ok(None) };
         let escape = if self.dialect.escapes_with_backslash { b'\\' } else { quote };
         let mut quoting = Quoting::Quoted;
         let mut at = opening + 1;
         loop {
-            at += self.text.get(at..).and_then(|rest| memchr2(quote, escape, rest)).ok_or(OpenQuote(opening))?;
+            let next_in = |rest| eight_bytes::position(rest, |word| equal_to(quote, word) | equal_to(escape, word));
+            at += self.text.get(at..).and_then(next_in).ok_or(OpenQuote(opening))?;
             let is_doubled = self.text.get(at + 1) == Some(&quote);
             if self.text[at] != quote || is_doubled {
                 quoting = Quoting::Escaped;
@@ -246,8 +275,11 @@ impl<'a> Records<'a> {
         true
     }
 
-    /// Pieces of whole records, each of about `size` bytes. It goes from quote to quote, and looks at nothing else.
-    pub fn pieces(&self, size: usize) -> Result<Vec<std::ops::Range<usize>>, OpenQuote> {
+    /// Cuts the text into pieces of whole records, each of about `size` bytes.
+    ///
+    /// It goes from quote to quote, but only in the pieces that end after `checked_from`. The others end at any line's end.
+    /// If that is inside a quoted cell, reading the piece fails with an open quote.
+    pub fn pieces(&self, size: usize, checked_from: usize) -> Result<Vec<Range<usize>>, OpenQuote> {
         let line_end_from = |from: usize| {
             let rest = self.text.get(from..).unwrap_or_default();
             let blank = rest.iter().take_while(|byte| is_line_end(**byte)).count();
@@ -257,7 +289,7 @@ impl<'a> Records<'a> {
         let mut start = 0;
         while start < self.text.len() {
             let mut end = line_end_from(start + size);
-            let mut at = start;
+            let mut at = if end > checked_from { start } else { end };
             while let Some(next) = self.dialect.quote.and_then(|quote| memchr(quote, &self.text[at..end])) {
                 at += next;
                 let cell = if self.opens_cell(at) { self.quoted(at)? } else { None };
@@ -294,10 +326,12 @@ mod tests {
         #[test]
         fn the_pieces_hold_the_records_of_the_whole(text in "[a,\"\n\r \\\\]{0,30}", size in 1..9usize, escapes_with_backslash: bool) {
             let dialect = Dialect { separator: Separator::Mark(','), quote: Some(b'"'), escapes_with_backslash };
-            let in_pieces = Records::new(text.as_bytes(), dialect).pieces(size).and_then(|pieces| {
+            let in_pieces = |checked_from| Records::new(text.as_bytes(), dialect).pieces(size, checked_from).and_then(|pieces| {
                 pieces.into_iter().map(|piece| cells_of(&text[piece], dialect)).collect::<Result<Vec<_>, _>>()
-            });
-            prop_assert_eq!(in_pieces.ok().map(|rows| rows.concat()), cells_of(&text, dialect).ok());
+            }).ok().map(|rows| rows.concat());
+            let whole = cells_of(&text, dialect).ok();
+            prop_assert_eq!(&in_pieces(0), &whole);
+            prop_assert!([None, whole].contains(&in_pieces(20)));
         }
     }
 }

@@ -11,7 +11,7 @@ use crate::tables::layout::{Account, Row, Seen, Sums};
 
 /// A very wide table has fewer rows in its tail.
 const TAIL_CELLS: usize = 20_000;
-const TAIL_BYTES: usize = 32 << 10;
+pub const TAIL_BYTES: usize = 32 << 10;
 const LEAST_TAIL_ROWS: usize = 3;
 
 impl Body<'_> {

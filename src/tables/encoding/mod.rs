@@ -10,6 +10,7 @@ use encoding_rs::{Encoding, UTF_16BE, UTF_16LE};
 
 pub use page::Page;
 
+use super::parallel;
 use super::refusal::{FORMATS, Read, Unreadable, refuse};
 
 const SAMPLE_BYTES: usize = 200_000;
@@ -24,6 +25,11 @@ pub struct Text<'a> {
 /// Valid Unicode wins over a named encoding, which is for files that cannot speak for themselves.
 /// `None` stands for such a file.
 pub fn decode(content: &[u8], has_encoding: bool) -> Read<Option<Text<'_>>> {
+    let is_plain = |stretch: &[u8]| simdutf8::compat::from_utf8(stretch).is_ok() && !has_zeros(stretch);
+    // Nearly every file is UTF-8 with no zero byte, which one pass on every core shows.
+    if !parallel::map_stretches(content, is_plain).contains(&false) {
+        return Ok(Some(in_utf8(content)));
+    }
     let mut text = match unicode(content) {
         Ok(text) => text,
         Err(_) if has_encoding => return Ok(None),
@@ -44,7 +50,7 @@ pub fn decode(content: &[u8], has_encoding: bool) -> Read<Option<Text<'_>>> {
 }
 
 fn has_zeros(bytes: &[u8]) -> bool {
-    memchr::memchr(0, bytes).is_some()
+    parallel::map_stretches(bytes, |stretch| memchr::memchr(0, stretch).is_some()).contains(&true)
 }
 
 /// Databases export an unset character as one zero byte. A run of them is damage, and many control bytes are no text.
@@ -81,21 +87,27 @@ fn unicode(content: &[u8]) -> Result<Text<'_>, Invalid> {
         _ => {
             let invalid =
                 |error: simdutf8::compat::Utf8Error| Invalid { encoding: "utf-8", at: Some(error.valid_up_to()) };
-            let text = without_marks(simdutf8::compat::from_utf8(content).map_err(invalid)?);
-            return Ok(Text { bytes: text.as_bytes().into(), page: Page::Utf8, encoding: "utf-8" });
+            return simdutf8::compat::from_utf8(content).map(|_| in_utf8(content)).map_err(invalid);
         }
     };
     decoded.map(|text| transcoded(text, encoding)).ok_or(Invalid { encoding, at: None })
 }
 
-/// Without a byte-order mark, and without DOS's mark for the end.
-fn without_marks(text: &str) -> &str {
-    text.trim_start_matches('\u{feff}').trim_end_matches('\x1a')
+fn in_utf8(content: &[u8]) -> Text<'_> {
+    Text { bytes: without_marks(content).into(), page: Page::Utf8, encoding: "utf-8" }
+}
+
+/// Takes off byte-order marks, and DOS's mark for the end.
+fn without_marks(mut utf8: &[u8]) -> &[u8] {
+    while let [0xef, 0xbb, 0xbf, rest @ ..] | [rest @ .., 0x1a] = utf8 {
+        utf8 = rest;
+    }
+    utf8
 }
 
 fn transcoded(mut text: String, encoding: &'static str) -> Text<'static> {
     text.truncate(text.trim_end_matches('\x1a').len());
-    text.drain(..text.len() - without_marks(&text).len());
+    text.drain(..text.len() - without_marks(text.as_bytes()).len());
     Text { bytes: text.into_bytes().into(), page: Page::Utf8, encoding }
 }
 

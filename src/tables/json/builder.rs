@@ -2,12 +2,13 @@
 
 use std::sync::Arc;
 
-use arrow_array::{ArrayRef, BooleanArray, Float64Array, Int64Array, LargeStringArray, NullArray};
-use arrow_buffer::{NullBufferBuilder, OffsetBuffer};
+use arrow_array::{ArrayRef, BooleanArray, Float64Array, Int64Array, NullArray};
+use arrow_buffer::{BooleanBuffer, NullBufferBuilder};
 use jiter::{Jiter, JiterError, NumberAny, NumberInt, Peek};
 
 use crate::json::fits_a_float;
-use crate::tables::cells::{Mark, Number, parse_simple};
+use crate::tables::cells::{Mark, Number, parse_simple, text_array};
+use crate::tables::eight_bytes::{below, equal_to, position};
 
 enum Values {
     Unknown,
@@ -114,19 +115,19 @@ impl Builder {
         Ok(reader.current_index())
     }
 
-    /// A text with no escape or a number with no exponent, if that is the column's type so far.
+    /// Adds a flag, a text with no escape or a number with no exponent, if that is the column's type so far.
     #[inline]
     fn add_plain(&mut self, json: &[u8], row: usize) -> Option<usize> {
         let number = || {
-            let length = json.iter().position(|byte| matches!(byte, b',' | b'}'))?;
+            let length = position(json, |word| equal_to(b',', word) | equal_to(b'}', word))?;
             Some((parse_simple(&json[..length], Mark::Point)?, length))
         };
         match &mut self.values {
             Values::Texts { ends, bytes } => {
                 let inside = json.strip_prefix(b"\"")?;
-                let length = memchr::memchr2(b'"', b'\\', inside).filter(|end| inside[*end] == b'"')?;
-                let has_controls = inside[..length].iter().fold(false, |found, byte| found | (*byte < b' '));
-                let start = (!has_controls).then_some(bytes.len() as i64)?;
+                let special = |word| equal_to(b'"', word) | equal_to(b'\\', word) | below(b' ', word);
+                let length = position(inside, special).filter(|end| inside[*end] == b'"')?;
+                let start = bytes.len() as i64;
                 bytes.extend_from_slice(&inside[..length]);
                 put(ends, row + 1, start, bytes.len() as i64);
                 Some(length + 2)
@@ -140,6 +141,11 @@ impl Builder {
                 let (Number::Float(value), length) = number()? else { return None };
                 put(floats, row, f64::NAN, value);
                 Some(length)
+            }
+            Values::Flags(flags) => {
+                let is_true = json.starts_with(b"true");
+                (is_true | json.starts_with(b"false")).then(|| put(flags, row, false, is_true))?;
+                Some("false".len() - usize::from(is_true))
             }
             _ => None,
         }
@@ -172,7 +178,7 @@ impl Builder {
             Values::Unknown => Arc::new(NullArray::new(height)),
             Values::Flags(mut flags) => {
                 flags.resize(height, false);
-                Arc::new(BooleanArray::new(flags.into(), nulls))
+                Arc::new(BooleanArray::new(BooleanBuffer::collect_bool(height, |row| flags[row]), nulls))
             }
             Values::Integers(mut integers) => {
                 integers.resize(height, 0);
@@ -184,7 +190,7 @@ impl Builder {
             }
             Values::Texts { mut ends, bytes } => {
                 ends.resize(height + 1, bytes.len() as i64);
-                Arc::new(LargeStringArray::try_new(OffsetBuffer::new(ends.into()), bytes.into(), nulls).ok()?)
+                text_array(ends, bytes, nulls)?
             }
         })
     }

@@ -148,9 +148,7 @@ impl Columns {
 fn after_key<'a>(text: &'a [u8], opening: u8, name: &str) -> Option<&'a [u8]> {
     let without_space = |text: &'a [u8]| text.strip_prefix(b" ").unwrap_or(text);
     let key = without_space(text.strip_prefix(&[opening])?).strip_prefix(b"\"")?;
-    let (written, rest) = key.split_at_checked(name.len())?;
-    let is_same = written.iter().zip(name.as_bytes()).all(|(one, other)| one == other);
-    rest.strip_prefix(b"\":").filter(|_| is_same).map(without_space)
+    key.strip_prefix(name.as_bytes())?.strip_prefix(b"\":").map(without_space)
 }
 
 /// `reread` reads the stretch with this index again, for the columns that no one type holds.

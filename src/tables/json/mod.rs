@@ -8,7 +8,7 @@ use std::borrow::Cow;
 
 use arrow_array::cast::AsArray;
 use jiter::{Jiter, JiterError};
-use memchr::{memchr, memchr_iter, memmem};
+use memchr::{memchr, memchr_iter, memchr2, memmem};
 
 pub use columns::{Columns, RowsError, join};
 
@@ -44,14 +44,22 @@ pub fn looks_like_json(mut head: &[u8]) -> bool {
     }
 }
 
+/// Reads a document or JSON Lines. Few files have a `NaN`, so it is looked for only after a refusal.
 pub fn read(text: &[u8], is_named_as_lines: bool, options: &Options) -> Read<Table> {
-    let text = without_non_finite(text);
-    let first_line = text.trim_ascii_start().split(|byte| matches!(byte, b'\n' | b'\r')).next().unwrap_or_default();
+    read_strictly(text, is_named_as_lines, options).or_else(|refusal| match without_non_finite(text) {
+        Cow::Owned(mended) if mended != text => read_strictly(&mended, is_named_as_lines, options),
+        _ => Err(refusal),
+    })
+}
+
+fn read_strictly(text: &[u8], is_named_as_lines: bool, options: &Options) -> Read<Table> {
+    let start = text.trim_ascii_start();
+    let first_line = &start[..memchr2(b'\n', b'\r', start).unwrap_or(start.len())];
     let has_more_lines = first_line.trim_ascii().len() < text.trim_ascii().len();
     let is_lines = (has_more_lines || (is_named_as_lines && first_line.starts_with(b"{"))) && is_one_value(first_line);
     let max_cells = most_cells(text.len(), options.max_cells);
-    let read = if is_lines { read_lines(&text, max_cells) } else { shapes::read_document(&text, max_cells) };
-    let mut table = read.map_err(|fault| refusal(fault, &text, max_cells, options))?;
+    let read = if is_lines { read_lines(text, max_cells) } else { shapes::read_document(text, max_cells) };
+    let mut table = read.map_err(|fault| refusal(fault, text, max_cells, options))?;
     for (name, cells) in table.names.iter().zip(&mut table.columns) {
         if let Cells::Typed(array) = cells
             && !options.text_columns.contains(&loosely(name))
@@ -98,7 +106,9 @@ fn read_lines(text: &[u8], max_cells: usize) -> Result<Table, RowsError> {
     let mut parts = vec![read_piece(0)?];
     // The limit is met before the rest takes any memory.
     let width = parts[0].width();
-    if text.len() > max_cells && check_size(memchr_iter(line_end, text).count() + 1, width, max_cells).is_err() {
+    let count_ends = |stretch: &[u8]| memchr_iter(line_end, stretch).count();
+    let count_lines = || 1 + parallel::map_stretches(text, count_ends).iter().sum::<usize>();
+    if text.len() > max_cells && check_size(count_lines(), width, max_cells).is_err() {
         let height = text.split(|byte| *byte == line_end).filter(|line| !line.trim_ascii().is_empty()).count();
         check_size(height, width, max_cells).map_err(|_| RowsError::TooManyCells)?;
     }
