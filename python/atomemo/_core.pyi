@@ -309,7 +309,9 @@ class Reading(TypedDict, total=False):
     columnar: bytes
     undecoded: bytes
 
-def read_table(content: bytes, options: Mapping[str, Any], count_bytes: Callable[[int], None]) -> Reading:
+def read_table(
+    content: bytes | Memory, options: Mapping[str, Any], count_bytes: Callable[[int], None], *, is_for_one_table: bool
+) -> Reading:
     """Read a table from a file's content.
 
     The options are those of `src/tables/options.rs`. It does not hold the GIL.

@@ -5,7 +5,7 @@ use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyDict};
 
 use super::invalid;
-use crate::serializer::rows_of;
+use crate::serializer::{Column, Memory, rows_of};
 use crate::tables::write::Writer;
 use crate::tables::{self, Options, Reading};
 
@@ -16,15 +16,27 @@ fn refused(refusal: tables::Unreadable) -> PyErr {
     Unreadable::new_err((refusal.problem, remedies))
 }
 
+#[derive(FromPyObject)]
+pub enum Content<'py> {
+    Bytes(Bound<'py, PyBytes>),
+    Memory(Bound<'py, Memory>),
+}
+
+/// Reads a file without the GIL. With `is_for_one_table`, NumPy gets the columns' own memory in place of copies.
 #[pyfunction]
+#[pyo3(signature = (content, options, count_bytes, *, is_for_one_table))]
 pub fn read_table<'py>(
-    content: &Bound<'py, PyBytes>,
+    py: Python<'py>,
+    content: Content<'py>,
     options: &Bound<'py, PyAny>,
     count_bytes: Py<PyAny>,
+    is_for_one_table: bool,
 ) -> PyResult<Bound<'py, PyDict>> {
-    let py = content.py();
     let options: Options = pythonize::depythonize(options)?;
-    let bytes = content.as_bytes();
+    let bytes = match &content {
+        Content::Bytes(bytes) => bytes.as_bytes(),
+        Content::Memory(memory) => memory.get().as_bytes(),
+    };
     let mut raised = None;
     let mut count = |size: usize| {
         raised = Python::try_attach(|py| count_bytes.call1(py, (size,)).err()).flatten();
@@ -32,8 +44,10 @@ pub fn read_table<'py>(
     };
     let reading = py.detach(|| tables::read(bytes, &options, &mut count));
     let reading = reading.map_err(|refusal| raised.unwrap_or_else(|| refused(refusal)))?;
-    let as_bytes =
-        |unpacked: &[u8]| if std::ptr::eq(unpacked, bytes) { content.clone() } else { PyBytes::new(py, unpacked) };
+    let as_bytes = |unpacked: &[u8]| match &content {
+        Content::Bytes(given) if std::ptr::eq(unpacked, bytes) => given.clone(),
+        _ => PyBytes::new(py, unpacked),
+    };
     let result = PyDict::new(py);
     match reading {
         Reading::Table(table) => {
@@ -42,7 +56,7 @@ pub fn read_table<'py>(
             result.set_item("decimal", table.decimal)?;
             result.set_item("separator", table.separator)?;
             result.set_item("has_header", table.has_header)?;
-            let rows = rows_of(py, table)
+            let rows = rows_of(py, table, if is_for_one_table { Column::for_one_table } else { Column::new })
                 .map_err(|error| refused(tables::Unreadable::new(format!("cannot be read: {}", error.value(py)))))?;
             result.set_item("rows", rows)?;
         }

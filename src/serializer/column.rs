@@ -36,6 +36,8 @@ pub struct Column {
 pub(super) enum Origin {
     /// One of our readers chose its type.
     Core,
+    /// As `Core`, and only one table is built of it, so NumPy may have its memory and change it.
+    CoreForOneTable,
     /// Its buffers may be somebody else's.
     Library,
     /// It was read from Arrow, into memory that nothing else uses, so NumPy may have that memory and change it.
@@ -49,6 +51,11 @@ fn invalid(error: impl ToString) -> PyErr {
 impl Column {
     pub fn new(array: ArrayRef) -> Self {
         Self { field: Field::new("", array.data_type().clone(), true), chunks: vec![array], origin: Origin::Core }
+    }
+
+    /// Makes a reader's column that nothing will use but the one table that is built of it.
+    pub fn for_one_table(array: ArrayRef) -> Self {
+        Self { origin: Origin::CoreForOneTable, ..Self::new(array) }
     }
 
     pub(super) fn of_field(field: Field, array: ArrayRef, origin: Origin) -> Self {
@@ -239,7 +246,7 @@ impl Column {
 
     #[getter]
     fn is_from_core(&self) -> bool {
-        self.origin == Origin::Core
+        matches!(self.origin, Origin::Core | Origin::CoreForOneTable)
     }
 
     /// polars panics on a decimal of 256 bits, and has types of its own for an extension and a map.
@@ -265,7 +272,7 @@ impl Column {
         let width = data.data_type().primitive_width().ok_or_else(|| invalid("the column holds no numbers"))?;
         let values = data.buffers()[0].slice_with_length(data.offset() * width, data.len() * width);
         match self.origin {
-            Origin::PrivateMemory => Memory::writable(values).into_bound_py_any(py),
+            Origin::PrivateMemory | Origin::CoreForOneTable => Memory::writable(values).into_bound_py_any(py),
             Origin::Core | Origin::Library => Ok(PyByteArray::new(py, &values).into_any()),
         }
     }
@@ -277,7 +284,7 @@ impl Column {
     fn missing<'py>(&self, py: Python<'py>) -> PyResult<Option<Bound<'py, PyByteArray>>> {
         let array = self.whole()?;
         // An optional field's column has a mask even if it has no gaps, so that its dtype does not depend on the cells.
-        let mask = array.nulls().filter(|nulls| nulls.null_count() > 0 || self.origin == Origin::Core);
+        let mask = array.nulls().filter(|nulls| nulls.null_count() > 0 || self.is_from_core());
         mask.map(|nulls| as_bytes(py, nulls.inner(), true)).transpose()
     }
 

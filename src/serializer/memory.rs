@@ -25,6 +25,10 @@ impl Memory {
     pub fn writable(buffer: Buffer) -> Self {
         Self { buffer, is_writable: true }
     }
+
+    pub fn as_bytes(&self) -> &[u8] {
+        &self.buffer
+    }
 }
 
 #[pymethods]

@@ -1,5 +1,6 @@
 //! Tables from the core's readers, as Python holds them.
 
+use arrow_array::ArrayRef;
 use jiter::Jiter;
 use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
@@ -32,7 +33,7 @@ impl<'py> Decoder<'_, 'py> {
             join(vec![columns], |_, columns| columns.read_rows(&mut Jiter::new(list)))
         };
         match if json.len() >= BYTES_TO_DETACH { self.py.detach(read) } else { read() } {
-            Ok(table) => Ok(rows_of(self.py, table)?.into_bound_py_any(self.py)?),
+            Ok(table) => Ok(rows_of(self.py, table, Column::new)?.into_bound_py_any(self.py)?),
             Err(RowsError::NotRows { index }) => Ok(NotRows { index }.into_bound_py_any(self.py)?),
             Err(RowsError::Json(error)) => Err(error.into()),
             Err(RowsError::TooManyCells | RowsError::Shape(_)) => Err(DecodeError::Limit(format!(
@@ -42,10 +43,10 @@ impl<'py> Decoder<'_, 'py> {
     }
 }
 
-pub fn rows_of(py: Python, table: Table) -> PyResult<ColumnTable> {
+pub fn rows_of(py: Python, table: Table, typed: fn(ArrayRef) -> Column) -> PyResult<ColumnTable> {
     let names = table.names.into_iter().map(|name| name.into_py_any(py)).collect::<PyResult<_>>()?;
     let column_of = |cells| match cells {
-        Cells::Typed(array) => Column::new(array).into_py_any(py),
+        Cells::Typed(array) => typed(array).into_py_any(py),
         Cells::Json(json) => decode(py, &json).map(Bound::unbind),
         Cells::Mixed(cells) => {
             let objects = cells.into_iter().map(|cell| object_of(py, cell)).collect::<PyResult<Vec<_>>>()?;

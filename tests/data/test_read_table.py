@@ -132,6 +132,22 @@ def test_the_last_row_of_a_large_file_decides_its_column(last, kind, first):
     assert (table.height, table["a"].dtype, table["a"][0], table["b"][-2]) == (900_001, kind, first, "x\ny")
 
 
+def test_a_large_file_on_disk_gives_a_table_that_may_be_changed(tmp_path):
+    path = tmp_path / "large.csv"
+    path.write_text("n,price,day,note\n" + f'1,,2026-04-03,"é {"x" * 200} ""y"""\n2,2.5,1969-12-31,\n' * 9000, "utf-8")
+    table = read_table(path)
+    table.loc[0, ["n", "price"]] = [7, 0.5]
+    assert (table["n"].sum(), table["price"].sum()) == (27_006, 22_500.5)
+    assert table["day"].iloc[-1] == pd.Timestamp("1969-12-31")
+    assert set(table["note"].dropna()) == {f'é {"x" * 200} "y"'}
+
+
+def test_a_cell_of_many_lines_far_down_stays_one_cell():
+    records = "1,x\n" * 30_000
+    table = read_table(f'a,b\n{records}2,"{records}end"\n{records}'.encode(), "polars")
+    assert (table.height, table["b"][30_000]) == (60_001, f"{records}end")
+
+
 def test_json_lines_may_change_their_keys_and_types_far_down():
     table = read_table(('{"a": 1, "b": 1}\n' * 200_000 + '{"a": 1.5, "b": "x", "c": true}\n').encode())
     assert as_json(table.iloc[[0, -1]].reset_index(drop=True)) == [

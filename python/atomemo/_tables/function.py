@@ -1,8 +1,10 @@
 """`atomemo.read_table`."""
 
+import io
 import os
 from typing import Any, Literal, Unpack
 
+from .. import _core
 from .._base.errors import DefinitionError, TableError
 from .._base.extras import require
 from .._base.threads import running_loop
@@ -11,6 +13,7 @@ from . import read
 from .options import FromFile, ReaderOptions, UnreadableTable, too_large
 
 _MODULES = {"pandas": "pandas", "polars": "polars", "arrow": "pyarrow"}
+_HUGE_PAGE_BYTES = 2 << 20
 
 
 def read_table(
@@ -48,7 +51,7 @@ def _name_of(source: object) -> str:
     return os.path.basename(source) if isinstance(source, str | os.PathLike) else ""
 
 
-def _content_of(source: object, options: FromFile) -> bytes:
+def _content_of(source: object, options: FromFile) -> bytes | _core.Memory:
     if isinstance(source, File):
         return _content_of_file(source, options)
     if isinstance(source, bytes | bytearray | memoryview):
@@ -60,11 +63,20 @@ def _content_of(source: object, options: FromFile) -> bytes:
         with open(os.path.expanduser(source), "rb") as file:
             size = os.fstat(file.fileno()).st_size
             _check_size(size, options)
+            if size >= _HUGE_PAGE_BYTES:
+                return _in_huge_pages(file, size)
             content = file.read(size or options.max_bytes + 1)  # A pipe has no size.
     except OSError as error:
         raise UnreadableTable(f"cannot be read: {error.strerror}.") from error
     _check_size(len(content), options)
     return content
+
+
+def _in_huge_pages(file: io.BufferedIOBase, size: int) -> bytes | _core.Memory:
+    """Reads a large file into the core's memory, which takes far fewer page faults than `bytes` would."""
+    memory = _core.Memory(size)
+    length = file.readinto(memoryview(memory))
+    return memory if length == size else bytes(memoryview(memory)[:length])
 
 
 def _content_of_file(file: File, options: FromFile) -> bytes:

@@ -18,7 +18,7 @@ _logger = logging.getLogger("atomemo.tables")
 
 
 def read_table(
-    content: bytes,
+    content: bytes | _core.Memory,
     options: FromFile,
     library: str | None,
     filename: str = "",
@@ -32,11 +32,11 @@ def read_table(
     settings = _for_the_core(options) | {"filename": filename, "needs_one_type": library in ("polars", "pyarrow")}
     if typer is not None:
         settings |= _guidance_from(typer)
-    reading = _read_in_core(content, settings)
+    reading = _read_in_core(content, settings, library)
     del content  # If nobody else holds it, it is freed before the table is built.
     if "undecoded" in reading:
         text = _decoded(reading["undecoded"], str(options.encoding))
-        reading = _read_in_core(text.encode(errors="replace"), settings | {"has_encoding": False})
+        reading = _read_in_core(text.encode(errors="replace"), settings | {"has_encoding": False}, library)
         reading["found"] = reading["found"].replace("encoding utf-8", f"encoding {options.encoding}", 1)
     _logger.info("%r is read as %s.", filename or "A table", reading["found"])
     if on_found is not None:
@@ -92,9 +92,9 @@ def _unfit_without_header(typer: Typer, unfit: BadParts) -> UnreadableTable:
     )
 
 
-def _read_in_core(content: bytes, settings: dict[str, Any]) -> "_core.Reading":
+def _read_in_core(content: bytes | _core.Memory, settings: dict[str, Any], library: str | None) -> "_core.Reading":
     try:
-        return _core.read_table(content, settings, count_bytes)
+        return _core.read_table(content, settings, count_bytes, is_for_one_table=library is not None)
     except _core.Unreadable as refusal:
         problem, remedies = refusal.args
         raise UnreadableTable(problem, *map(Remedy._make, remedies)) from None

@@ -17,6 +17,7 @@ _OBJECT = "object"
 _NULLABLE = "nullable"
 _ARROW = "arrow"
 _PERIOD = re.compile(r"period\[[\w-]{1,12}\]")
+_MICROS_IN_A_DAY = 86_400_000_000
 
 
 def from_pandas_column(pd: Any, column: Any) -> Cells:
@@ -181,7 +182,7 @@ def _to_text(pd: Any, cells: _core.Column, index: Any) -> Any:
 def _to_times(pd: Any, cells: _core.Column) -> Any:
     np = sys.modules["numpy"]
     if cells.dtype == "date":
-        times = np.frombuffer(cells.values(), "int32").astype("M8[D]").astype("M8[us]")
+        times = np.multiply(np.frombuffer(cells.values(), "int32"), _MICROS_IN_A_DAY, dtype="int64").view("M8[us]")
     elif cells.dtype == "date64":
         times = np.frombuffer(cells.values(), "M8[ms]").astype("M8[us]")
     else:
