@@ -4,6 +4,7 @@ use serde::Deserialize;
 
 use crate::json::{members_of, quoted, unquote};
 use crate::nearest::did_you_mean;
+use crate::tables::READING_OPTIONS;
 
 const MAX_NAMED_STRANGERS: usize = 5;
 const MAX_QUOTED_CHARACTERS: usize = 100;
@@ -40,7 +41,7 @@ impl Parameters {
         let names = members_of(sent.trim_ascii_start()).filter_map(|(key, _)| unquote(key));
         let strangers = names.filter(|name| !self.has(name)).take(MAX_NAMED_STRANGERS);
         let notice = |name: &str| {
-            let nearest = did_you_mean(name, self.names());
+            let nearest = self.nearest_to(name);
             format!("The tool has no parameter {}, so that was ignored.{nearest}", quoted(name))
         };
         strangers.map(|name| notice(&start_of(&name))).collect()
@@ -73,6 +74,16 @@ impl Parameters {
             lines.push(format!("The parameters are: {}.", self.0.iter().map(listed).collect::<Vec<_>>().join(", ")));
         }
         lines.join("\n")
+    }
+
+    /// Names what an unknown name may have meant: a parameter, or a file's option such as `sales.sheet`.
+    fn nearest_to(&self, name: &str) -> String {
+        match name.rsplit_once('.') {
+            Some((parameter, option)) if self.has(parameter) && !READING_OPTIONS.contains(&option) => {
+                did_you_mean(option, READING_OPTIONS)
+            }
+            _ => did_you_mean(name, self.names()),
+        }
     }
 
     fn has(&self, name: &str) -> bool {

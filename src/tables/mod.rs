@@ -21,6 +21,6 @@ mod workbook;
 pub mod write;
 
 pub use formats::{Reading, read};
-pub use options::{Header, Options, Sheet};
+pub use options::{Header, Options, READING_OPTIONS, Sheet};
 pub use refusal::Unreadable;
 pub use table::{Cell, Cells, Table, loosely};

@@ -4,6 +4,10 @@ use serde::Deserialize;
 
 use super::table::loosely;
 
+/// What may follow the dot in a form's field such as `sales.sheet`. The limits are here so that they are refused by name.
+pub const READING_OPTIONS: [&str; 9] =
+    ["sheet", "header", "dayfirst", "decimal", "encoding", "separator", "footer", "max_bytes", "max_cells"];
+
 #[derive(Clone, Debug, Deserialize)]
 #[serde(default)]
 pub struct Options {

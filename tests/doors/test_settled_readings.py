@@ -99,6 +99,22 @@ def test_a_caller_settles_a_reading_over_http(serve, send):
     assert "error" in send(http, QUARTERS, {})  # One call's choice is not the next one's.
 
 
+@pytest.mark.parametrize("send", [as_object, as_form])
+@pytest.mark.parametrize(("given", "meant"), [("shet", "sheet"), ("Header", "header"), ("seperator", "separator")])
+def test_a_misspelt_option_gets_a_notice_with_the_nearest_name(serve, send, given, meant):
+    answer = send(serve(build()), b"a,b\n1,2\n", {given: "2"})
+    assert answer["data"] == [{"a": 1, "b": 2}]
+    [notice] = answer["notices"]
+    assert f'{given}", so that was ignored' in notice and notice.endswith(f'{meant}"?')
+
+
+def test_what_describes_a_file_is_no_misspelt_option(serve):
+    described = {"filename": "a.csv", "mime_type": "text/csv", "size": 8, "extension": ".csv", "source": "oss"}
+    described |= {"remote_url": None, "res_key": None, "content": None, "columns": [], "row_count": 1, "rows": []}
+    answer = as_object(serve(build()), b"a,b\n1,2\n", described)
+    assert (answer["data"], answer.get("notices")) == ([{"a": 1, "b": 2}], None)
+
+
 def test_a_form_field_settles_each_upload_of_a_list(serve):
     uploads = [("sales", ("a.xlsx", QUARTERS))] * 2
     answer = serve(build()).post("/tools/echo_tables", files=uploads, data={"sales.sheet": "Q2"}).json()

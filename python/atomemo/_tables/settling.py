@@ -3,10 +3,13 @@
 import codecs
 import dataclasses
 import enum
+import itertools
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
+from .._base.call_scope import notice
+from .._base.errors import did_you_mean
 from .._values.file import File
 from .cell_faults import UnfitTable
 from .options import FromFile, Remedy, UnreadableTable
@@ -145,6 +148,9 @@ OPTIONS = {
 }
 """The options of `FromFile` that a caller may set. `src/http_door/multipart.rs` has their names too."""
 _LIMITS = ("max_bytes", "max_cells")
+_IN_OTHER_LIBRARIES = {"sep": "separator", "delimiter": "separator", "charset": "encoding", "skiprows": "header"}
+_MAX_MEMBERS_LOOKED_AT = 30
+_MAX_NAME_CHARACTERS = 30
 ASKED = {"sheet": "Sheet", "header": "Header row"}
 """The options that `ask=True` gives a field, each with its label."""
 
@@ -155,6 +161,7 @@ def choices_in(value: object) -> dict[str, Any]:
         return {}
     if limit := next((name for name in _LIMITS if value.get(name) is not None), None):
         raise ValueError(f"{limit} is a limit, which only the plugin's author can set. Leave it out")
+    _notice_misspelt_options(value)
     choices = {}
     for name, option in OPTIONS.items():
         if value.get(name) not in (None, ""):  # A form sends a field that was left empty.
@@ -163,6 +170,15 @@ def choices_in(value: object) -> dict[str, Any]:
             except ValueError as error:
                 raise ValueError(f"{name} must be {error}") from None
     return choices
+
+
+def _notice_misspelt_options(members: Iterable[str]) -> None:
+    """Names each member that is nearly an option. The others may describe the file, in any sender's own words."""
+    for name in itertools.islice(members, _MAX_MEMBERS_LOOKED_AT):
+        if name in OPTIONS or len(name) > _MAX_NAME_CHARACTERS:
+            continue
+        if nearest := did_you_mean(_IN_OTHER_LIBRARIES.get(name, name.lower()), OPTIONS):
+            notice(f'A file has no option "{name}", so that was ignored.{nearest}')
 
 
 def way_of(value: object, is_from_hub: bool) -> Way:

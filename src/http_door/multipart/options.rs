@@ -6,11 +6,9 @@ use indexmap::IndexMap;
 
 use crate::gateway::Field;
 use crate::json::quoted;
+use crate::tables::READING_OPTIONS;
 
 const MAX_OPTION_BYTES: usize = 1000;
-/// What may follow the dot in a field such as `sales.sheet`. The limits are here so that they are refused by name.
-pub const READING_OPTIONS: [&str; 9] =
-    ["sheet", "header", "dayfirst", "decimal", "encoding", "separator", "footer", "max_bytes", "max_cells"];
 
 /// The parameter and the option that a field such as `sales.sheet` names.
 pub fn option_in<'a>(name: &'a str, fields: &HashMap<String, Field>) -> Option<(&'a str, &'a str)> {

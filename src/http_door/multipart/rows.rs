@@ -1,7 +1,7 @@
 //! Telling a table's only row from a file, both of which a field gives as an object.
 
-use super::options::READING_OPTIONS;
 use crate::json::{members_of, unquote};
+use crate::tables::READING_OPTIONS;
 
 /// What a link or a returned file has besides its `url`.
 const KEYS_BESIDE_URL: [&str; 6] = ["columns", "row_count", "rows", "filename", "mime_type", "size"];
