@@ -10,7 +10,7 @@ use super::options::Options;
 use super::refusal::{FORMATS, Read, refuse};
 use super::table::Table;
 use super::unpack::{COPIES_OF_A_TABLE, CountBytes, ZIP_MARK, unpack};
-use super::{delimited, json, shown_mark, workbook};
+use super::{delimited, json, shown_mark, unconverted, workbook};
 
 const OLD_EXCEL_MARK: &[u8] = b"\xd0\xcf\x11\xe0";
 const COLUMNAR: [(&[u8], &str); 4] =
@@ -61,6 +61,7 @@ pub fn read<'a>(content: &'a [u8], options: &Options, count_bytes: CountBytes) -
     if table.separator.is_none() && table.decimal.is_none() && !options.model.is_empty() {
         table.decimal = shown_mark::shown_by(&table.columns);
     }
+    table.notices.extend(unconverted::notices(&table, options));
     table.findings.extend(unpacked.compression.map(|compression| format!("in {compression}")));
     Ok(Reading::Table(table))
 }

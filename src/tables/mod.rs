@@ -16,6 +16,7 @@ mod refusal;
 mod shown_mark;
 mod table;
 pub mod typed;
+mod unconverted;
 mod unpack;
 mod workbook;
 pub mod write;

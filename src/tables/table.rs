@@ -15,6 +15,8 @@ pub struct Table {
     pub notices: Vec<String>,
     /// The decimal mark that the file's numbers prove.
     pub decimal: Option<char>,
+    /// Whether all its cells were text in the file, which then cannot say that one is meant as such.
+    pub is_delimited: bool,
     /// That of delimited text.
     pub separator: Option<char>,
     /// Whether a row gave the names. JSON has no such rows to find.

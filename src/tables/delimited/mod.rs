@@ -86,6 +86,7 @@ pub fn read(text: &[u8], page: Page, options: &Options) -> Read<Table> {
     let (mut table, skipped) = outcome.map_err(|fault| refusal(fault, &layout))?;
     account.append(skipped, 0);
     table.findings = vec!["delimited text".into(), described(dialect.separator)];
+    table.is_delimited = true;
     table.separator = separator;
     layout.report(account, &mut table);
     Ok(table)

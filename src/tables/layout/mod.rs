@@ -17,13 +17,13 @@ mod words;
 
 use std::ops::RangeInclusive;
 
-pub use account::{Account, Reason};
+pub use account::{Account, Reason, excerpt_of};
 pub use names::distinct_names;
 pub use row::{Kind, Row, Sample, Seen};
 use shape::Shape;
 pub use sheet::holds_only_notes;
 pub use total::Sums;
-pub use words::is_header_word;
+pub use words::{is_header_word, names_a_code, names_a_day};
 
 use super::options::{FooterRule, Header, Options};
 use super::refusal::{Read, Unreadable, refuse};

@@ -22,6 +22,9 @@ const NOTE_SHEETS: &str = "about|changelog|codebook|contents|cover|definitions|d
 const UNITS: &str = "%|‰|$|€|£|¥|°|°c|°f|degc|deg|k|mm|cm|m|km|in|ft|mi|nm|µm|um|m2|m²|m3|m³|ha|mg|g|kg|t|lb|lbs|oz|ml|l|\
     ns|us|µs|ms|s|sec|min|h|hr|hrs|hours|d|days|yr|years|hz|khz|mhz|v|mv|ma|w|kw|mw|kwh|mwh|j|kj|kcal|pa|hpa|kpa|mpa|bar|\
     mbar|psi|rpm|mph|mol|mmol|ppm|ppb|db|kb|mb|gb|pcs|usd|eur|gbp|chf|cny|jpy|percent|元|万元|円|个|件";
+const DAYS: &str = "date|day|dob|birthday|born|deadline|due|created|updated|timestamp|datum|fecha|дата|日期|日付|时间";
+const CODES: &str = "id|ids|code|key|no|nr|number|ref|zip|postcode|phone|tel|mobile|sku|ean|isbn|account|version|\
+    nummer|plz|编号|代码|电话|番号";
 const PLACEHOLDERS: &str = "?|.|..|...|…|tbc|tbd|tba|n.a.|n.d.|n/d|k.a.";
 
 fn is_among(list: &str, lower: &str) -> bool {
@@ -65,6 +68,28 @@ pub fn is_bare_total(text: &str) -> bool {
 
 pub fn labels_a_summary(text: &str) -> bool {
     has_word_of(SUMMARIES, text)
+}
+
+/// Whether a column's name speaks of a date, as `order_day` and `dueDate` do.
+pub fn names_a_day(name: &str) -> bool {
+    has_word_of(DAYS, &with_spaces(name))
+}
+
+/// Whether a column's name says that its digits are no amount, as `zip` and `userId` do.
+pub fn names_a_code(name: &str) -> bool {
+    has_word_of(CODES, &with_spaces(name))
+}
+
+/// Makes `user Id` of `userId`.
+fn with_spaces(name: &str) -> String {
+    let mut spaced = String::new();
+    for character in name.chars() {
+        if character.is_uppercase() && spaced.ends_with(char::is_lowercase) {
+            spaced.push(' ');
+        }
+        spaced.push(character);
+    }
+    spaced
 }
 
 pub fn names_notes(sheet: &str) -> bool {

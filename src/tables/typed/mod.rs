@@ -11,11 +11,12 @@ mod moments;
 mod source;
 mod spelling;
 
+pub use amounts::Amount;
 use builder::Builder;
 use convert::{EITHER_MARK, EITHER_ORDER, Typed, check_strictly, convert};
 use field::Rules;
 pub use field::{Field, Kind};
-pub use moments::without_offset;
+pub use moments::{SERIALS, without_offset};
 use source::Value;
 pub use source::{Source, is_read_directly};
 use spelling::Spelling;

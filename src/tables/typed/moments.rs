@@ -5,7 +5,7 @@ use std::ops::Range;
 use crate::tables::cells::{Moment, Order, parse_moment, with_dividers};
 
 /// A spreadsheet's day numbers from 1927 to 2119. A smaller number is more likely a year or a count.
-const SERIALS: Range<f64> = 10_000.0..80_000.0;
+pub const SERIALS: Range<f64> = 10_000.0..80_000.0;
 /// 9999-12-31, which stands for "no end".
 const LAST_SERIAL: f64 = 2_958_465.0;
 const SERIAL_OF_1970: f64 = 25_569.0;
