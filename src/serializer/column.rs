@@ -62,7 +62,7 @@ impl Column {
         Self { field, chunks: vec![array], origin }
     }
 
-    /// `None` for a type that cannot be written.
+    /// Makes a column of Arrow's chunks, or `None` for a type that cannot be written.
     pub(super) fn of_chunks(field: Field, chunks: Vec<ArrayRef>) -> Option<Self> {
         Self { field, chunks, origin: Origin::Library }.if_supported()
     }
@@ -84,7 +84,7 @@ impl Column {
         }))
     }
 
-    /// The cells as a JSON array.
+    /// Returns the cells as a JSON array.
     pub fn to_json(&self) -> Vec<u8> {
         let mut json = Vec::new();
         if let Some(cells) = self.cells() {
@@ -121,7 +121,8 @@ impl Column {
 
 #[pymethods]
 impl Column {
-    /// The values are copied: the GIL is released while they are written, and another thread may change the array.
+    /// Makes a column of a NumPy array's buffer. The values are copied: the GIL is released while they are written, and
+    /// another thread may change the array.
     /// With `borrow` they are not, which is for writing them out as the plain bytes that they are.
     #[staticmethod]
     #[pyo3(signature = (dtype, values, missing = None, zone = None, borrow = false))]
@@ -164,7 +165,7 @@ impl Column {
         }))
     }
 
-    /// `codes` point into `categories`.
+    /// Makes a categorical column, whose `codes` point into `categories`.
     #[staticmethod]
     fn from_codes(codes: &Self, categories: &Self, is_ordered: bool) -> PyResult<Self> {
         let codes = codes.whole()?.to_data();
@@ -249,7 +250,8 @@ impl Column {
         matches!(self.origin, Origin::Core | Origin::CoreForOneTable)
     }
 
-    /// polars panics on a decimal of 256 bits, and has types of its own for an extension and a map.
+    /// Returns whether polars can take the column as it is. polars panics on a decimal of 256 bits, and has types of
+    /// its own for an extension and a map.
     #[getter]
     fn suits_polars(&self) -> bool {
         let suits = |field: &Field| {
@@ -327,7 +329,7 @@ impl Column {
     }
 }
 
-/// A byte for each bit, as NumPy has its booleans.
+/// Returns a byte for each bit, as NumPy has its booleans.
 fn as_bytes<'py>(py: Python<'py>, bits: &BooleanBuffer, is_inverted: bool) -> PyResult<Bound<'py, PyByteArray>> {
     PyByteArray::new_with(py, bits.len(), |bytes| {
         for (run, word) in bytes.chunks_mut(64).zip(bits.bit_chunks().iter_padded()) {
@@ -338,7 +340,7 @@ fn as_bytes<'py>(py: Python<'py>, bits: &BooleanBuffer, is_inverted: bool) -> Py
     })
 }
 
-/// From NumPy's code for a dtype, without its byte order.
+/// Returns Arrow's type for NumPy's code for a dtype, without its byte order.
 fn data_type(dtype: &str, zone: Option<&str>) -> Option<DataType> {
     let unit = || match dtype.get(2..)? {
         "[s]" => Some(TimeUnit::Second),

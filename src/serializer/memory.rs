@@ -21,7 +21,8 @@ impl Memory {
         Self { buffer, is_writable: false }
     }
 
-    /// The buffer must lie in writable memory, and hold plain values that no other array depends on.
+    /// Offers a buffer for writing. The buffer must lie in writable memory, and hold plain values that no other array
+    /// depends on.
     pub fn writable(buffer: Buffer) -> Self {
         Self { buffer, is_writable: true }
     }
@@ -33,7 +34,7 @@ impl Memory {
 
 #[pymethods]
 impl Memory {
-    /// Zeros, which cost nothing until they are written to.
+    /// Allocates zeros, which cost nothing until they are written to.
     #[new]
     fn new(size: usize) -> PyResult<Self> {
         let map = memmap2::MmapMut::map_anon(size)?;
@@ -66,7 +67,7 @@ impl AsRef<[u8]> for Borrowed {
     }
 }
 
-/// Python's own bytes. Another thread may change them, so they may be used only as plain values.
+/// Borrows Python's own bytes. Another thread may change them, so they may be used only as plain values.
 pub(super) fn borrowed(bytes: PyBuffer<u8>) -> PyResult<Buffer> {
     if !bytes.is_c_contiguous() {
         return Err(PyValueError::new_err("the buffer is not contiguous"));

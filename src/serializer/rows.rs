@@ -23,7 +23,7 @@ pub struct NotRows {
 }
 
 impl<'py> Decoder<'_, 'py> {
-    /// `ColumnTable`, or `NotRows`.
+    /// Decodes an array of rows as a `ColumnTable`, or `NotRows`.
     pub(super) fn table(&mut self, reader: &mut Jiter, json: &[u8]) -> Decoded<Bound<'py, PyAny>> {
         let list = &json[reader.current_index()..];
         let max_cells = most_cells(list.len(), MAX_CELLS);

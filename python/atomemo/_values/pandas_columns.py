@@ -21,7 +21,7 @@ _MICROS_IN_A_DAY = 86_400_000_000
 
 
 def from_pandas_column(pd: Any, column: Any) -> Cells:
-    """The cells of a Series or an Index. Numbers are not copied, so the result is for writing out at once."""
+    """Returns the cells of a Series or an Index. Numbers are not copied, so the result is for writing out at once."""
     dtype = column.dtype
     array = column.array
     if isinstance(dtype, pd.CategoricalDtype):
@@ -67,7 +67,7 @@ def _from_numpy(values: Any, missing: Any, zone: str | None = None) -> _core.Col
 
 
 def _objects_of(column: Any) -> list[Any]:
-    """With `None` for each kind of gap."""
+    """Returns the cells as Python objects, with `None` for each kind of gap."""
     np = sys.modules["numpy"]
     objects = np.array(column.array, dtype=object)
     objects[np.asarray(column.isna())] = None
@@ -75,7 +75,7 @@ def _objects_of(column: Any) -> list[Any]:
 
 
 def _text_column(texts: list[str | None]) -> _core.Column | None:
-    """It is text even if every cell is a gap."""
+    """Makes a column that is text even if every cell is a gap."""
     column = _core.Column.from_objects([*texts, ""])
     return None if column is None else column.head(len(texts))
 
@@ -92,7 +92,10 @@ def _from_categories(pd: Any, array: Any) -> Cells:
 
 
 def _zone_name(zone: Any) -> str:
-    """A zone that has neither a name nor a fixed offset becomes UTC, which keeps the moments."""
+    """Returns Arrow's name for a zone.
+
+    A zone that has neither a name nor a fixed offset becomes UTC, which keeps the moments.
+    """
     if name := getattr(zone, "key", None) or getattr(zone, "zone", None):
         return str(name)
     minutes, rest = divmod(zone.utcoffset(None) or timedelta(), timedelta(minutes=1))
@@ -102,7 +105,10 @@ def _zone_name(zone: Any) -> str:
 
 
 def to_pandas_frame(pd: Any, columns: Mapping[Any, Any], index: Any) -> Any:
-    """From what `to_pandas_column` returns. The constructor's checks cost a small table more than all the rest."""
+    """Builds a frame from what `to_pandas_column` returns.
+
+    The constructor's checks cost a small table more than all the rest.
+    """
     np = sys.modules["numpy"]
     from_blocks = _block_constructor()
     is_ready = all(type(name) is str and not isinstance(column, pd.Series) for name, column in columns.items())
@@ -125,7 +131,7 @@ def _block_constructor() -> Any:
 
 
 def to_pandas_column(pd: Any, cells: Cells, index: Any) -> Any:
-    """What `pd.DataFrame` takes for a column."""
+    """Returns what `pd.DataFrame` takes for a column."""
     np = sys.modules["numpy"]
     if isinstance(cells, list):
         return _to_inferred(pd, cells, index)
