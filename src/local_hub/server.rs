@@ -1,6 +1,5 @@
 //! The listener, and the routing of HTTP requests to sockets and the store.
 
-use std::collections::HashMap;
 use std::io;
 use std::net::{Ipv4Addr, SocketAddr};
 use std::path::PathBuf;
@@ -10,39 +9,14 @@ use hyper::StatusCode;
 use hyper::header::{CONNECTION, HeaderValue, ORIGIN, SEC_WEBSOCKET_ACCEPT, SEC_WEBSOCKET_KEY, UPGRADE};
 use hyper_util::rt::TokioIo;
 use parking_lot::Mutex;
-use tokio::sync::mpsc::UnboundedSender;
 use tokio_tungstenite::tungstenite::handshake::derive_accept_key;
 
+use super::hub::LocalHub;
 use super::session::{self, Mode};
 use super::store::Store;
 use crate::mailbox::Mailbox;
 use crate::net::RuntimeThread;
-use crate::phoenix::encode_frame;
 use crate::web::{Listener, Request, Response, query, text};
-
-/// A push from a plugin. `register_plugin` appears only once it has been accepted.
-#[derive(Debug, serde::Serialize)]
-pub struct Push {
-    pub topic: String,
-    pub event: String,
-    pub payload: String,
-}
-
-pub(super) struct Member {
-    pub join_ref: String,
-    pub socket: UnboundedSender<Vec<u8>>,
-}
-
-pub struct LocalHub {
-    pub mailbox: Mailbox<Push>,
-    pub store: Store,
-    pub(super) max_message_bytes: usize,
-    /// The latest join of each topic, which gets its calls.
-    pub(super) members: Mutex<HashMap<String, Member>>,
-    api_key: String,
-    port: OnceLock<u16>,
-    thread: RuntimeThread,
-}
 
 impl LocalHub {
     /// Starts the Hub on a free port. Also returns the descriptor that becomes readable when there are events.
@@ -62,21 +36,6 @@ impl LocalHub {
         let listener = Listener::start(&hub.thread.handle, address, move |request| served.clone().route(request))?;
         hub.port.get_or_init(|| listener.address.port());
         Ok((hub, descriptor))
-    }
-
-    pub fn port(&self) -> u16 {
-        self.port.get().copied().unwrap_or_default()
-    }
-
-    pub fn stop(&self) {
-        self.thread.stop();
-    }
-
-    /// Pushes to the plugin on a topic, and returns whether there is one.
-    pub fn push(&self, topic: &str, event: &str, payload: &[u8]) -> bool {
-        self.members.lock().get(topic).is_some_and(|member| {
-            member.socket.send(encode_frame(Some(&member.join_ref), None, topic, event, payload)).is_ok()
-        })
     }
 
     async fn route(self: Arc<Self>, request: Request) -> Response {

@@ -12,8 +12,8 @@ use tokio_tungstenite::tungstenite::protocol::frame::coding::CloseCode;
 use tokio_tungstenite::tungstenite::protocol::{CloseFrame, Role, WebSocketConfig};
 use tokio_tungstenite::tungstenite::{Error, Message};
 
+use super::hub::{LocalHub, Member, Push};
 use super::payload::with_first_keys;
-use super::server::{LocalHub, Member, Push};
 use crate::definition::check_definition;
 use crate::json::check_strict;
 use crate::phoenix::{Frame, encode_frame};

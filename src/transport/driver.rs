@@ -1,6 +1,7 @@
 //! The tokio side of a link: it connects, reads, writes and keeps one timer for everything.
 
 use std::future::poll_fn;
+use std::io;
 use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll};
@@ -13,6 +14,7 @@ use tokio::time::Sleep;
 use super::link::Link;
 use super::socket::{Closure, ConnectError, Socket};
 use super::state::Event;
+use crate::net;
 use crate::phoenix::{Answer, ChannelEvent, Loss};
 
 /// A message up to this multiple of the inbound limit is read so that its call can be refused.
@@ -30,7 +32,14 @@ struct Driver {
     refused: Option<Answer>,
 }
 
-pub(super) async fn run(link: Arc<Link>) {
+impl Link {
+    pub fn start(self: &Arc<Self>) -> io::Result<()> {
+        let link = self.clone();
+        net::spawn("atomemo-link", move || run(link))
+    }
+}
+
+async fn run(link: Arc<Link>) {
     let timer = Box::pin(tokio::time::sleep(Duration::ZERO));
     let mut driver = Driver { link, connecting: None, timer, established: 0, lost_answers: 0, refused: None };
     let reason = poll_fn(|context| driver.poll(context)).await;

@@ -14,12 +14,11 @@ use url::Url;
 
 use super::socket::Socket;
 use super::state::{Event, State};
-use super::{driver, wire};
+use super::wire;
 use crate::budget::Share;
 use crate::calls::{Dispatcher, Door, Fault, Outcome, Ticket};
 use crate::json::unquote;
 use crate::mailbox::Mailbox;
-use crate::net;
 use crate::phoenix::{Answer, Channel, ChannelOptions, Loss, Message};
 
 /// How much goes to the socket at once, and the most that a thread holding the GIL writes itself.
@@ -90,11 +89,6 @@ impl Link {
             dispatcher.add_buffering_door(Arc::<Self>::downgrade(&link));
         }
         Ok((link, descriptor))
-    }
-
-    pub fn start(self: &Arc<Self>) -> io::Result<()> {
-        let link = self.clone();
-        net::spawn("atomemo-link", move || driver::run(link))
     }
 
     /// Changes the state, and wakes Python if it has news.
