@@ -187,3 +187,30 @@ async def test_only_the_worker_builds_a_table_from_rows(processes, phoenix, rows
     sales = [{"id": number, "city": "Oslo", "tags": ["new"]} for number in range(rows)]
     for _ in range(2):
         assert await phoenix.data("describe", {"sales": sales}) == [sales, ["int64", "str", "object"], True]
+
+
+async def test_a_job_that_waited_for_a_worker_runs_once_even_if_it_kills_it(processes, phoenix):
+    body = """
+        import os
+
+        @plugin.tool(executor="process")
+        def take_turn(name: str):
+            with open("turns", "a") as turns:
+                turns.write(name + " ")
+            while not os.path.exists("go"):
+                time.sleep(0.01)
+            return os._exit(3) if name == "fatal" else name
+
+        @plugin.tool(executor="process", timeout=0.2)
+        def give_up():
+            open("given up", "w").close()
+    """
+    await processes.plugin(phoenix, body, '"test-plugin", processes=1')
+    calls = [await phoenix.begin("take_turn", {"name": name}) for name in ("first", "fatal", "last")]
+    assert (await phoenix.call("give_up"))["error"]["code"] == "sdk:timeout"
+    Path("go").touch()
+    first, fatal, last = [await phoenix.answer(call) for call in calls]
+    assert (first["data"], fatal["error"]["code"], last["data"]) == ("first", "sdk:crash", "last")
+    assert await phoenix.data("take_turn", {"name": "later"}) == "later"
+    assert Path("turns").read_text().split() == ["first", "fatal", "last", "later"]
+    assert not Path("given up").exists()
