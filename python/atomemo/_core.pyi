@@ -753,6 +753,9 @@ class Link:
     def read_if_idle(self) -> bool:
         """Reads on this thread, and the dispatcher's `take` must follow. With `False`, stop watching for now."""
 
+    def take_socket_back(self) -> None:
+        """Have the core read again, when the event loop stops watching."""
+
     def take(self) -> list[LinkEvent]: ...
     def push(self, event: str, payload: bytes, *, this_join: bool = False, request: int | None = None) -> bool:
         """Returns whether a join is current. Without one, a push with either keyword is dropped."""

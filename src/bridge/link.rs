@@ -69,6 +69,12 @@ impl Link {
         Ok(self.inner.get()?.read_if_idle())
     }
 
+    fn take_socket_back(&self) {
+        if let Some(link) = self.inner.own() {
+            link.take_socket_back();
+        }
+    }
+
     fn take<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
         Ok(pythonize(py, &self.inner.get()?.take_events())?)
     }

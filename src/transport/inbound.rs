@@ -1,7 +1,8 @@
 //! Reading the socket, and delivering what came.
 //!
-//! The driver always listens. An idle event loop may listen too: whichever is first reads, and a lone call then
-//! starts without waiting for a second thread to wake.
+//! The driver listens, and an idle event loop may listen too. Once the loop has read, the socket is lent to it, so that
+//! a lone call wakes one thread and not two. The driver takes the socket back when a frame comes while a call runs,
+//! when the loop stops watching, and when the loop has not read for `BUSY_TICK`, as happens if a tool blocks it.
 
 use std::io;
 use std::net::TcpStream;
@@ -14,9 +15,9 @@ use tokio_tungstenite::tungstenite::Utf8Bytes;
 
 use super::link::Link;
 use super::socket::Closure;
-use super::state::{BUSY_TICK, Event};
+use super::state::{Event, State};
 use super::wire::{Inbound, call_id, read_call};
-use crate::calls::{Ticket, Wake};
+use crate::calls::{Door, Ticket, Wake};
 use crate::phoenix::Frame;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -39,19 +40,29 @@ impl Link {
     /// Reads for an event loop, which must then take the dispatcher's news. With `false`, it should stop watching.
     pub fn read_if_idle(self: &Arc<Self>) -> bool {
         let (Some(driver), Some(mut batch)) = (self.driver.get(), self.inbound.try_lock()) else { return false };
-        if !self.update(|state| state.is_quiet() && state.channel.is_joined()) {
+        if !self.update(|state| state.lend_if_quiet(Instant::now())) {
+            self.take_socket_back();
             return false;
         }
         let has_more = self.read_batch(&mut Context::from_waker(driver), &mut batch, Reader::EventLoop);
         let needs_driver = self.update(|state| {
-            let now = Instant::now();
-            state.busy_until = now + BUSY_TICK;
-            state.channel.has_events() || state.channel.unsent_bytes() > 0 || state.next_wake(now) < state.timer_at
+            let wants_earlier_timer = state.next_wake(Instant::now()) < state.timer_at;
+            state.channel.has_events() || state.channel.unsent_bytes() > 0 || wants_earlier_timer
         });
+        if has_more {
+            self.take_socket_back();
+        }
         if has_more || needs_driver {
             driver.wake_by_ref();
         }
         !has_more
+    }
+
+    /// Has the driver read again, if the socket was lent to the event loop.
+    pub fn take_socket_back(&self) {
+        if self.update(|state| std::mem::take(&mut state.is_lent)) {
+            self.flush_soon();
+        }
     }
 
     fn read_batch(self: &Arc<Self>, context: &mut Context, batch: &mut Vec<Utf8Bytes>, reader: Reader) -> bool {
@@ -59,6 +70,8 @@ impl Link {
             None => return false,
             Some(socket) => {
                 socket.shared.reads_next.store(reader == Reader::EventLoop, Relaxed);
+                let is_lent = reader == Reader::EventLoop || self.update(State::is_still_lent);
+                socket.shared.is_lent.store(is_lent, Relaxed);
                 let must_wait = socket.is_blocked() && self.update(|state| state.is_outbox_full());
                 let outcome = if must_wait { Poll::Pending } else { socket.poll_read(context, batch) };
                 match (outcome, &socket.write_error) {
@@ -134,6 +147,7 @@ impl Link {
             return;
         }
         self.update(|state| {
+            state.is_lent = false;
             state.channel.handle_disconnected(Instant::now(), Some(code));
             state.emit(Event::Closed { code, reason });
         });

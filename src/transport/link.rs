@@ -72,6 +72,7 @@ impl Link {
             is_paused: false,
             timer_at: Instant::now(),
             busy_until: Instant::now(),
+            is_lent: false,
             mailbox: mailbox.clone(),
         };
         let link = Arc::new(Self {

@@ -1,6 +1,7 @@
 //! Opening the WebSocket, and reading and writing it in batches.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
@@ -137,6 +138,7 @@ impl Socket {
     }
 
     pub async fn close(mut self) {
+        self.shared.is_lent.store(false, Relaxed);
         let handshake = async {
             if self.stream.close(Some(CloseFrame { code: CloseCode::Normal, reason: "".into() })).await.is_ok() {
                 while let Some(Ok(_)) = self.stream.next().await {}

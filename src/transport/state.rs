@@ -10,7 +10,7 @@ use crate::mailbox::Mailbox;
 use crate::phoenix::Channel;
 
 /// While calls run, answers that a blocked loop has queued but not flushed go out this often.
-pub(super) const BUSY_TICK: Duration = Duration::from_millis(50);
+const BUSY_TICK: Duration = Duration::from_millis(50);
 const IDLE_TICK: Duration = Duration::from_secs(3600);
 /// Past this many unsent bytes no call starts.
 const PAUSE_BYTES: usize = 32 << 20;
@@ -80,6 +80,8 @@ pub(super) struct State {
     pub timer_at: Instant,
     /// The driver keeps ticking until then, so that the next call need not wake it to set its timer.
     pub busy_until: Instant,
+    /// The event loop alone reads the socket, at most until `busy_until`.
+    pub is_lent: bool,
     pub mailbox: Arc<Mailbox<Event>>,
 }
 
@@ -120,8 +122,24 @@ impl State {
         self.open_calls == 0 && self.channel.unsent_bytes() == 0
     }
 
+    pub fn lend_if_quiet(&mut self, now: Instant) -> bool {
+        let may_lend = self.is_quiet() && self.channel.is_joined();
+        if may_lend {
+            self.is_lent = true;
+            self.busy_until = now + BUSY_TICK;
+        }
+        may_lend
+    }
+
+    /// Ends a loan whose time is up, and tells whether one goes on.
+    pub fn is_still_lent(&mut self) -> bool {
+        self.is_lent = self.is_lent && Instant::now() < self.busy_until;
+        self.is_lent
+    }
+
     pub fn next_wake(&self, now: Instant) -> Instant {
         let tick = if self.is_quiet() && self.busy_until <= now { IDLE_TICK } else { BUSY_TICK };
-        self.channel.poll_timeout().map_or(now + tick, |timeout| timeout.min(now + tick))
+        let tick_at = if self.is_lent { self.busy_until } else { now + tick };
+        self.channel.poll_timeout().map_or(tick_at, |timeout| timeout.min(tick_at))
     }
 }

@@ -92,3 +92,38 @@ async def test_a_call_above_the_inbound_limit_costs_only_itself(phoenix, monkeyp
         assert "max_inbound_bytes" in (await phoenix.call("do_nothing", {"text": "x" * 1_000_000}))["message"]
         assert await phoenix.data("do_nothing") is None
     assert len(phoenix.joins) == 1
+
+
+async def test_the_socket_is_read_while_a_lone_call_blocks_the_loop_that_was_watching_it(processes, phoenix):
+    body = """
+        @plugin.tool
+        async def say_hello():
+            return "hello"
+
+        @plugin.tool
+        async def block_loop():
+            print("blocking")
+            time.sleep(60)
+
+        @plugin.tool
+        def say_goodbye():
+            return "goodbye"
+    """
+    process = await processes.plugin(phoenix, body)
+    for _ in range(20):
+        await phoenix.data("say_hello")
+    await phoenix.begin("block_loop")
+    await process.says("blocking")
+    assert await phoenix.data("say_goodbye") == "goodbye"
+
+
+async def test_large_frames_go_both_ways_between_lone_calls(plugin, phoenix, monkeypatch):
+    @plugin.tool
+    async def make_text(padding: str, size: int):
+        return "x" * size
+
+    async with phoenix.serving(plugin, monkeypatch):
+        for padding, size in [(0, 200_000), (3_000_000, 1), (0, 7_000_000), (20_000, 20_000)]:
+            for _ in range(5):
+                await phoenix.data("make_text", {"padding": "-", "size": 1})
+            assert len(await phoenix.data("make_text", {"padding": "-" * (padding + 1), "size": size})) == size

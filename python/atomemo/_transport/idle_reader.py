@@ -32,6 +32,7 @@ class IdleReader:
             self._loop.remove_reader(self._descriptor)
             os.close(self._descriptor)
             self._descriptor = None
+            self._link.take_socket_back()
 
     def _read(self) -> None:
         may_go_on = self._link.read_if_idle()
