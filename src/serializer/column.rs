@@ -15,9 +15,9 @@ use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::{PyByteArray, PyBytes, PyCapsule, PyList};
 
+use super::capsule::open_stream;
 use super::from_objects::from_objects;
 use super::memory::{Memory, borrowed};
-use super::stream::open_stream;
 use super::to_objects::to_objects;
 use crate::arrow::cells::{Cells, cells, has_cells, write_list, write_run};
 use crate::arrow::{MAX_TRUSTED_CELLS, read, stream_parts, unless_it_panics};

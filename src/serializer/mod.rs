@@ -1,6 +1,7 @@
 //! Python values to JSON and back, with no tree in between.
 
 mod arrow_table;
+mod capsule;
 mod column;
 mod compiled_schema;
 mod decode;

@@ -21,11 +21,11 @@ pub use account::{Account, Reason, excerpt_of};
 pub use names::distinct_names;
 pub use row::{Kind, Row, Sample, Seen};
 use shape::Shape;
-pub use sheet::holds_only_notes;
+use sheet::SheetSample;
 pub use total::Sums;
 pub use words::{is_header_word, names_a_code, names_a_day};
 
-use super::options::{FooterRule, Header, Options};
+use super::options::{FooterRule, Header, Model, Options};
 use super::refusal::{Read, Unreadable, refuse};
 use super::table::Table;
 
@@ -179,4 +179,14 @@ pub fn several_tables(row: usize) -> Unreadable {
     Unreadable::new(problem)
         .settled_by("header", "choose a table by its header's row")
         .settled_by("footer", "keep all rows as one table")
+}
+
+/// Tells whether a workbook's sheet holds no table, but only notes on one.
+pub fn holds_only_notes(name: &str, sample: &Sample) -> bool {
+    if sample.rows.is_empty() {
+        return true;
+    }
+    let place = header::detect(&sample.rows, &Model::default());
+    let top = place.named_by.last().copied().unwrap_or(place.first_record);
+    weights::holds_only_notes(&SheetSample { name, rows: &sample.rows, top }).is_yes()
 }

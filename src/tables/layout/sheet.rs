@@ -1,28 +1,17 @@
 //! Clues about a workbook's sheet: does it hold a table, or only notes on one?
 
-use super::header::{self, Candidate};
-use super::row::{Row, Sample};
-use super::weights;
+use super::header::Candidate;
+use super::row::Row;
 use super::words::{is_header_word, is_sentence, names_notes};
-use crate::tables::options::Model;
 
 const LONG_ROWS: usize = 50;
 
 /// The first rows of a sheet that is not empty.
 pub struct SheetSample<'a> {
-    name: &'a str,
-    rows: &'a [Row],
+    pub name: &'a str,
+    pub rows: &'a [Row],
     /// The last row of its header, or else its first record.
-    top: usize,
-}
-
-pub fn holds_only_notes(name: &str, sample: &Sample) -> bool {
-    if sample.rows.is_empty() {
-        return true;
-    }
-    let place = header::detect(&sample.rows, &Model::default());
-    let top = place.named_by.last().copied().unwrap_or(place.first_record);
-    weights::holds_only_notes(&SheetSample { name, rows: &sample.rows, top }).is_yes()
+    pub top: usize,
 }
 
 impl SheetSample<'_> {

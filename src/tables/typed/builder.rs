@@ -10,9 +10,9 @@ use arrow_array::{
 use arrow_buffer::{NullBuffer, NullBufferBuilder};
 use arrow_schema::DataType;
 
-use super::Faults;
 use super::convert::Typed;
 use super::exact::{Exact, MAX_DECIMAL_DIGITS};
+use super::faults::Faults;
 use super::field::{Field, Kind};
 use crate::tables::Cells;
 use crate::tables::cells::Moment;

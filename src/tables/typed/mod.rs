@@ -6,48 +6,26 @@ mod amounts;
 mod builder;
 mod convert;
 mod exact;
+mod faults;
 mod field;
 mod moments;
+mod rules;
 mod source;
 mod spelling;
 
 pub use amounts::Amount;
 use builder::Builder;
-use convert::{EITHER_MARK, EITHER_ORDER, Typed, check_strictly, convert};
-use field::Rules;
+use convert::{Typed, check_strictly, convert};
+pub use faults::Faults;
 pub use field::{Field, Kind};
 pub use moments::{SERIALS, without_offset};
+use rules::Rules;
 use source::Value;
 pub use source::{Source, is_read_directly};
 use spelling::Spelling;
 
 use super::Cells;
 use super::cells::is_gap;
-
-const MAX_LISTED_FAULTS: usize = 20;
-
-#[derive(Default)]
-pub struct Faults {
-    /// The first few, each with its row.
-    pub listed: Vec<(usize, String)>,
-    pub count: usize,
-    /// The option of a file's reading that would settle some of them.
-    pub settled_by: Option<&'static str>,
-}
-
-impl Faults {
-    fn add(&mut self, row: usize, problem: String) {
-        self.count += 1;
-        match problem.as_str() {
-            EITHER_ORDER => self.settled_by = Some("dayfirst"),
-            EITHER_MARK => self.settled_by = Some("decimal"),
-            _ => {}
-        }
-        if self.listed.len() < MAX_LISTED_FAULTS {
-            self.listed.push((row, problem));
-        }
-    }
-}
 
 /// Types one column, whose cells may come in several pieces.
 pub struct Typer {
