@@ -87,7 +87,7 @@ fn read_text(text: &Text, filename: &str, options: &Options) -> Read<Table> {
     }
 }
 
-/// As it is copied from a chat.
+/// Takes off the Markdown fence of a table that was copied from a chat.
 fn without_fence(bytes: &[u8]) -> &[u8] {
     let fenced = || {
         let inside = bytes.trim_ascii_start().strip_prefix(b"```")?.trim_ascii_end().strip_suffix(b"```")?;

@@ -24,7 +24,7 @@ fn texts_as_part(cells: &Cells) -> Option<Part> {
     }
 }
 
-/// The first value spares a column of words the reading.
+/// Reads the texts if they may be numbers. The first value spares a column of words the reading.
 fn read_if_numbers<'a>(texts: impl ExactSizeIterator<Item = &'a str> + Clone) -> Option<Part> {
     let first = texts.clone().map(str::trim).find(|text| !text.is_empty() && !is_gap(text))?;
     let is_number = [Mark::Point, Mark::Comma].iter().any(|mark| parse_number(first, *mark).is_some());

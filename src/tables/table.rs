@@ -44,7 +44,7 @@ pub enum Cell {
     Duration(i64),
 }
 
-/// A column's name without its case, spaces, `_` and `-`.
+/// Returns a column's name without its case, spaces, `_` and `-`.
 pub fn loosely(name: &str) -> String {
     name.chars()
         .filter(|each| !each.is_whitespace() && !matches!(each, '_' | '-'))

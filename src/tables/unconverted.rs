@@ -77,7 +77,7 @@ pub fn notices(table: &Table, options: &Options) -> Vec<String> {
     Doubt::ALL.into_iter().filter_map(notice).collect()
 }
 
-/// Such as `Column "a" was` and `Columns "a", "b", "c" and 2 more were`.
+/// Begins a notice, such as `Column "a" was` and `Columns "a", "b", "c" and 2 more were`.
 fn subject(columns: &[&DoubtedColumn]) -> String {
     let quoted = |column: &&DoubtedColumn| format!("{:?}", excerpt_of(column.name));
     let mut names: Vec<_> = columns.iter().take(MAX_NAMED_COLUMNS).map(quoted).collect();

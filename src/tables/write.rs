@@ -87,7 +87,7 @@ impl Writer {
         Ok(Self { plan, target, rows: 1 })
     }
 
-    /// `json` is a list of row objects, each with the plan's names in their order.
+    /// Appends rows. `json` is a list of row objects, each with the plan's names in their order.
     pub fn write(&mut self, json: &[u8], meanings: &[Meaning]) -> Result<(), Error> {
         let mut reader = Jiter::new(json);
         let mut row = reader.next_array()?;
@@ -164,7 +164,8 @@ fn csv_cell(text: &str, is_guarded: bool) -> String {
     [guard, text].concat()
 }
 
-/// Such as `-1.50`, `-1.200,5` or `-12%`. A plus before bare digits starts a telephone number, which would lose it.
+/// Whether it is a number with a sign, such as `-1.50`, `-1.200,5` or `-12%`. A plus before bare digits starts a
+/// telephone number, which would lose it.
 fn is_signed_number(text: &str) -> bool {
     let unsigned =
         text.strip_prefix('-').or_else(|| text.strip_prefix('+').filter(|rest| rest.contains(['.', ',', '%'])));
@@ -220,7 +221,8 @@ struct Days {
     layout: String,
 }
 
-/// `None` for what a sheet cannot show: a date before 1900, a negative duration, or a time of day with an offset.
+/// Turns a moment, a time or a duration into a sheet's count of days. Returns `None` for what a sheet cannot show: a
+/// date before 1900, a negative duration, or a time of day with an offset.
 fn days_of(text: &str, meaning: Meaning) -> Option<Days> {
     let in_days = |micros: i128| micros as f64 / Moment::MICROS_IN_A_DAY as f64;
     let seconds = || if text.contains('.') { "ss.000" } else { "ss" };

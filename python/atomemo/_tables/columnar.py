@@ -40,7 +40,10 @@ def _check(cells: int, size: int, options: FromFile) -> None:
 
 
 def _check_compressed_buffers(content: bytes, options: FromFile) -> None:
-    """Arrow inflates a whole batch at once. Each compressed buffer is aligned, and has its full size before it."""
+    """Refuses a file that would inflate past the limit, since Arrow inflates a whole batch at once.
+
+    Each compressed buffer is aligned, and has its full size before it.
+    """
     size = 0
     for mark in _ZSTD_OR_LZ4:
         at = content.find(mark, 8)
@@ -102,7 +105,7 @@ def _read_with_polars(pl: Any, content: bytes, format: str, options: FromFile) -
 
 
 def _to_pandas(pd: Any, table: Any) -> Any:
-    """pyarrow would turn integers with gaps into floats."""
+    """Converts to pandas, and keeps the integers with gaps that pyarrow would turn into floats."""
     frame = table.to_pandas()
     types = sys.modules["pyarrow"].types
     for name, column in zip(table.column_names, table.columns, strict=True):

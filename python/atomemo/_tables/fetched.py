@@ -27,7 +27,7 @@ class Fetched(NamedTuple):
     options: FromFile
 
     def read(self, library: str | None, typer: Typer | None) -> Any:
-        """Raises `UnreadableTable` or `BadParts`. With no library, the result is as `read_table` has it."""
+        """Reads it as `read_table` does. Raises `UnreadableTable` or `BadParts`."""
         content = self.content
         if isinstance(content, bytes):
 
@@ -47,7 +47,10 @@ class Fetched(NamedTuple):
 
 
 async def fetch(file: File, options: FromFile) -> Fetched:
-    """Raises `UnreadableTable`. Only what the store's signature vouches for is free of the limits in `options`."""
+    """Gets a file's content. Raises `UnreadableTable`.
+
+    Only what the store's signature vouches for is free of the limits in `options`.
+    """
     stored = stored_source_of(file)
     kind = None if stored is None else stored.store.kind_of(stored.key)
     if stored is not None and kind in ("table", "upload"):
@@ -64,7 +67,7 @@ async def fetch(file: File, options: FromFile) -> Fetched:
 
 
 async def _if_from_client(content: bytes, options: FromFile) -> _core.ArrowTable | None:
-    """The client's small tables come in the call, and a link may have been downloaded and sent again.
+    """Reads Arrow that we wrote: the client's small table, or a link that was downloaded and sent again.
 
     The core reads these, since it needs no pyarrow and knows what their columns say of pandas' dtypes.
     """
@@ -79,7 +82,7 @@ async def _if_from_client(content: bytes, options: FromFile) -> _core.ArrowTable
 
 
 def _in_place(content: _core.Memory | bytes, is_trusted: bool) -> _core.ArrowTable | None:
-    """`None` for Arrow that only a library can read."""
+    """Reads Arrow in the core. Returns `None` for Arrow that only a library can read."""
     count_bytes(len(content))
     try:
         table = _core.ArrowTable.read(content, is_trusted=is_trusted)

@@ -106,7 +106,7 @@ def row_model(given: type) -> RowModel:
 
 
 def _validator_of_rows(model: Any) -> Callable[..., list[Any]]:
-    """It finds every bad row, but stops at the first bad item of a cell, which may have millions."""
+    """Makes a validator that finds every bad row, but only the first bad item of a cell, which may have millions."""
     schema = rewritten(pydantic.TypeAdapter(list[model]).core_schema, failing_fast)
     rows = schema["schema"] if schema["type"] == "definitions" else schema
     rows["fail_fast"] = False

@@ -117,7 +117,10 @@ def _upright_image(content: bytes) -> Any:
 
 
 async def load_pending(value: Any, path: str, files_for_worker: list[File] | None = None) -> Any:
-    """For a tool that runs in a worker, `files_for_worker` has the call's files. Each that is loaded here leaves it."""
+    """Loads each `Pending` in a value.
+
+    For a tool that runs in a worker, `files_for_worker` has the call's files. Each that is loaded here leaves it.
+    """
     if isinstance(value, Pending):
         if files_for_worker is None:
             return await value.load(path)

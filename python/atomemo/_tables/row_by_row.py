@@ -68,7 +68,7 @@ def _instances(model: RowModel, records: list[dict[str, Any]], is_lax: bool) -> 
 
 
 def _moved_down(problem: Problem, rows: int) -> Problem:
-    """From a place in a piece to that in the table."""
+    """Moves a problem from its place in a piece to that in the table."""
     row, _, rest = problem.path.removeprefix("[").partition("]")
     return problem._replace(path=f"[{int(row) + rows}]{rest}")
 
@@ -111,7 +111,7 @@ def _cells_in(cells: Cells, field: RowField, rows: range) -> list[Any]:
 
 
 def _results_for(field: RowField, height: int) -> _core.ColumnTyper | DeclaredCells:
-    """A validator's own result need not keep the rules for its input, so only the type is asked of it."""
+    """Begins a field's column. Only the type is asked of a validator's result, not the rules for its input."""
     if field.spec is not None:
         keys = field.spec.keys() & {"kind", "has_offset", "is_nullable", "default", "decimal_places"}
         return _core.ColumnTyper({key: field.spec[key] for key in keys}, height)
@@ -134,7 +134,7 @@ def _collect(values: list[Any], field: RowField, results: _core.ColumnTyper | De
 
 
 def _float_column(values: list[Any]) -> _core.Column | None:
-    """JSON has no infinity. `None` if a validator has returned something else than numbers."""
+    """Makes a column without JSON, which has no infinity. `None` if a validator has returned more than numbers."""
     try:
         floats = array.array("d", [math.nan if value is None else value for value in values])
     except (TypeError, OverflowError):

@@ -182,7 +182,7 @@ def _notice_misspelt_options(members: Iterable[str]) -> None:
 
 
 def way_of(value: object, is_from_hub: bool) -> Way:
-    """From what stood for the file in a call. A form's upload is a `file_ref` that holds its content."""
+    """Tells the way by what stood for the file in a call. A form's upload is a `file_ref` that holds its content."""
     if is_from_hub:
         return Way.FILE_ALONE
     if isinstance(value, list):

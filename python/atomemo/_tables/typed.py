@@ -80,8 +80,9 @@ class Typer:
     def apply(
         self, rows: _core.ColumnTable, spelling: Mapping[str, object] | None = None, *, is_lax: bool = False
     ) -> _core.ColumnTable:
-        """Raises `BadParts`. `spelling` has what is known of how the rows' file writes numbers and dates.
+        """Converts and checks the rows. Raises `BadParts`.
 
+        `spelling` has what is known of how the rows' file writes numbers and dates.
         `is_lax` is for cells whose types a file's format or a table library chose, so that no field is strict.
         """
         others: dict[str, Cells] = dict(zip(map(str, rows.names), rows.columns, strict=True))
@@ -119,7 +120,7 @@ class Typer:
         return taken
 
     def _validated(self, given: Mapping[str, Cells], height: int, settings: Mapping[str, object]) -> dict[str, Cells]:
-        """The core converts what it can, so that pydantic need not know how people write numbers and dates."""
+        """Has pydantic check each row, after the core has converted the numbers and dates that people wrote."""
         from .row_by_row import validated
 
         is_lax = settings.get("is_strict") is False

@@ -62,13 +62,14 @@ fn has_negatives(parts: &[Part], reading: Reading) -> bool {
     parts.iter().filter_map(|part| values_of(part, reading)).any(is_negative)
 }
 
-/// Amounts differ in size. Article numbers such as 100.200.300 all have one shape.
+/// Whether the numbers could be codes. Amounts differ in size. Article numbers such as 100.200.300 all have one shape.
 fn could_be_codes(parts: &[Part]) -> bool {
     let met = met_in(parts);
     !met.has(Met::NOT_DOTTED) && Met::LEADING_DIGITS.iter().filter(|digits| met.has(**digits)).count() == 1
 }
 
-/// A year of two digits may be of another century, and 26/04/03 may have its year first.
+/// Whether the years are too uncertain to read. A year of two digits may be of another century, and 26/04/03 may have
+/// its year first.
 fn doubts_short_years(parts: &[Part], order: Order) -> bool {
     const LAST_LIKELY_YEAR: i16 = 2045;
     let mut days = 0u32;
@@ -112,7 +113,7 @@ pub fn proven_mark(columns: &[Vec<Part>], separator: Option<char>) -> Option<Mar
     proofs.next().filter(|first| proofs.all(|other| other == *first))
 }
 
-/// `None` for a column that stays text.
+/// Chooses a column's one reading. Returns `None` for a column that stays text.
 pub fn settle(parts: &[Part], conventions: Conventions) -> Option<Reading> {
     let has_two_meanings = met_in(parts).has(Met::TWO_MEANINGS);
     let needs_proof = match conventions.separator {
@@ -193,7 +194,8 @@ pub fn join_parts(mut parts: Vec<Part>, reading: Reading) -> ArrayRef {
     }
 }
 
-/// `take` gets a part's values and its first row. Most columns are one part by now, which is not copied.
+/// Joins the parts' values. `take` gets a part's values and its first row. Most columns are one part by now, which is
+/// not copied.
 fn joined<T: Clone + Default>(
     parts: Vec<Part>,
     reading: Reading,
@@ -224,7 +226,7 @@ pub fn moments_array(micros: Vec<i64>, present: Option<NullBuffer>, has_time: bo
     Arc::new(TimestampMicrosecondArray::new(micros.into(), present).with_timezone_opt(is_utc.then_some("UTC")))
 }
 
-/// Only where some value needs them, and the years allow.
+/// Makes an array of nanoseconds, only where some value needs them, and the years allow.
 fn in_nanoseconds(
     micros: &[i64],
     extra: &[(usize, u16)],
@@ -241,7 +243,7 @@ fn in_nanoseconds(
     ))
 }
 
-/// A column of strings as dates, if it has exactly one such reading.
+/// Reads a column of strings as dates, if it has exactly one such reading.
 pub fn moments_in(texts: &LargeStringArray, dayfirst: Option<bool>) -> Option<ArrayRef> {
     let cell = |row| if texts.is_null(row) { "" } else { texts.value(row) };
     let starts: Vec<_> = (0..texts.len()).step_by(ROWS_IN_A_PART).collect();

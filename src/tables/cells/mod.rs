@@ -14,7 +14,7 @@ pub use number::{Mark, Number, is_telephone_number, parse_number, plain_digits};
 pub use part::{MAX_INTEGER_AMONG_FLOATS, Part};
 pub use texts::{join_texts, text_array};
 
-/// They mean "missing" among numbers, flags and dates. Among text they are text: NA is also Namibia.
+/// Whether it means "missing" among numbers, flags and dates. Among text it is text: NA is also Namibia.
 pub fn is_gap(text: &str) -> bool {
     matches!(text, "NA" | "N/A" | "n/a" | "#N/A" | "NaN" | "nan" | "NULL" | "null" | "None" | "-" | "--" | "–" | "—")
 }
@@ -31,7 +31,7 @@ pub fn parse_flag(text: &str) -> Option<bool> {
     (text.len() == word.len() && starts_alike && ends_alike).then_some(is_true)
 }
 
-/// `str::trim`, which is slow for the many cells that have nothing to trim.
+/// Trims as `str::trim` does, which is slow for the many cells that have nothing to trim.
 #[inline]
 pub fn trimmed(text: &str) -> &str {
     let is_plain = |byte: Option<&u8>| byte.is_none_or(u8::is_ascii_graphic);

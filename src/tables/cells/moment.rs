@@ -206,7 +206,7 @@ impl Scan<'_> {
         Some(index as i64 + 1)
     }
 
-    /// In nanoseconds.
+    /// Reads a time of day, in nanoseconds.
     #[inline]
     fn clock(&mut self) -> Option<i64> {
         if let [a, b, b':', c, d, b':', e, f, rest @ ..] = self.0
@@ -261,7 +261,7 @@ impl Scan<'_> {
         Some(digits * 10i64.pow(9 - (before - self.0.len()) as u32))
     }
 
-    /// In seconds east of UTC.
+    /// Reads an offset, in seconds east of UTC.
     fn offset(&mut self) -> Option<i64> {
         if self.skip_any(&["Z", " UTC", " GMT"]) {
             return Some(0);
@@ -276,7 +276,7 @@ impl Scan<'_> {
     }
 }
 
-/// As POSIX reads a year of two digits.
+/// Gives a year of two digits its century, as POSIX does.
 fn full_year(short: i64) -> i64 {
     if short < 69 { 2000 + short } else { 1900 + short }
 }

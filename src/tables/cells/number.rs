@@ -115,7 +115,8 @@ pub fn is_telephone_number(text: &str) -> bool {
         && !text.starts_with("+0")
 }
 
-/// A full-width comma may group thousands, but is never a decimal mark: between digits it makes a list.
+/// Turns a full-width character into its ASCII twin. A full-width comma may group thousands, but is never a decimal
+/// mark: between digits it makes a list.
 fn narrow(character: char, mark: Mark) -> char {
     match character {
         '０'..='９' => char::from(b'0' + (u32::from(character) - u32::from('０')) as u8),

@@ -32,7 +32,7 @@ pub enum Values {
 }
 
 impl Values {
-    /// `rows` is how many it is expected to hold in the end.
+    /// Appends values of the same kind. `rows` is how many it is expected to hold in the end.
     fn append(&mut self, more: Self, rows: usize) {
         match (self, more) {
             (Self::Integers(own), Self::Integers(more)) => append(own, &more, rows),
@@ -47,7 +47,7 @@ impl Values {
     }
 }
 
-/// Room for the whole column is taken at once, so that it is not copied again and again as it grows.
+/// Appends values. Room for the whole column is taken at once, so that it is not copied again and again as it grows.
 pub(super) fn append<T: Copy>(own: &mut Vec<T>, more: &[T], expected_len: usize) {
     if own.capacity() < own.len() + more.len() {
         own.reserve((expected_len + expected_len / 8).saturating_sub(own.len()));
@@ -133,7 +133,7 @@ impl Part {
         part
     }
 
-    /// For a format that has numbers and flags of its own, but no dates.
+    /// Reads a stretch only as moments, for a format that has numbers and flags of its own, but no dates.
     pub fn read_moments<'a>(cells: impl Column<'a>) -> Self {
         let mut part = Self::begin(cells.clone());
         part.try_moments(cells);
@@ -329,7 +329,7 @@ fn add_simple_floats<'a>(floats: &mut Vec<f64>, cells: &mut impl Column<'a>, mar
     None
 }
 
-/// The gaps are in ascending order.
+/// Makes the mask of the rows that are no gaps. The gaps are in ascending order.
 fn present_but_for(gaps: &[usize], len: usize) -> NullBufferBuilder {
     let mut present = NullBufferBuilder::new(len);
     for gap in gaps {

@@ -144,7 +144,8 @@ impl Body<'_> {
         Ok((Table { height, names: distinct_names(&titles), columns, decimal, ..Table::default() }, account))
     }
 
-    /// A column may turn out to be text only after its earlier pieces were read as something else.
+    /// Reads the wanted columns again, as text. A column may turn out to be text only after its earlier pieces were
+    /// read as something else.
     fn add_missing_texts(
         &self,
         pieces: &[Range<usize>],

@@ -2,7 +2,7 @@
 
 use memchr::{memchr_iter, memchr2_iter, memmem};
 
-/// A line ends with `\n`, `\r\n` or `\r`.
+/// Counts the ends of lines: `\n`, `\r\n` or `\r`.
 pub fn count_line_ends(text: &[u8]) -> usize {
     let returns = memchr_iter(b'\r', text).count();
     let pairs = if returns == 0 { 0 } else { memmem::find_iter(text, b"\r\n").count() };
@@ -21,7 +21,8 @@ impl<'a> LineCounter<'a> {
         Self { text, counted_to: 0, ends: ends_above }
     }
 
-    /// The places must come in ascending order, and none may be inside a `\r\n`.
+    /// Counts the line ends before this place. The places must come in ascending order, and none may be inside a
+    /// `\r\n`.
     pub fn ends_before(&mut self, at: usize) -> usize {
         self.ends += count_line_ends(&self.text[self.counted_to..at]);
         self.counted_to = at;
@@ -53,7 +54,7 @@ pub fn is_row_count(line: &[u8]) -> bool {
             .any(|end| words[digits..].starts_with(end))
 }
 
-/// Each line that is not empty, with its number counted from 1.
+/// Gives each line that is not empty, with its number counted from 1.
 pub fn numbered_lines(text: &[u8]) -> impl Iterator<Item = (usize, &[u8])> {
     let mut start = 0;
     let ends = memchr2_iter(b'\n', b'\r', text).filter(|at| !text[..=*at].ends_with(b"\r\n")).chain([text.len()]);

@@ -92,7 +92,8 @@ pub fn read(text: &[u8], page: Page, options: &Options) -> Read<Table> {
     Ok(table)
 }
 
-/// Quotes may first show their ways far below the sample.
+/// Reads the body, with other rules for quotes if one stays open. Quotes may first show their ways far below the
+/// sample.
 fn read_in_any_quoting(body: Body, has_quoted_cells: bool) -> Result<(Table, Account), BodyError> {
     let mut outcome = body.read();
     let with_backslashes = Dialect { escapes_with_backslash: true, ..body.dialect };
@@ -116,7 +117,7 @@ fn touches(rows: &RangeInclusive<usize>, row: usize) -> bool {
     row + 1 == *rows.start() || row == rows.end() + 1
 }
 
-/// A line of these alone is an empty row.
+/// Whether a line of this character alone is an empty row.
 fn is_filler(character: char, dialect: Dialect) -> bool {
     character.is_whitespace() || character == '"' || dialect.separator == Separator::Mark(character)
 }
@@ -142,7 +143,7 @@ fn open_quote(row: usize) -> Unreadable {
     ))
 }
 
-/// Excel's own convention: a first line such as `sep=;`.
+/// Reads a first line such as `sep=;`, which is Excel's own convention.
 fn declared_separator(text: &[u8]) -> Option<char> {
     match text.strip_prefix(b"\"").unwrap_or(text).strip_prefix(b"sep=")? {
         [mark, b'\r' | b'\n', ..] | [mark, b'"', b'\r' | b'\n', ..] if mark.is_ascii() => Some(char::from(*mark)),

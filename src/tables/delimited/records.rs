@@ -242,7 +242,8 @@ impl<'a> Records<'a> {
         Some(at)
     }
 
-    /// Within one line nothing can be swallowed: `"say "hi" now"` is quoted, and `"Great" start` is bare.
+    /// Reads a cell whose writer did not escape its quotes. Within one line nothing can be swallowed: `"say "hi" now"`
+    /// is quoted, and `"Great" start` is bare.
     #[cold]
     fn carelessly_quoted(&self, opening: usize, stray: usize) -> Result<Option<(Span, usize)>, OpenQuote> {
         let quote = self.text[opening];

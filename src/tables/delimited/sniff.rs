@@ -116,7 +116,7 @@ impl<'a> Head<'a> {
         dialects
     }
 
-    /// `is_header_first` says that no title can stand above the table.
+    /// Chooses the dialect that suits the file's start. `is_header_first` says that no title can stand above the table.
     pub fn best_dialect(&self, given: Option<char>, is_header_first: bool) -> Trial {
         let occurs = |(separator, _): &(Separator, f64)| match separator {
             Separator::Mark(mark) => self.text.contains(*mark),
@@ -152,7 +152,8 @@ impl<'a> Head<'a> {
 }
 
 impl Trial {
-    /// Without comments, unless there is nothing else, and without lines of one cell that an empty line sets apart at the end.
+    /// Returns the rows without comments, unless there is nothing else, and without lines of one cell that an empty
+    /// line sets apart at the end.
     fn rows(&self) -> Vec<&Row> {
         let mut rows: Vec<_> = self.sample.rows.iter().filter(|row| !row.is_comment()).collect();
         if let Some(last_wide) = rows.iter().rposition(|row| row.cells.len() > 1).filter(|last| *last > 0)

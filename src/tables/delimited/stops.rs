@@ -38,7 +38,8 @@ impl Stops {
     }
 }
 
-/// The compiler turns the comparisons into vector instructions. The product gathers eight bytes of 0 or 1 into one.
+/// Sets a bit for each stop in the block. The compiler turns the comparisons into vector instructions. The product
+/// gathers eight bytes of 0 or 1 into one.
 #[inline]
 fn bits_of(block: &[u8; BLOCK], separator: u8) -> u64 {
     let mut flags = [0; BLOCK];

@@ -35,7 +35,8 @@ impl Body<'_> {
         end
     }
 
-    /// Comments and rules are not in the tail, but may stand among the footer's rows.
+    /// Enters the comments and rules from here on. Comments and rules are not in the tail, but may stand among the
+    /// footer's rows.
     fn enter_skipped(&self, from: usize, account: &mut Account) {
         let text = &self.text[from..];
         let mut lines = LineCounter::new(self.text, self.lines_above);

@@ -21,7 +21,7 @@ const SHORT_ANSWERS: &str = "男女是否有无对错高中低";
 /// From this many bytes outside ASCII, chardetng's answer counts by itself.
 const ENOUGH_BYTES: usize = 16;
 
-/// The error has the pages that are about as likely as each other.
+/// Guesses a file's code page. The error has the pages that are about as likely as each other.
 pub fn code_page(content: &[u8]) -> Result<Page, Vec<Page>> {
     let sample = foreign_words(content);
     let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
@@ -111,7 +111,8 @@ fn common_share(encoding: &'static Encoding, sample: &[u8]) -> f64 {
     if encoding == EUC_JP && !has_kana { 0.0 } else { common as f64 / f64::from(all.max(1)) }
 }
 
-/// Cyrillic, Greek, Hebrew, Arabic or Thai. Among few words, each must be capitalised as words are.
+/// Whether the sample is Cyrillic, Greek, Hebrew, Arabic or Thai. Among few words, each must be capitalised as words
+/// are.
 fn is_other_alphabet(encoding: &'static Encoding, sample: &[u8], is_sure: bool) -> bool {
     let text = encoding.decode_without_bom_handling(sample).0;
     let foreign = || text.chars().filter(|each| !each.is_ascii());

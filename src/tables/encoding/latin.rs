@@ -40,7 +40,7 @@ struct Candidate {
     is_one_language: bool,
 }
 
-/// `None` if no Latin page makes words of the sample.
+/// Chooses among the pages for Latin letters. Returns `None` if no Latin page makes words of the sample.
 pub fn best_page(sample: &[u8], detected: Page) -> Option<Result<Page, Vec<Page>>> {
     let pages = [WINDOWS_1252, WINDOWS_1250, WINDOWS_1254, WINDOWS_1257, ISO_8859_2, MACINTOSH].map(Page::Web);
     let mut candidates: Vec<Candidate> = Vec::new();

@@ -22,8 +22,8 @@ pub struct Text<'a> {
     pub encoding: &'static str,
 }
 
-/// Valid Unicode wins over a named encoding, which is for files that cannot speak for themselves.
-/// `None` stands for such a file.
+/// Finds a file's encoding, and gives its text. Valid Unicode wins over a named encoding, which is for files that
+/// cannot speak for themselves. Returns `None` stands for such a file.
 pub fn decode(content: &[u8], has_encoding: bool) -> Read<Option<Text<'_>>> {
     let is_plain = |stretch: &[u8]| simdutf8::compat::from_utf8(stretch).is_ok() && !has_zeros(stretch);
     // Nearly every file is UTF-8 with no zero byte, which one pass on every core shows.
@@ -53,7 +53,8 @@ fn has_zeros(bytes: &[u8]) -> bool {
     parallel::map_stretches(bytes, |stretch| memchr::memchr(0, stretch).is_some()).contains(&true)
 }
 
-/// Databases export an unset character as one zero byte. A run of them is damage, and many control bytes are no text.
+/// Whether bytes with a zero among them are no text. Databases export an unset character as one zero byte. A run of
+/// them is damage, and many control bytes are no text.
 fn is_binary(bytes: &[u8]) -> bool {
     let controls = bytes.iter().filter(|byte| byte.is_ascii_control() && !byte.is_ascii_whitespace()).count();
     controls * 100 > bytes.len() || memchr::memmem::find(bytes, b"\0\0").is_some()

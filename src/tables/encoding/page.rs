@@ -22,7 +22,7 @@ impl Page {
         }
     }
 
-    /// As `encoding=` takes it.
+    /// Returns its name as `encoding=` takes it.
     pub fn name(self) -> &'static str {
         match self {
             Self::Utf8 => "utf-8",

@@ -169,7 +169,7 @@ impl Builder {
         }
     }
 
-    /// `None` if no one type holds the values.
+    /// Returns the column. Returns `None` if no one type holds the values.
     pub fn finish(mut self, height: usize) -> Option<ArrayRef> {
         self.pad_to(height);
         let nulls = self.present.finish();

@@ -27,7 +27,7 @@ impl From<JiterError> for RowsError {
 }
 
 impl RowsError {
-    /// For a fault in a slice that starts at this place of the whole text.
+    /// Moves an error from a slice to the whole text, in which the slice starts at this place.
     pub fn moved_by(mut self, offset: usize) -> Self {
         if let Self::Json(error) = &mut self {
             error.index += offset;
@@ -60,7 +60,7 @@ impl Columns {
         self.height * self.width()
     }
 
-    /// The reader is at an array. It is read to its end even if an item is no object.
+    /// Reads a list of row objects. The reader is at an array. It is read to its end even if an item is no object.
     pub fn read_rows(&mut self, reader: &mut Jiter) -> Result<(), RowsError> {
         let mut stray = None;
         let mut item = reader.next_array()?;
@@ -95,7 +95,7 @@ impl Columns {
         self.check_size()
     }
 
-    /// A line of JSON Lines.
+    /// Reads a line of JSON Lines.
     pub(super) fn read_line(&mut self, line: &[u8]) -> Result<(), RowsError> {
         if !self.has_odd_names && self.read_usual_line(line)? {
             self.height += 1;
@@ -106,8 +106,9 @@ impl Columns {
         Ok(reader.finish()?)
     }
 
-    /// Nearly every line has the known keys in their order, which need only be compared. If this one has not, it
-    /// returns false. The line can then be read again, since a column passes over a second value for its last row.
+    /// Reads a line the quick way. Nearly every line has the known keys in their order, which need only be compared. If
+    /// this one has not, it returns false. The line can then be read again, since a column passes over a second value
+    /// for its last row.
     fn read_usual_line(&mut self, line: &[u8]) -> Result<bool, RowsError> {
         let mut rest = line;
         let mut opening = b'{';
@@ -126,7 +127,7 @@ impl Columns {
         known.or_else(|| (!self.is_closed).then(|| self.builders.insert_full(name.into(), Builder::typed()).0))
     }
 
-    /// A column's rows must come in ascending order.
+    /// Adds the reader's next value to a column. A column's rows must come in ascending order.
     #[inline]
     pub(super) fn read_cell(&mut self, column: Option<usize>, row: usize, reader: &mut Jiter) -> Result<(), RowsError> {
         self.height = self.height.max(row + 1);
@@ -151,7 +152,8 @@ fn after_key<'a>(text: &'a [u8], opening: u8, name: &str) -> Option<&'a [u8]> {
     key.strip_prefix(name.as_bytes())?.strip_prefix(b"\":").map(without_space)
 }
 
-/// `reread` reads the stretch with this index again, for the columns that no one type holds.
+/// Joins the stretches into a table. `reread` reads the stretch with this index again, for the columns that no one type
+/// holds.
 pub fn join(
     parts: Vec<Columns>,
     reread: impl Fn(usize, &mut Columns) -> Result<(), RowsError> + Sync,

@@ -28,7 +28,7 @@ pub fn most_cells(json_bytes: usize, limit: usize) -> usize {
     (CELLS_FOR_A_BYTE * json_bytes).max(CELLS_ALWAYS_ALLOWED).min(limit)
 }
 
-/// A CSV may also start with a bracket, as in `[1] name,[2] qty`.
+/// Whether a file that starts so is JSON. A CSV may also start with a bracket, as in `[1] name,[2] qty`.
 pub fn looks_like_json(mut head: &[u8]) -> bool {
     while head.starts_with(b"//") {
         head = head[memchr(b'\n', head).unwrap_or(head.len())..].trim_ascii_start();
@@ -136,7 +136,7 @@ fn refusal(fault: RowsError, text: &[u8], max_cells: usize, options: &Options) -
     })
 }
 
-/// Python writes NaN and Infinity, which JSON lacks.
+/// Puts null for NaN and Infinity, which Python writes and JSON lacks.
 fn without_non_finite(text: &[u8]) -> Cow<'_, [u8]> {
     const WORDS: [&[u8]; 3] = [b"NaN", b"-Infinity", b"Infinity"];
     if memmem::find(text, WORDS[0]).is_none() && memmem::find(text, WORDS[2]).is_none() {

@@ -136,7 +136,7 @@ pub fn read_document(text: &[u8], max_cells: usize) -> Result<Table, RowsError> 
     )
 }
 
-/// As `jq` prints objects: each over several lines, with nothing between them.
+/// Reads objects as `jq` prints them: each over several lines, with nothing between them.
 fn one_after_another(whole: Slice, max_cells: usize) -> Result<Table, RowsError> {
     table_by(max_cells, |columns| {
         let mut reader = Jiter::new(whole.text);
@@ -166,7 +166,7 @@ fn records(list: Slice, max_cells: usize) -> Result<Table, RowsError> {
     })
 }
 
-/// `None` if the object is one record.
+/// Reads the table that an object holds. Returns `None` if the object is one record.
 fn from_object(object: Slice, max_cells: usize, depth: usize) -> Result<Option<Table>, RowsError> {
     let members = object.members()?;
     let names = ["columns", "fields", "headers", "header"]

@@ -25,7 +25,7 @@ pub enum Reason {
 }
 
 impl Reason {
-    /// It completes "left out as".
+    /// Returns the words that complete "left out as".
     fn wording(self) -> &'static str {
         match self {
             Self::AboveTable => "text above the table",
@@ -57,7 +57,7 @@ pub struct Account {
 }
 
 impl Account {
-    /// The rows of one reason must come in ascending order.
+    /// Enters rows that were left out. The rows of one reason must come in ascending order.
     pub fn leave_out(&mut self, rows: RangeInclusive<usize>, reason: Reason, text: impl FnOnce() -> String) {
         let begin = || Entry { ranges: Vec::new(), unlisted: 0, excerpt: excerpt_of(&text()) };
         self.entries.entry(reason).or_insert_with(begin).add(rows);
@@ -104,7 +104,7 @@ impl Entry {
         }
     }
 
-    /// Such as "Row 3 was" and "Rows 1 to 4, 7 and 9 were".
+    /// Begins a notice, such as "Row 3 was" and "Rows 1 to 4, 7 and 9 were".
     fn subject(&self) -> String {
         let spelt = |rows: &RangeInclusive<usize>| match (rows.start(), rows.end()) {
             (first, last) if first == last => first.to_string(),

@@ -9,7 +9,7 @@ pub const NEVER: i32 = -100;
 #[derive(Clone, Copy, Debug)]
 pub struct Verdict(i32);
 
-/// `prior` is what is believed before any clue.
+/// Adds up the clues that hold. `prior` is what is believed before any clue.
 pub fn weigh(prior: i32, clues: &[Clue]) -> Verdict {
     Verdict(prior + clues.iter().filter(|(_, holds)| *holds).map(|(weight, _)| weight).sum::<i32>())
 }

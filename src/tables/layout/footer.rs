@@ -31,7 +31,7 @@ pub struct Footer {
     subtotal: Option<usize>,
 }
 
-/// `add_up` adds all records of the table that lie above the given place.
+/// Finds the footer among the last rows. `add_up` adds all records of the table that lie above the given place.
 pub fn find(tail: &Tail, shape: &Shape, add_up: impl Fn(usize, &mut Sums)) -> Footer {
     let rows = &tail.rows[..];
     let notes_start = (1..rows.len()).find(|start| are_notes(rows, *start, shape)).unwrap_or(rows.len());
@@ -87,7 +87,8 @@ fn is_nearly_a_note(note: &Note) -> bool {
     weights::is_note(note).is_close() || note.is_labelled_oddly()
 }
 
-/// Adding up a large table takes another pass over it, which the last rows nearly always rule out.
+/// Whether a row could hold the table's sums. Adding up a large table takes another pass over it, which the last rows
+/// nearly always rule out.
 fn may_hold_sums(tail: &Tail, place: usize) -> bool {
     if tail.is_whole_table {
         return true;

@@ -21,7 +21,8 @@ pub fn titles(header: &[&Row]) -> Vec<String> {
     titles
 }
 
-/// Each title comes with its place. A second "price" becomes "price_2", so that neither is lost.
+/// Gives each column a name of its own. Each title comes with its place. A second "price" becomes "price_2", so that
+/// neither is lost.
 pub fn distinct_names(titles: &[(usize, &str)]) -> Vec<String> {
     let written: HashSet<_> = titles.iter().map(|(_, title)| *title).collect();
     let mut taken = HashSet::new();

@@ -24,7 +24,8 @@ impl Note<'_> {
         self.row.count() == 1 && self.shape.least_filled > 1
     }
 
-    /// In a text file, records have the separators of their empty cells too.
+    /// Whether it has fewer separators than the records. In a text file, records have the separators of their empty
+    /// cells too.
     pub fn lacks_separators(&self) -> bool {
         self.records.iter().all(|record| self.row.cells.len() < record.cells.len())
     }
@@ -33,7 +34,7 @@ impl Note<'_> {
         self.footer.iter().chain([self.row]).any(|row| row.follows_blank)
     }
 
-    /// It follows a note, or is the heading of some.
+    /// Whether it follows a note, or is the heading of some.
     pub fn stands_among_notes(&self) -> bool {
         let is_plain_note = |row: &Row| row.texts().next().is_some_and(|text| opens_a_note(text) || is_sentence(text));
         !self.footer.is_empty() || self.below.iter().any(is_plain_note)
@@ -49,7 +50,8 @@ impl Note<'_> {
         is_wider && self.row.count() > 1 && self.row.is_all_words()
     }
 
-    /// As in `Closing balance | | 20`: it has a value, but a label in place of a date or a number.
+    /// Whether it has a label where records have none. As in `Closing balance | | 20`: it has a value, but a label in
+    /// place of a date or a number.
     pub fn is_labelled_oddly(&self) -> bool {
         self.has_words_in_a_typed_column() && (self.fills_fewer_cells() || self.is_set_apart())
     }
@@ -62,7 +64,7 @@ impl Note<'_> {
         self.row.filled().any(|(column, cell)| cell.kind.is_typed() && cell.fits(self.shape.kind(column)))
     }
 
-    /// It has a sentence in a column whose records have none.
+    /// Whether it has a sentence in a column whose records have none.
     pub fn is_a_sentence(&self) -> bool {
         let is_usual_in = |column| self.records.iter().any(|record| is_sentence(record.text(column)));
         self.row.filled().any(|(column, cell)| is_sentence(&cell.text) && !is_usual_in(column))

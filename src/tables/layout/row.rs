@@ -97,7 +97,7 @@ pub struct Row {
 }
 
 impl Row {
-    /// `None` if all cells are empty. `above` is the nearest row that is not.
+    /// Makes a row of cells. Returns `None` if all cells are empty. `above` is the nearest row that is not.
     pub fn new(number: usize, last_number: usize, cells: Vec<Seen>, above: Option<&Self>) -> Option<Self> {
         let count = cells.iter().filter(|cell| cell.kind != Kind::Empty).count();
         let follows_blank = above.is_some_and(|above| above.last_number + 1 < number);
@@ -125,7 +125,7 @@ impl Row {
         self.filled().all(|(_, cell)| cell.kind == Kind::Word)
     }
 
-    /// As in `Account: | 1234`.
+    /// Whether its first cell is a label, as in `Account: | 1234`.
     pub fn starts_with_a_label(&self) -> bool {
         self.texts().next().is_some_and(|text| text.ends_with([':', '：']))
     }
@@ -136,7 +136,7 @@ impl Row {
         !self.starts_with_a_label() && names.len() * 2 >= self.count.min(JUDGED_NAMES)
     }
 
-    /// Its width without the empty cells at its end.
+    /// Returns its width without the empty cells at its end.
     pub fn extent(&self) -> usize {
         self.cells.iter().rposition(|cell| cell.kind != Kind::Empty).map_or(0, |last| last + 1)
     }
@@ -177,7 +177,8 @@ pub fn first_block(rows: &[Row]) -> &[Row] {
     &rows[..rows.len().min(unbroken + 1)]
 }
 
-/// For each column, the kind of nearly all its values; `Word` if there is none, and `Empty` if it has no value.
+/// Returns, for each column, the kind of nearly all its values; `Word` if there is none, and `Empty` if it has no
+/// value.
 pub fn kinds_of_columns(rows: &[Row]) -> Vec<Kind> {
     let width = rows.iter().map(Row::extent).max().unwrap_or(0);
     let kind_of = |column: usize| {

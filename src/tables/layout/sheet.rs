@@ -53,7 +53,7 @@ impl SheetSample<'_> {
         self.rows[self.top].has_usual_names() && !self.is_named_as_notes() && !self.has_one_row()
     }
 
-    /// As a list of sentences under `Comment` has.
+    /// Whether it has one column with a name, as a list of sentences under `Comment` has.
     pub fn has_one_named_column(&self) -> bool {
         let is_name = |text: &str| is_header_word(text) && !names_notes(text);
         self.rows.iter().all(|row| row.count() == 1) && self.has_usual_names() && self.rows[0].texts().all(is_name)

@@ -9,7 +9,7 @@ const MARKS: [Mark; 2] = [Mark::Point, Mark::Comma];
 const TELLING_TERMS: usize = 3;
 const TELLING_SUM: f64 = 20.0;
 
-/// A label stands left of all numbers but for a row's own, and beside at least one.
+/// Finds a row's label. A label stands left of all numbers but for a row's own, and beside at least one.
 fn label_of(row: &Row) -> Option<&str> {
     let (column, cell) = row.filled().find(|(_, cell)| cell.kind == Kind::Word)?;
     let amounts = || row.filled().filter(|(_, cell)| is_amount(cell));
@@ -25,7 +25,8 @@ pub fn is_labelled_as_summary(row: &Row) -> bool {
     label_of(row).is_some_and(labels_a_summary)
 }
 
-/// It has no gap, and says more than a total need: a longer name, a day, or other words.
+/// Whether a row that is labelled as a total could be a record. It has no gap, and says more than a total need: a
+/// longer name, a day, or other words.
 pub fn could_be_a_record(row: &Row, above: &Row) -> bool {
     let says_more = |cell: &Seen| match cell.kind {
         Kind::Word => !is_amount(cell) && !is_bare_total(&cell.text),
@@ -122,8 +123,9 @@ impl Sums {
         }
     }
 
-    /// Beside a label one sum is enough, since other columns may hold means or rates. In a row that could be a record,
-    /// it must be no likely accident, or else most columns must add up, and at least two.
+    /// Whether the sums confirm a total's label. Beside a label one sum is enough, since other columns may hold means
+    /// or rates. In a row that could be a record, it must be no likely accident, or else most columns must add up, and
+    /// at least two.
     pub fn bear_out_a_label(&self, could_be_a_record: bool) -> bool {
         let agrees = Sum::agrees_as_an_amount;
         if !could_be_a_record {
@@ -142,13 +144,14 @@ impl Sums {
         passed * 2 > columns
     }
 
-    /// Without a label, most columns must add up, and not as 1 and 2 add up to 3.
+    /// Whether the sums alone suggest a total. Without a label, most columns must add up, and not as 1 and 2 add up to
+    /// 3.
     pub fn speak_for_themselves(&self) -> bool {
         let is_telling = |sum: &Sum| sum.agrees() && sum.terms >= 2 && !sum.counts_rows && sum.stated.value != 0.0;
         self.holds_for_most_columns(is_telling)
     }
 
-    /// After only the last few records: whether the others could still make up the rest.
+    /// Whether, after only the last few records, the others could still make up the rest.
     pub fn are_within_reach(&self) -> bool {
         self.holds_for_most_columns(|sum| sum.terms >= 2 && sum.found.abs() * 0.99 <= sum.stated.value.abs())
     }

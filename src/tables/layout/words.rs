@@ -59,7 +59,7 @@ pub fn labels_a_total(text: &str) -> bool {
     has_word_of(TOTALS, text)
 }
 
-/// It says nothing else, as `Grand total:` does and `Total Recall` does not.
+/// Whether it names a total and says nothing else, as `Grand total:` does and `Total Recall` does not.
 pub fn is_bare_total(text: &str) -> bool {
     let lower = text.to_lowercase();
     let mut words = lower.split(|each: char| !each.is_alphanumeric()).filter(|word| !word.is_empty());
@@ -96,7 +96,7 @@ pub fn names_notes(sheet: &str) -> bool {
     has_word_of(NOTE_SHEETS, sheet)
 }
 
-/// As in `Source: ...`, `* estimated` and `Exported on ...`.
+/// Whether it starts like a note, as in `Source: ...`, `* estimated` and `Exported on ...`.
 pub fn opens_a_note(text: &str) -> bool {
     let lower = text.to_lowercase();
     let has_label = lower.split_once([':', '：']).is_some_and(|(label, rest)| {
@@ -105,13 +105,13 @@ pub fn opens_a_note(text: &str) -> bool {
     has_label || NOTE_OPENINGS.split('|').any(|opening| lower.starts_with(opening))
 }
 
-/// As in `kg`, `m/s` and `[anything]`.
+/// Whether it is a unit, as in `kg`, `m/s` and `[anything]`.
 pub fn is_unit(text: &str) -> bool {
     let is_bracketed = text.starts_with(['(', '[', '（']) && text.ends_with([')', ']', '）']);
     is_bracketed || text.to_lowercase().split('/').all(|part| is_among(UNITS, part))
 }
 
-/// It stands where a value is missing, so it says nothing of its column's kind.
+/// Whether it stands where a value is missing, so it says nothing of its column's kind.
 pub fn is_placeholder(text: &str) -> bool {
     text.len() <= 4 && PLACEHOLDERS.split('|').any(|word| word.eq_ignore_ascii_case(text))
 }

@@ -88,7 +88,7 @@ impl Builder {
         Ok(())
     }
 
-    /// A column that may hold null always has a mask, so that its type never varies.
+    /// Returns the column. A column that may hold null always has a mask, so that its type never varies.
     pub fn finish(mut self, field: &Field, faults: &mut Faults) -> Cells {
         let height = self.height();
         let present = self.present.finish().or_else(|| field.is_nullable.then(|| NullBuffer::new_valid(height)));

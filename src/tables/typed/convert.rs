@@ -45,7 +45,7 @@ impl Typed<'_> {
         }
     }
 
-    /// As pydantic compares: two moments go by their clocks, unless both have an offset.
+    /// Compares two values as pydantic compares: two moments go by their clocks, unless both have an offset.
     pub fn compare(&self, other: &Typed) -> Option<Ordering> {
         Some(match (self, other) {
             (Self::Text(own), Typed::Text(other)) => own.cmp(other),
@@ -61,7 +61,7 @@ impl Typed<'_> {
     }
 }
 
-/// The error says what was expected.
+/// Converts a cell to this kind. The error says what was expected.
 pub fn convert<'a>(value: Value<'a>, kind: Kind, spelling: &Spelling) -> Result<Typed<'a>, String> {
     let converted = match (kind, value) {
         (_, Value::Null | Value::Nested) => None,

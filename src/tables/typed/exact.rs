@@ -54,7 +54,7 @@ impl Exact {
         }
     }
 
-    /// `None` if the two are too far apart to tell.
+    /// Whether the step divides it. Returns `None` if the two are too far apart to tell.
     pub fn is_multiple_of(self, step: Self) -> Option<bool> {
         let places = self.places.max(step.places);
         Some(self.digits_at(places)?.checked_rem(step.digits_at(places)?)? == 0)

@@ -35,12 +35,13 @@ pub struct Typer {
 }
 
 impl Typer {
-    /// `height` is how many cells will come. The error is the field's own fault.
+    /// Begins a field's column. `height` is how many cells will come. The error is the field's own fault.
     pub fn new(field: Field, height: usize) -> Result<Self, String> {
         Ok(Self { column: Builder::new(&field, height), rules: Rules::of(field)?, faults: Faults::default() })
     }
 
-    /// Each piece's spelling is judged by itself, so cells that people wrote must come in one.
+    /// Converts and checks more cells. Each piece's spelling is judged by itself, so cells that people wrote must come
+    /// in one.
     pub fn add(&mut self, source: &Source) -> Result<(), String> {
         let Self { rules, column, faults } = self;
         let spelling = Spelling::of(source, &rules.field)?;
@@ -61,7 +62,7 @@ impl Typer {
     }
 }
 
-/// `None` is a gap. `is_absent` says that the table lacks the whole column.
+/// Converts and checks one cell. `None` is a gap. `is_absent` says that the table lacks the whole column.
 fn cell_of<'a>(
     value: Value<'a>,
     rules: &Rules,

@@ -27,7 +27,7 @@ pub struct Clocked {
 }
 
 impl Clocked {
-    /// In UTC, if it has an offset.
+    /// Returns its microseconds since 1970, in UTC if it has an offset.
     pub fn micros(self) -> i64 {
         self.local - self.offset.unwrap_or(0)
     }
@@ -79,7 +79,7 @@ pub fn is_milliseconds(digits: &str) -> bool {
     digits.parse().is_ok_and(|number: f64| number.abs() > MOST_SECONDS) && with_dividers(digits).is_none()
 }
 
-/// For a date and time that has an offset.
+/// Cuts the offset from a date and time that has one.
 pub fn without_offset(text: &str) -> &str {
     let named = ["Z", " UTC", " GMT"].iter().find_map(|name| text.strip_suffix(name));
     named.or_else(|| Some(text.rsplit_once(['+', '-'])?.0.trim_end())).unwrap_or(text)

@@ -27,13 +27,14 @@ pub fn typed(name: &str, mut cells: Vec<Cell>, options: &Options) -> Cells {
     }
 }
 
-/// A column of times or of durations alone has a type in every library.
+/// Whether the cells are of several kinds. A column of times or of durations alone has a type in every library.
 fn has_several_kinds(cells: &[Cell]) -> bool {
     let mut kinds = cells.iter().filter(|cell| **cell != Cell::Empty).map(std::mem::discriminant);
     kinds.next().is_some_and(|first| kinds.any(|kind| kind != first))
 }
 
-/// A workbook knows its types: a column of text stays one, even if it has only digits.
+/// Makes an array, if one type holds all cells. A workbook knows its types: a column of text stays one, even if it has
+/// only digits.
 fn as_one_type(cells: &[Cell], may_be_dates: bool, dayfirst: Option<bool>) -> Option<ArrayRef> {
     if cells.iter().all(|cell| *cell == Cell::Empty) {
         return Some(Arc::new(NullArray::new(cells.len())));

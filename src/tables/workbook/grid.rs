@@ -37,7 +37,7 @@ impl Grid {
         }
     }
 
-    /// Of the rows from this one on.
+    /// Finds the columns of the rows from this one on.
     pub fn frame(&self, first_row: usize) -> Frame {
         let columns = || self.rows.range(first_row..).flat_map(|(_, cells)| cells).map(|(column, _)| *column as usize);
         let first_column = columns().min().unwrap_or(0);

@@ -22,7 +22,7 @@ pub fn convert_typed_numbers(cells: &mut [Cell], given_mark: Option<Mark>) {
     }
 }
 
-/// Each text's row and value, or `None` if one of them is no number.
+/// Returns each text's row and value, or `None` if one of them is no number.
 fn texts_as_numbers(cells: &[Cell], mark: Mark) -> Option<Vec<(usize, Cell)>> {
     let mut numbers = Vec::new();
     for (row, cell) in cells.iter().enumerate() {

@@ -142,7 +142,7 @@ fn cell_of(value: Data) -> Cell {
     }
 }
 
-/// Excel counts days, to about a millisecond.
+/// Reads a cell that is formatted as a date, a time or a duration. Excel counts days, to about a millisecond.
 fn from_serial(serial: ExcelDateTime) -> Option<Cell> {
     let days = Some(serial.as_f64()).filter(|days| days.abs() < 3e6)?;
     let micros = (days * 86_400_000.0).round() as i64 * 1000;

@@ -41,7 +41,8 @@ pub fn check(content: &[u8], options: &Options, count_bytes: CountBytes) -> Read
     check_open_document(&xml, options.max_cells)
 }
 
-/// OpenDocument repeats a row or a cell by a number, and calamine allocates the whole rectangle that is used.
+/// Refuses an OpenDocument sheet of too many cells. OpenDocument repeats a row or a cell by a number, and calamine
+/// allocates the whole rectangle that is used.
 fn check_open_document(xml: &[u8], max_cells: usize) -> Read<()> {
     static TAG: LazyLock<Regex> = LazyLock::new(|| {
         Regex::new(r"(?-u)<table:(?:table|table-row|(?:covered-)?table-cell)[\s/>][^<]*").expect("a valid pattern")

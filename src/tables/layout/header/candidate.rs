@@ -42,7 +42,7 @@ impl<'a> Candidate<'a> {
         weights::is_header(self).is_yes()
     }
 
-    /// It is a header, and typed columns show that.
+    /// Whether it is a header, and typed columns show that.
     pub fn stands_out(&self) -> bool {
         self.contrasts + self.echoes.len() >= 1 && self.is_header()
     }
@@ -83,7 +83,7 @@ impl<'a> Candidate<'a> {
         self.echoes.len() > self.contrasts
     }
 
-    /// It has `NA` or the like over a typed column, and no name over any.
+    /// Whether it has `NA` or the like over a typed column, and no name over any.
     pub fn has_a_gap_over_values(&self) -> bool {
         let is_over_typed = |column: usize| self.kinds.get(column).is_some_and(|kind| kind.is_typed());
         self.contrasts == 0 && self.row.filled().any(|(column, cell)| cell.kind == Kind::Gap && is_over_typed(column))
@@ -101,7 +101,7 @@ impl<'a> Candidate<'a> {
         self.below.len() >= 2 && !is_repeated && self.row.filled().filter(is_like).count() * 2 >= self.row.count()
     }
 
-    /// Its words are all in lower case, or all in capitals, and those below are not.
+    /// Whether its words are all in lower case, or all in capitals, and those below are not.
     pub fn has_a_case_of_its_own(&self) -> bool {
         let lacks = |row: &Row, case: fn(char) -> bool| row.texts().all(|text| !text.contains(case));
         let is_own = |case| lacks(self.row, case) && !self.below.iter().any(|row| lacks(row, case));

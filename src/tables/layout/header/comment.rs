@@ -23,7 +23,7 @@ impl<'a> Comment<'a> {
         differs || self.row.count() * 2 <= self.next.count()
     }
 
-    /// `# of items` is a name.
+    /// Whether the text after its `#` starts as a comment does. `# of items` is a name.
     pub fn starts_like_prose(&self) -> bool {
         let text = self.row.text(0);
         (text.starts_with("# ") && !text.starts_with("# of")) || (text == "#" && self.row.count() == 1)

@@ -82,7 +82,7 @@ impl<'a> Description<'a> {
         self.typed.len() >= 2 && (differ(self.header, self.row) || differ(self.row, self.header))
     }
 
-    /// It has units over typed columns, and nothing that could be a record's own name.
+    /// Whether it has units over typed columns, and nothing that could be a record's own name.
     pub fn has_units(&self) -> bool {
         let is_about_units = |text: &str| is_unit(text) || text.to_lowercase().starts_with("unit");
         let mut words = self.row.filled().filter(|(_, cell)| cell.kind == Kind::Word);

@@ -10,7 +10,8 @@ pub struct LeadIn<'a> {
 }
 
 impl<'a> LeadIn<'a> {
-    /// `None` if nothing in the shape of these rows sets them apart. That spares most records the weighing.
+    /// Takes the rows above a candidate. Returns `None` if nothing in the shape of these rows sets them apart. That
+    /// spares most records the weighing.
     pub fn of(all: &'a [Row], candidate: &'a Row) -> Option<Self> {
         let above = Self { all, candidate };
         let is_set_apart = above.ends_further_left()
@@ -19,7 +20,7 @@ impl<'a> LeadIn<'a> {
         (candidate.count() >= 2 && is_set_apart).then_some(above)
     }
 
-    /// Without comments, the nearest row first. The top row has been judged to be no remark.
+    /// Returns its rows without comments, the nearest row first. The top row has been judged to be no remark.
     fn rows(&self) -> impl Iterator<Item = &'a Row> + Clone {
         self.all[1..].iter().rev().filter(|row| !row.is_comment()).chain(&self.all[..1])
     }
@@ -46,12 +47,12 @@ impl<'a> LeadIn<'a> {
         self.rows().all(|row| row.count() == 1 && !self.is_unnamed_index(row))
     }
 
-    /// No row has more than a label and its value.
+    /// Whether no row has more than a label and its value.
     pub fn has_labels_and_values(&self) -> bool {
         self.rows().all(|row| row.count() <= 2 || row.starts_with_a_label())
     }
 
-    /// As in `Account | 1234 | Period | April`.
+    /// Whether labels and values alternate, as in `Account | 1234 | Period | April`.
     pub fn has_pairs_in_a_line(&self) -> bool {
         let has_pairs = |row: &Row| {
             let cells = || row.filled().map(|(_, cell)| cell);

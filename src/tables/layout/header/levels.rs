@@ -32,7 +32,7 @@ impl<'a> Levels<'a> {
         self.upper.is_comment() || self.upper.count() < 2 || self.upper.starts_with_a_label()
     }
 
-    /// Each row has a name where the other has none.
+    /// Whether each row has a name where the other has none.
     pub fn interlock(&self) -> bool {
         let fills_a_hole = |row: &Row, other: &Row| row.filled().any(|(column, _)| other.text(column).is_empty());
         fills_a_hole(self.upper, self.lower) && fills_a_hole(self.lower, self.upper)

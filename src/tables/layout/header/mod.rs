@@ -67,7 +67,8 @@ pub fn given(rows: &[Row], numbers: &[usize]) -> Read<Place> {
     Ok(Place { first_record: named_by.last().map_or(0, |last| last + 1), named_by, is_a_guess: false })
 }
 
-/// In a file that is said to have no header, only comments are passed over.
+/// Finds where the records start if there is no header. In a file that is said to have no header, only comments are
+/// passed over.
 pub fn absent(rows: &[Row]) -> Place {
     let width = rows.last().map_or(0, |row| row.cells.len());
     let first_record = rows.iter().position(|row| !row.is_comment() || row.cells.len() == width).unwrap_or(0);
