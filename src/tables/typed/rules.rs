@@ -46,7 +46,7 @@ impl Field {
 }
 
 impl Rules {
-    /// The error is for a constraint that only pydantic can check.
+    /// Compiles a field's constraints. The error is for a constraint that only pydantic can check.
     pub fn of(field: Field) -> Result<Self, String> {
         let limits: [(_, Comparison, _); 4] = [
             ("at least", Ordering::is_ge, &field.ge),
