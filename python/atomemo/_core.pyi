@@ -728,11 +728,23 @@ class LinkEvent(TypedDict):
     """
 
     kind: Literal[
-        "opened", "closed", "error", "key_refused", "joined", "left", "reply", "message", "traced", "finished"
+        "opened",
+        "closed",
+        "error",
+        "key_refused",
+        "joined",
+        "left",
+        "crashed",
+        "repeats_dropped",
+        "reply",
+        "message",
+        "traced",
+        "finished",
     ]
     code: int
     reason: str
     established: int
+    answers: int
     request: int
     payload: str
     is_inbound: bool
