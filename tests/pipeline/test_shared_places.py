@@ -57,6 +57,51 @@ async def test_a_module_that_uses_rc_context_does_not_spread_a_calls_settings(pl
         assert (plt.rcParams["lines.linewidth"], plt.rcParams["lines.dash_capstyle"]) == (1.5, "round")
 
 
+@pytest.mark.skipif(is_before("matplotlib", "3.10"), reason="its settings cannot be kept apart")
+async def test_a_call_keeps_a_setting_that_was_the_default_when_another_changes_the_default(plugin, monkeypatch):
+    module = """
+        import matplotlib
+        matplotlib.rcParams["polaraxes.grid"] = False
+    """
+    monkeypatch.syspath_prepend(write("bare_style.py", module).parent.absolute())
+    monkeypatch.delitem(sys.modules, "bare_style", raising=False)
+    has_chosen, has_imported = asyncio.Event(), asyncio.Event()
+
+    @plugin.tool
+    async def choose_grid():
+        plt.rcParams["polaraxes.grid"] = True
+        has_chosen.set()
+        await has_imported.wait()
+        return plt.rcParams["polaraxes.grid"]
+
+    @plugin.tool
+    async def import_style():
+        await has_chosen.wait()
+        import bare_style  # noqa: F401
+
+        has_imported.set()
+        return plt.rcParams["polaraxes.grid"]
+
+    with plt.rc_context():
+        async with LocalHub(plugin) as hub:
+            assert await asyncio.gather(hub.invoke("choose_grid"), hub.invoke("import_style")) == [True, False]
+
+
+@pytest.mark.skipif(is_before("matplotlib", "3.10"), reason="its settings cannot be kept apart")
+@pytest.mark.parametrize("style", [{}, "default", "ggplot"])
+async def test_a_cycle_of_properties_that_is_extended_in_place_stays_with_its_call(plugin, style):
+    @plugin.tool
+    def extend_cycle(name: str):
+        plt.style.use(style)
+        plt.rcParams["axes.prop_cycle"] *= plt.cycler(name, [1, 2])
+        return sorted(plt.rcParams["axes.prop_cycle"].keys)
+
+    async with LocalHub(plugin) as hub:
+        for name in ("linewidth", "markersize"):
+            assert await hub.invoke("extend_cycle", {"name": name}) == ["color", name]
+    assert plt.rcParams["axes.prop_cycle"].keys == {"color"}
+
+
 @pytest.mark.parametrize("executor", [None, "process"])
 async def test_saving_into_a_folder_never_overwrites_another_running_calls_file(executor):
     plugin = Plugin("test-plugin", processes=2)

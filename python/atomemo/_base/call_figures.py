@@ -5,6 +5,7 @@ call first, which holds on the loop, on threads and in workers alike. Outside a 
 """
 
 import contextlib
+import copy
 import functools
 import os
 import sys
@@ -18,6 +19,8 @@ from typing import Any
 from .call_local import call_local
 
 _PROCESS_WIDE_SETTINGS = ("backend", "backend_fallback")
+_CYCLE_SETTING = "axes.prop_cycle"
+"""`+=` and `*=` change its value in place before they store it, so a call reads only copies."""
 
 
 class _CallState:
@@ -107,7 +110,9 @@ def _keep_settings_apart(matplotlib: Any) -> None:
 
     # A chart reads thousands of settings. Those that no call has changed, and that are no lists, take a short way.
     same_for_all = {key for key, value in dict.items(shared) if type(value) is not list}
-    same_for_all.difference_update(_PROCESS_WIDE_SETTINGS)
+    same_for_all.difference_update(_PROCESS_WIDE_SETTINGS, [_CYCLE_SETTING])
+    # A call that sets the value which all have must keep it, if that one changes later.
+    set_by_calls: set[str] = set()
     get_item = settings_class.__getitem__
     stored = dict.__getitem__
 
@@ -123,13 +128,18 @@ def _keep_settings_apart(matplotlib: Any) -> None:
             if state.settings.get(key, value) == value and _is_read_to_find_a_font():
                 return value
             return value if _is_for_everyone(state) else state.settings.setdefault(key, value.copy())
-        return state.settings[key] if key in state.settings and not _is_for_everyone(state) else value
+        if key in state.settings and not _is_for_everyone(state):
+            value = state.settings[key]
+        return copy.copy(value) if key == _CYCLE_SETTING else value
 
     def update(settings: Any, changes: Any) -> None:
         state = call_local(_CallState) if settings is shared else None
         is_for_everyone = state is None or _is_for_everyone(state)
         for key, value in dict.items(changes if isinstance(changes, dict) else dict(changes)):
-            if type(value) is list or not (is_for_everyone or value is dict.get(settings, key)):
+            if not is_for_everyone:
+                set_by_calls.add(key)
+            may_differ = settings is shared and key in set_by_calls and value is not dict.get(shared, key)
+            if may_differ or type(value) is list:
                 same_for_all.discard(key)
             if state is None or is_for_everyone or key in _PROCESS_WIDE_SETTINGS or key not in settings.validate:
                 dict.__setitem__(settings, key, value)
