@@ -11,7 +11,7 @@ use jiff::Timestamp;
 use jiff::tz::Offset;
 
 use super::moment::{Moment, Order};
-use super::number::Mark;
+use super::numeral::Mark;
 use super::part::{Met, Part, Reading, Values};
 use crate::tables::parallel;
 

@@ -3,7 +3,7 @@
 //! The cells of a column differ in length, so a loop over their digits ends where the processor did not expect it. That
 //! costs more than the arithmetic. Here a `u64` holds eight bytes of text, the first in its lowest byte.
 
-use super::number::{Mark, Number};
+use super::numeral::{Mark, Number};
 use crate::tables::eight_bytes::{MARKS, ONES, equal_to, first_marked};
 
 const ZEROS: u64 = u64::from_le_bytes([b'0'; 8]);

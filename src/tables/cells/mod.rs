@@ -2,15 +2,18 @@
 
 mod column;
 mod digits;
+mod growth;
 mod moment;
 mod number;
+mod numeral;
 mod part;
 mod texts;
 
 pub use column::{Conventions, join_parts, moments_array, moments_in, proven_mark, settle};
 pub use digits::parse_simple;
 pub use moment::{Moment, Order, parse_clock, parse_moment, with_dividers};
-pub use number::{Mark, Number, is_telephone_number, parse_number, plain_digits};
+pub use number::{is_telephone_number, parse_number, plain_digits};
+pub use numeral::{Mark, Number};
 pub use part::{MAX_INTEGER_AMONG_FLOATS, Part};
 pub use texts::{join_texts, text_array};
 

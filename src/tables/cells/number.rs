@@ -1,40 +1,10 @@
 //! Numbers as people write them. A leading zero or a bare exponent makes a code, not a number.
 
 use super::digits::parse_simple;
+use super::numeral::{Mark, Number};
 
 const MAX_LENGTH: usize = 400;
 const SPACES: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '’'];
-
-/// The decimal mark. The other of the two groups thousands.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Mark {
-    Point,
-    Comma,
-}
-
-impl Mark {
-    pub fn of(character: char) -> Self {
-        if character == ',' { Self::Comma } else { Self::Point }
-    }
-
-    pub fn character(self) -> char {
-        self.decimal().into()
-    }
-
-    pub(super) fn decimal(self) -> u8 {
-        if self == Self::Point { b'.' } else { b',' }
-    }
-
-    fn grouping(self) -> char {
-        if self == Self::Point { ',' } else { '.' }
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Number {
-    Integer(i64),
-    Float(f64),
-}
 
 #[inline]
 pub fn parse_number(text: &str, mark: Mark) -> Option<Number> {

@@ -5,8 +5,10 @@ use std::mem::discriminant;
 use arrow_buffer::NullBufferBuilder;
 
 use super::digits::parse_simple;
+use super::growth::append;
 use super::moment::{Order, parse_moment, parse_usual_moment};
-use super::number::{Mark, Number, is_telephone_number, parse_number};
+use super::number::{is_telephone_number, parse_number};
+use super::numeral::{Mark, Number};
 use super::texts::Texts;
 use super::{Column, is_gap, parse_flag, trimmed};
 
@@ -45,14 +47,6 @@ impl Values {
             _ => {}
         }
     }
-}
-
-/// Appends values. Room for the whole column is taken at once, so that it is not copied again and again as it grows.
-pub(super) fn append<T: Copy>(own: &mut Vec<T>, more: &[T], expected_len: usize) {
-    if own.capacity() < own.len() + more.len() {
-        own.reserve((expected_len + expected_len / 8).saturating_sub(own.len()));
-    }
-    own.extend_from_slice(more);
 }
 
 /// Values, and the readings that all give them.

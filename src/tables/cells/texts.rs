@@ -6,7 +6,7 @@ use arrow_array::{ArrayRef, LargeStringArray, NullArray};
 use arrow_buffer::{BooleanBuffer, NullBuffer, OffsetBuffer};
 
 use super::Column;
-use super::part::append;
+use super::growth::append;
 
 /// The room for a text beyond what the first one needs.
 const SPARE_BYTES: usize = 8;

@@ -4,7 +4,6 @@ use std::ops::Range;
 
 use super::lines::{LineCounter, count_line_ends, is_row_count, is_rule};
 use super::records::{Dialect, OpenQuote, Quoting, Record, Records, Separator, Span, resolve_escapes};
-use super::tail::TAIL_BYTES;
 use crate::tables::cells::{Conventions, Mark, Part, join_parts, join_texts, proven_mark, settle};
 use crate::tables::encoding::Page;
 use crate::tables::layout::{Account, Kind, Layout, Reason, distinct_names};
@@ -17,6 +16,8 @@ use crate::tables::table::{Cells, Table, loosely};
 const PIECE_BYTES: usize = 64 << 10;
 const PIECE_BYTES_FOR_A_COLUMN: usize = 1024;
 const PIECES_IN_A_ROUND: usize = 64;
+/// How much of the text's end is looked at for a footer.
+pub(super) const TAIL_BYTES: usize = 32 << 10;
 
 /// Each line is the file's, counted from 1.
 pub enum BodyError {

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 
-use super::body::{Body, is_blank};
+use super::body::{Body, TAIL_BYTES, is_blank};
 use super::lines::{LineCounter, count_line_ends};
 use super::records::{Quoting, Records, Span};
 use crate::tables::layout::footer::{TAIL_ROWS, Tail};
@@ -11,7 +11,6 @@ use crate::tables::layout::{Account, Row, Seen, Sums};
 
 /// A very wide table has fewer rows in its tail.
 const TAIL_CELLS: usize = 20_000;
-pub const TAIL_BYTES: usize = 32 << 10;
 const LEAST_TAIL_ROWS: usize = 3;
 
 impl Body<'_> {
