@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 import pandas as pd
 import pytest
-from pydantic import BaseModel, Field
+from pydantic import Base64Str, BaseModel, Field, SecretStr, create_model
 from support.calls import call, failure, form_of, picked, plugin_with, received
 
 from atomemo import File, Form, Locator, Plugin
@@ -170,3 +170,26 @@ def test_a_field_for_json_text_says_how_to_feed_it(hint):
     assert form["values"]["ai"] == {"llm_description": {"en_US": "The readings"}}
     assert form["own"]["ui"]["hint"] == {"en_US": "Mine"}
     assert "stringify" not in str(form["rows"])
+
+
+@pytest.mark.parametrize(
+    ("hint", "default"),
+    [
+        (tuple[float, float], (-math.inf, math.inf)),
+        (list[float] | None, [math.nan]),
+        (dict, {"bounds": [0, math.inf]}),
+        (Source, Source(labels={"most": math.inf})),
+        (np.ndarray, np.array([0, math.inf])),
+        (dict[str, SecretStr], {"key": SecretStr("hidden")}),
+        (bytes, b"ab"),
+        (Base64Str | None, "ab"),
+    ],
+)
+async def test_a_default_that_json_would_change_arrives_whole(hint, default):
+    holder = create_model("Holder", __config__={"arbitrary_types_allowed": True}, value=(hint, default))
+
+    async def tool(held: holder, value: hint = default):
+        np.testing.assert_equal([held.value, value], [default, default])
+
+    assert "default" not in form_of(tool)["value"]
+    await strictly(tool, held={})

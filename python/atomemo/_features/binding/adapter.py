@@ -24,6 +24,7 @@ from ..._values.core_schemas import rewritten, schema_parts
 from ..._values.results import convert_as_input, plain
 from ..._values.validators import MAX_PROBLEMS, failing_fast, validator_of
 from .data_types import Conversion, conversion_for, image_conversion, is_image, marked_table, saved_conversion
+from .defaults import fits_in_a_form, takes_encoded_text
 from .first_problems import further_problems
 from .hints import NO_DEFAULT, Parameter
 from .plan import MAX_SMALL_BYTES, Validator
@@ -54,7 +55,15 @@ class _Schemas(GenerateJsonSchema):
                 member["format"] = "decimal"
         return described
 
+    def default_schema(self, schema: Any) -> dict[str, Any]:
+        described = super().default_schema(schema)
+        if described.get("default") is not None and takes_encoded_text(described):
+            del described["default"]
+        return described
+
     def encode_default(self, dft: Any) -> Any:
+        if not fits_in_a_form(dft):
+            raise PydanticSerializationError("JSON would change this default")
         try:
             return plain(dft, converter=convert_as_input)
         except _core.EncodeError as error:

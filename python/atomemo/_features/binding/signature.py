@@ -21,7 +21,7 @@ from ..forms.asked_readings import with_asked_fields
 from ..forms.column_choices import ChosenFrom
 from ..forms.display import is_shown
 from ..markers import ColumnOf, Form, Locator, Mapper
-from .defaults import Defaults
+from .defaults import Defaults, fits_in_a_form, takes_encoded_text
 from .hints import NO_DEFAULT, Parameter, parameters_of, return_hint_of
 from .plan import MAX_SMALL_BYTES, BindingPlan, CredentialPlan
 from .saved_marker import Saved
@@ -291,9 +291,10 @@ class Signature:
             if name in self.docstring.parameters:
                 schema.setdefault("description", self.docstring.parameters[name])
             _describe_columns(schema)
-            if self._defaults.get(name) is not None:
+            default = self._defaults.get(name)
+            if default is not None and fits_in_a_form(default) and not takes_encoded_text(schema):
                 with contextlib.suppress(_core.EncodeError):  # The function's own default still applies.
-                    schema["default"] = plain(self._defaults[name], converter=convert_as_input)
+                    schema["default"] = plain(default, converter=convert_as_input)
             if name in self._needed_if_shown:
                 schema["x-atomemo-property"] = {"required": True}
             self.keys[name] = key
