@@ -1,5 +1,6 @@
 """What a notebook would show, as a result; and the types of data science, as parameters."""
 
+import dataclasses
 import io
 import itertools
 from collections.abc import Iterator
@@ -280,3 +281,56 @@ def test_a_result_matches_its_output_schema(data, hint):
 def test_data_matches_its_output_schema(hint, value):
     jsonschema.validate(as_json(value), output_schema(hint))
     assert not jsonschema.Draft202012Validator(output_schema(hint)).is_valid("text")
+
+
+class Fitted:
+    """Has the methods of scikit-learn's displays, as an author's own report may."""
+
+    @classmethod
+    def from_estimator(cls, estimator):
+        raise AssertionError
+
+    def plot(self):
+        raise AssertionError
+
+
+class FittedModel(Fitted, pydantic.BaseModel):
+    score: int = 1
+
+
+@dataclasses.dataclass
+class FittedRecord(Fitted):
+    score: int = 1
+
+
+class DrawnList(list):
+    def _repr_svg_(self):
+        return "<svg/>"
+
+
+@pytest.mark.parametrize(
+    ("value", "expected"), [(FittedModel(), {"score": 1}), (FittedRecord(), {"score": 1}), (DrawnList([1]), [1])]
+)
+def test_data_that_can_also_be_drawn_stays_data(value, expected):
+    assert as_json(value) == expected
+    jsonschema.validate(expected, output_schema(type(value)) or {})
+
+
+def has_no_such_display(self):
+    raise NotImplementedError
+
+
+@pytest.mark.parametrize(
+    "methods",
+    [
+        {"_repr_png_": None},
+        {"_repr_png_": lambda self: ""},
+        {"_repr_png_": lambda self: "no picture"},
+        {"_repr_png_": has_no_such_display},
+        {"_repr_mimebundle_": lambda self, **options: NotImplemented},
+        {"_repr_mimebundle_": lambda self: {"image/svg+xml": "<svg/>"}, "_repr_svg_": None},
+    ],
+)
+async def test_a_display_that_gives_nothing_leaves_it_to_the_next(methods):
+    drawing = type("Drawing", (), {"_repr_svg_": lambda self: "<svg/>", **methods})
+    assert (await sent(drawing()))["filename"] == "image.svg"

@@ -99,3 +99,20 @@ async def test_a_map_works_in_the_inspector_and_on_any_host(map_server, inspect,
     web.on("/favicon.ico", (204, b""))
     await page.goto(f"{web.url}/map.html")
     await works_apart(page.frame_locator("iframe"))
+
+
+async def test_a_page_that_is_no_map_reaches_no_host(map_server, inspect, page):
+    write_plugin(f"""
+        @plugin.tool
+        def show_page():
+            script = "fetch('{map_server.url}/rows', {{mode: 'no-cors'}}).catch(Boolean).then(() => note.append('done'))"
+            content = f"<p id=note></p><img src='{map_server.url}/pixel'><script>{{script}}</script>"
+            return File.from_bytes(content.encode(), "map.html")
+    """)
+    inspector = await inspect()
+    # A tab of its own, since the refusals are errors in its console.
+    tab = await page.context.new_page()
+    await tab.goto(inspector.url)
+    await button(tab, "Run").click()
+    await shows_only(tab.frame_locator("#result iframe").locator("#note"), "done")
+    assert map_server.requests == []

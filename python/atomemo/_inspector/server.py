@@ -23,6 +23,7 @@ from .._base.threads import in_thread
 from .._tables.options import FromFile, UnreadableTable
 from .._tables.read import read_table
 from .._values.file import File, describe_file
+from .._values.pictures import MAP_PAGE_START
 from .._values.results import convert
 from .._values.store import file_ref
 from .workbench import Workbench
@@ -36,9 +37,14 @@ _POLICY = (
     "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' blob: data:; connect-src 'self'; "
     "frame-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
 )
-# A tool's page may run its scripts, as an origin of its own. A map needs scripts and tiles from other hosts. Those must
-# speak HTTPS, which keeps the page from this server and from the local Hub.
+# A tool's page may run its scripts, as an origin of its own. It may load nothing from any host.
 _FRAME_POLICY = (
+    "sandbox allow-scripts; default-src 'none'; script-src 'unsafe-inline' 'unsafe-eval' blob:; "
+    "style-src 'unsafe-inline'; img-src data: blob:; font-src data:; form-action 'none'; frame-ancestors 'self'"
+)
+# A map needs scripts and tiles from other hosts. Those must speak HTTPS, which keeps it from this server and from the
+# local Hub.
+_MAP_POLICY = (
     "sandbox allow-scripts; default-src 'none'; script-src 'unsafe-inline' 'unsafe-eval' blob: https:; "
     "style-src 'unsafe-inline' https:; img-src data: blob: https:; font-src data: https:; connect-src https:; "
     "form-action 'none'; frame-ancestors 'self'"
@@ -116,7 +122,7 @@ class _Handler(BaseHTTPRequestHandler):
                 raise _Refusal(403, "This authorization was not started here, or is finished.")
             return self._send(200, "text/plain", b"Done. Close this tab and go back to the inspector.")
         if path == "/frame":  # Its scripts can read its address, so only the file's random key admits it.
-            return self._send_file(query["key"], "text/html", {"Content-Security-Policy": _FRAME_POLICY})
+            return self._send_frame(query["key"])
         token = query.get("token", "") if path == "/" else self.headers.get("X-Inspector-Token", "")
         if not hmac.compare_digest(token.encode(), self.server.token.encode()):
             raise _Refusal(403, "Open the address that `atomemo dev` printed, with its token.")
@@ -162,10 +168,19 @@ class _Handler(BaseHTTPRequestHandler):
             raise _Refusal(400, "The upload was cut short.")
         return file_ref(describe_file(file), res_key)
 
-    def _send_file(self, res_key: str, kind: str, headers: Mapping[str, str]) -> None:
+    def _stored(self, res_key: str) -> Path:
         path = Path(self.server.workbench.hub.path_of(res_key))
         if not path.is_file():
             raise _Refusal(404, "The store has no such file.")
+        return path
+
+    def _send_frame(self, res_key: str) -> None:
+        with self._stored(res_key).open("rb") as file:
+            is_map = file.read(len(MAP_PAGE_START)) == MAP_PAGE_START.encode()
+        self._send_file(res_key, "text/html", {"Content-Security-Policy": _MAP_POLICY if is_map else _FRAME_POLICY})
+
+    def _send_file(self, res_key: str, kind: str, headers: Mapping[str, str]) -> None:
+        path = self._stored(res_key)
         with path.open("rb") as file:
             self._send_head(200, kind, path.stat().st_size, headers)
             shutil.copyfileobj(file, self.wfile)

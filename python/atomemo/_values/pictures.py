@@ -3,11 +3,12 @@
 import base64
 import copy
 import html
+import inspect
 import io
 import re
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from importlib.util import find_spec
 from typing import Any
 
@@ -21,11 +22,12 @@ _PAGE_WITHOUT_SCRIPTS = (
     "content=\"default-src 'none'; style-src 'unsafe-inline'; img-src data:\">\n"
     "<style>body{font:14px system-ui,sans-serif}table{border-collapse:collapse}th,td{padding:4px 10px}</style>\n"
 )
-_PAGE_WITH_SANDBOX = (
+MAP_PAGE_START = (
     '<!doctype html><meta charset="utf-8"><meta name="viewport" content="width=device-width"><title>Map</title>'
     '<iframe title="Map" sandbox="allow-scripts" style="position:fixed;inset:0;width:100%;height:100%;border:0" '
-    'srcdoc="CONTENT"></iframe>'
+    'srcdoc="'
 )
+"""What a map's page has before its content. The inspector knows a map by it."""
 _IMAGE_NAMES = {"image/png": "image.png", "image/jpeg": "image.jpg", "image/svg+xml": "image.svg"}
 DISPLAY_METHODS = {
     "_repr_png_": "image/png",
@@ -116,27 +118,45 @@ def from_display(value: Any) -> object:
     for media_type, shown in _displays_of(value):
         if media_type == "text/html" and isinstance(shown, str):
             return _map_page(value, shown) or _page(shown, "page.html")
-        if media_type in _IMAGE_NAMES and isinstance(shown, str | bytes):
-            if isinstance(shown, str):
-                shown = shown.encode() if media_type == "image/svg+xml" else base64.b64decode(shown)
-            return File.from_bytes(shown, _IMAGE_NAMES[media_type])
+        if media_type in _IMAGE_NAMES and (content := _image_in(shown, media_type)):
+            return File.from_bytes(content, _IMAGE_NAMES[media_type])
     return NotImplemented
+
+
+def _image_in(shown: object, media_type: str) -> bytes | None:
+    """Returns the bytes of a displayed image, if it is one. As text, any but an SVG is Base64."""
+    if not isinstance(shown, str):
+        return shown if isinstance(shown, bytes) else None
+    if media_type == "image/svg+xml":
+        return shown.encode()
+    try:
+        return base64.b64decode("".join(shown.split()), validate=True)
+    except ValueError:
+        return None
 
 
 def _displays_of(value: Any) -> Iterator[tuple[str, object]]:
     """Yields each display with its media type, the preferred first. None is drawn before it is needed."""
-    for method, media_type in DISPLAY_METHODS.items():
-        if not hasattr(type(value), method):
+    for name, media_type in DISPLAY_METHODS.items():
+        method = getattr(value, name) if hasattr(type(value), name) else None
+        if not callable(method):
             continue
         if media_type is not None:
-            yield media_type, _without_metadata(getattr(value, method)())
+            yield media_type, _shown_by(method)
             continue
         wanted = [*_IMAGE_NAMES, "text/html"]
-        bundle = _without_metadata(getattr(value, method)(include=wanted, exclude=None)) or {}
-        yield from ((media_type, bundle.get(media_type)) for media_type in wanted)
+        options = {"include": wanted, "exclude": None} if inspect.signature(method).parameters else {}
+        bundle = _shown_by(method, **options)
+        if isinstance(bundle, Mapping):
+            yield from ((media_type, bundle.get(media_type)) for media_type in wanted)
 
 
-def _without_metadata(shown: Any) -> Any:
+def _shown_by(method: Callable[..., object], **options: object) -> object:
+    """Returns a display without its metadata, or `None` if the method declines to give one."""
+    try:
+        shown = method(**options)
+    except NotImplementedError:
+        return None
     return shown[0] if isinstance(shown, tuple) else shown
 
 
@@ -148,7 +168,7 @@ def _map_page(value: object, shown: str) -> File | None:
     frame = re.search(r'<iframe srcdoc="([^"]*)"', shown) if hasattr(value, "get_root") else None
     if frame is None:
         return None
-    return File.from_bytes(_PAGE_WITH_SANDBOX.replace("CONTENT", frame[1]).encode(), "map.html")
+    return File.from_bytes(f'{MAP_PAGE_START}{frame[1]}"></iframe>'.encode(), "map.html")
 
 
 def _page(body: str, filename: str) -> File:

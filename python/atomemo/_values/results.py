@@ -1,6 +1,7 @@
 """From a tool's result to JSON and the files in it, and back."""
 
 import asyncio
+import enum
 import functools
 from collections.abc import Awaitable, Callable
 from typing import Any
@@ -24,7 +25,6 @@ def _drawn_by(draw: Callable[[Any], object]) -> Converter:
 _PICTURES: Protocols = [
     (("savefig",), _drawn_by(pictures.from_figure)),
     (("get_figure", "draw"), _drawn_by(pictures.from_figure)),
-    (("from_estimator", "plot"), _drawn_by(pictures.from_model_display)),
     (("getexif", "getpixel"), _drawn_by(pictures.from_pillow)),
     (("to_image", "to_html"), _drawn_by(pictures.from_plotly)),
     (("save", "to_html", "to_dict"), _drawn_by(pictures.from_altair)),
@@ -32,7 +32,11 @@ _PICTURES: Protocols = [
     (("getvalue", "seek"), Converter(pictures.from_buffer, family="file")),
 ]
 # Data is of more use to the next step than its display, so these come last.
-_DISPLAYS: Protocols = [((method,), _drawn_by(pictures.from_display)) for method in pictures.DISPLAY_METHODS]
+_DISPLAYS: Protocols = [
+    *(((method,), _drawn_by(pictures.from_display)) for method in pictures.DISPLAY_METHODS),
+    (("from_estimator", "plot"), _drawn_by(pictures.from_model_display)),
+]
+_PLAIN_DATA = (str, bytes, int, float, list, tuple, enum.Enum)
 
 
 _OWN_TABLES: dict[type, Converter] = {
@@ -52,7 +56,7 @@ def _converter_for(cls: type) -> Converter:
         return Converter(_core.Upload, family="file")
     if issubclass(cls, LLMConfig):
         return Converter(LLMConfig.to_wire)
-    displayed = UNKNOWN if is_record(cls) else by_protocol(cls, _DISPLAYS)
+    displayed = UNKNOWN if is_record(cls) or issubclass(cls, _PLAIN_DATA) else by_protocol(cls, _DISPLAYS)
     candidates = (by_protocol(cls, _PICTURES), data_converter_for(cls), displayed)
     return next((converter for converter in candidates if converter is not UNKNOWN), UNKNOWN)
 
