@@ -1,12 +1,14 @@
 """A returned model is written as pydantic writes it."""
 
 import base64
+import dataclasses
 import itertools
 import json
 import re
+from collections import OrderedDict
 from collections.abc import Iterable
 from fractions import Fraction
-from typing import Any
+from typing import Annotated, Any
 from zoneinfo import ZoneInfo
 
 import jsonschema
@@ -18,6 +20,7 @@ from pydantic import Base64Bytes, Base64Str, Base64UrlBytes, BaseModel
 from support.calls import failure, plugin_with, sent
 from support.values import as_json
 
+from atomemo import ToolError
 from atomemo._features.outputs.output_schema import output_schema
 from atomemo._values.snapshots import Snapshot
 from atomemo.testing import LocalHub
@@ -116,5 +119,80 @@ async def test_a_long_iterable_field_keeps_its_items(model, has_middleware):
         assert await hub.invoke("the_tool") == {"lines": lines}
 
 
-async def test_an_endless_iterable_field_meets_the_limit():
-    assert (await failure(sent(Lines(lines=itertools.repeat("x" * 100_000))))).code == "sdk:invalid_return"
+@pytest.mark.parametrize("model", [Lines, LinesWithJsonRule])
+async def test_an_endless_iterable_field_meets_the_limit(model):
+    lines = itertools.repeat("x" * 100_000, 4000)  # It has an end, so that a fault does not use up the memory.
+    assert (await failure(sent(model(lines=lines)))).code == "sdk:invalid_return"
+    assert next(lines, None) is not None
+
+
+@pytest.mark.parametrize("model", [Lines, LinesWithJsonRule])
+async def test_an_iterable_field_may_raise_the_calls_error(model):
+    def lines():
+        yield "first"
+        raise ToolError("No more.", code="lines:gone")
+
+    assert (await failure(sent(model(lines=lines())))).code == "lines:gone"
+
+
+class Encoded(BaseModel):
+    content: Base64Bytes = b"hi"
+
+
+class Hiding(BaseModel):
+    email: Annotated[str, pydantic.PlainSerializer(lambda email: "hidden", when_used="json")] = "ada@example.com"
+
+
+class Extras(BaseModel, extra="allow"):
+    pass
+
+
+class Aliased(Encoded):
+    def model_dump(self):
+        return "Only for the outermost model"
+
+
+@pytest.mark.parametrize("inner", [Encoded(), Hiding(), Aliased()])
+@pytest.mark.parametrize(
+    "hold",
+    [
+        lambda inner: model_of(Any)(held=inner),
+        lambda inner: model_of(list)(held=[1, (inner,)]),
+        lambda inner: model_of(dict[str, Any] | None)(held={"a": [inner]}),
+        lambda inner: model_of(tuple[Encoded, Any])(held=(Encoded(), inner)),
+        lambda inner: model_of(Any)(held=model_of(Any)(held=inner)),
+        lambda inner: model_of(pydantic.SerializeAsAny[BaseModel])(held=inner),
+        lambda inner: pydantic.RootModel[dict[str, Any]]({"a": inner}),
+        lambda inner: Extras(more=inner),
+        lambda inner: model_of(Any)(held=OrderedDict(a=dataclasses.make_dataclass("Record", ["b"])(inner))),
+    ],
+)
+@pytest.mark.filterwarnings("error")
+def test_a_model_in_an_untyped_field_keeps_its_rules(hold, inner):
+    assert as_json(hold(inner)) == json.loads(hold(inner).model_dump_json())
+
+
+@pytest.mark.parametrize("model", [Lines, LinesWithJsonRule])
+async def test_a_long_iterable_keeps_its_items_in_an_untyped_field(model):
+    lines = [f"{number:100}" for number in range(20_000)]
+
+    async def tool():
+        return model_of(Any)(held=model(lines=iter(lines)))
+
+    async with LocalHub(plugin_with(tool)) as hub:
+        assert len((await hub.invoke("the_tool"))["held"]["lines"]) == len(lines)
+
+
+async def test_a_model_that_holds_itself_is_refused():
+    model = model_of(Any)(held=None)
+    model.held = [model]
+    assert (await failure(sent(model))).code == "sdk:invalid_return"
+
+
+async def test_a_long_chain_of_models_is_written_or_refused():
+    link = model_of(Any)
+    chain = [link(held=None)]
+    for _ in range(2000):
+        chain.append(link(held=chain[-1]))
+    assert await sent(chain[30]) == json.loads(chain[30].model_dump_json())
+    assert (await failure(sent(chain[-1]))).code == "sdk:invalid_return"
