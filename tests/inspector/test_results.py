@@ -105,7 +105,7 @@ async def test_a_page_that_is_no_map_reaches_no_host(map_server, inspect, page):
     write_plugin(f"""
         @plugin.tool
         def show_page():
-            script = "fetch('{map_server.url}/rows', {{mode: 'no-cors'}}).catch(Boolean).then(() => note.append('done'))"
+            script = "fetch('{map_server.url}/a', {{mode: 'no-cors'}}).catch(Boolean).then(() => note.append('done'))"
             content = f"<p id=note></p><img src='{map_server.url}/pixel'><script>{{script}}</script>"
             return File.from_bytes(content.encode(), "map.html")
     """)
