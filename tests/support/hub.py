@@ -67,8 +67,9 @@ class PhoenixHub:
         return self
 
     async def __aexit__(self, *_):
-        self._mailbox.clear()
         await self.shut_down()
+        if self._slow_reader is not None:
+            await self._slow_reader
         assert not self.violations
 
     async def listen(self):
