@@ -17,7 +17,7 @@ async def test_every_call_that_arrived_is_answered_and_none_runs_twice():
 @pytest.mark.slow
 @pytest.mark.parametrize("manner", ["forgetful", "slow"])
 async def test_every_call_is_answered_whatever_the_hub_does_at_a_forgotten_id(manner):
-    report = await soak(calls=10_000, faults=20, seed=1, manner=manner)
+    report = await soak(calls=10_000, faults=2 * len(FAULTS_BY_HUB[manner]), seed=1, manner=manner)
     assert not any(report["failures"].values()), report
     assert report["faults"].keys() == set(FAULTS_BY_HUB[manner])
 
