@@ -7,7 +7,7 @@ use super::frame::{Frame, encode_frame};
 use super::kept::{Answer, CallId};
 use super::liveness::Liveness;
 use super::outbox::{Delivery, Loss, Message, Outbox, SAFE_BYTES};
-use super::trial::{Ending, Step};
+use super::trial::{CLOSING_PAUSE, Ending, Step};
 use crate::json::{pick_members, unquote};
 
 const FIRST_RETRY: Duration = Duration::from_millis(10);
@@ -260,7 +260,8 @@ impl Channel {
         if let Some(trial) = &mut self.outbox.trial
             && trial.step == (Step::AwaitingHeartbeat { reference })
         {
-            trial.step = Step::Pausing { until: now + trial.pause };
+            let pause = if self.closing.is_some() { CLOSING_PAUSE } else { trial.pause };
+            trial.step = Step::Pausing { until: now + pause };
         }
     }
 

@@ -32,11 +32,13 @@
 //! Whoever changes this must keep four rules.
 //!
 //! 1. A fresh answer goes first, and is always written at least once. It waits only for a trial's first group, since
-//!    blame needs a join under which nothing else was written.
+//!    blame needs a join under which nothing else was written. Neither does a trial hold up an answer that is no
+//!    suspect and has never been one.
 //! 2. Whatever is written again goes newest first. A channel reads in order, so the answers that it missed are the
 //!    newest, and they arrive before the first one that could crash it.
 //! 3. A call's id stays in `known_calls` for as long as the call runs or its final answer is in a queue. So every
-//!    answer leaves through `forget` or `lose`.
+//!    answer leaves through `forget` or `lose`. One that is *dropped* goes back to `recent`, from where only a repeat
+//!    of its call has it written.
 //! 4. `unconfirmed` holds the last answers written, in order, since a heartbeat remembers only their count.
 
 use std::collections::VecDeque;
@@ -220,7 +222,9 @@ impl Outbox {
                 trial.note_written(kept.record, kept.answer.is_stand_in || self.suspects.is_empty());
                 Some(Kept { is_on_trial: true, ..kept })
             }
-            Some(_) if self.has_passed_group => pop(&mut self.fresh),
+            Some(_) if !self.has_passed_group => None,
+            Some(_) if !self.fresh.is_empty() => pop(&mut self.fresh),
+            Some(_) if self.again.front()?.record.is_above_suspicion() => pop(&mut self.again),
             Some(_) => None,
             None if !self.fresh.is_empty() => pop(&mut self.fresh),
             None if !self.again.is_empty() => pop(&mut self.again),
@@ -306,7 +310,8 @@ impl Outbox {
         if self.is_forgetful(now) {
             dropped.extend(self.replay.answers.take_all());
         }
-        dropped.iter().for_each(|kept| self.forget(&kept.answer));
+        let dropped_count = dropped.len();
+        self.keep_for_repeated_calls(now, dropped);
         if let Some(largest) = largest.filter(|_| ending == Ending::TooLarge) {
             self.lose_too_large(largest);
         }
@@ -317,7 +322,17 @@ impl Outbox {
         self.first_fresh_answer = None;
         self.is_trying_size = false;
         self.has_passed_group = false;
-        dropped.len()
+        dropped_count
+    }
+
+    /// Keeps answers that no later crash will have written. The Hub may have missed one, and so repeat its call.
+    fn keep_for_repeated_calls(&mut self, now: Instant, mut dropped: Vec<Kept>) {
+        dropped.sort_by_key(|kept| kept.place);
+        for mut kept in dropped {
+            kept.first_confirmed_at.get_or_insert(now);
+            self.recent.push_back(kept);
+        }
+        self.forget_old_answers(now);
     }
 
     /// Takes the answers that this join may have lost.

@@ -181,7 +181,7 @@ impl Rig {
     fn run_for(&mut self, time: Duration) -> Vec<Value> {
         let end = self.now + time;
         let mut answers = Vec::new();
-        while self.now < end {
+        while self.now < end && !self.channel.is_finished() {
             let frames = self.sent();
             let is_quiet = frames.is_empty();
             for frame in frames {
@@ -443,6 +443,24 @@ fn a_shutdown_writes_the_newest_of_a_replay_and_leaves() {
     rig.channel.close(rig.now, SECOND, 25 * SECOND);
     let sent = rig.sent();
     assert_eq!((sent.len(), &sent[0][4], &sent[512][3]), (513, &json!(1999), &json!("phx_leave")));
+}
+
+#[test]
+fn a_shutdown_does_not_spend_its_time_on_a_trials_pauses() {
+    let mut rig = Rig::joined();
+    (0..32).for_each(|number| rig.answer(json!(number)));
+    for _ in 0..2 {
+        rig.sent();
+        rig.crash_and_rejoin();
+    }
+    assert_eq!(rig.run_for(SECOND).len(), 32);
+    // The next trial is of answers that have passed one, so its pauses would come to four seconds.
+    for _ in 0..2 {
+        rig.sent();
+        rig.crash_and_rejoin();
+    }
+    rig.channel.close(rig.now, 2 * SECOND, 2 * SECOND);
+    assert_eq!(rig.run_for(2 * SECOND).len(), 32);
 }
 
 #[test]

@@ -13,6 +13,8 @@ const ENDINGS_TO_SUSPECT: u8 = 2;
 /// The pause after a group's heartbeat, in which a channel may still crash. It grows for an answer that has passed
 /// before, and after the last such pause the answer counts as settled.
 const PAUSES: [Duration; 3] = [Duration::from_millis(50), Duration::from_millis(250), Duration::from_millis(1250)];
+/// The pause during a shutdown, whose time the longer ones would use up with answers still unwritten.
+pub const CLOSING_PAUSE: Duration = PAUSES[0];
 /// A channel that dies later than this after an answer was written casts no suspicion on it.
 pub const SUSPICIOUS_TIME: Duration = Duration::from_secs(3);
 /// The blame for one crash. A dropped connection weighs half as much.
@@ -59,6 +61,11 @@ pub struct Record {
 impl Record {
     pub fn is_suspect(self) -> bool {
         self.endings >= ENDINGS_TO_SUSPECT
+    }
+
+    /// Returns whether it is no suspect, and has not been through a trial either.
+    pub fn is_above_suspicion(self) -> bool {
+        !self.is_suspect() && self.passes == 0
     }
 
     pub fn is_convicted(self) -> bool {

@@ -1,6 +1,7 @@
 """Sending answers again must not make one crash of the Hub's channel into an outage."""
 
 import asyncio
+import itertools
 
 import pytest
 
@@ -82,3 +83,38 @@ async def test_each_crash_is_a_warning_with_the_number_sent_again(plugin, phoeni
         f"The Hub's channel crashed or was closed; joining again, and {count} answers will be sent again"
         for count in (0, 0, 3)
     ]
+
+
+async def test_a_repeated_call_gets_its_answer_after_the_replay_has_dropped_it(plugin, phoenix, monkeypatch, caplog):
+    runs = itertools.count(1)
+    plugin.add_tool(name="count_runs", invoke=lambda ctx: next(runs))
+    phoenix.crashes_at_forgotten_id = True
+    async with phoenix.serving(plugin, monkeypatch):
+        first = await phoenix.call("count_runs")
+        await confirm_answers(phoenix)
+        await phoenix.crash_channel()
+        await dropped(phoenix, caplog)
+        phoenix.crashes_at_forgotten_id = False
+        phoenix.answers.clear()
+        await phoenix.begin("count_runs", request_id=first["request_id"])
+        assert await phoenix.answer(first["request_id"]) == first
+
+
+async def test_an_answer_that_one_cut_lost_does_not_wait_for_the_search_among_others(plugin, phoenix, monkeypatch):
+    def written():
+        return [answer["request_id"] for answer in phoenix.events("invoke_tool_response")]
+
+    async with phoenix.serving(plugin, monkeypatch):
+        phoenix.replies["heartbeat"] = lambda _: None
+        await make_calls(phoenix, 32)
+        phoenix.cut()
+        await phoenix.until(lambda: len(written()) == 64)
+        phoenix.cut()
+        # The first group passes, and the search then waits for the second group's heartbeat.
+        phoenix.replies["heartbeat"] = lambda _: ("ok", {}) if len(written()) <= 66 else None
+        await phoenix.until(lambda: len(written()) == 68)
+        lost = (await phoenix.call("do_nothing"))["request_id"]
+        phoenix.cut()
+        del phoenix.replies["heartbeat"]
+        await phoenix.until(lambda: written().count(lost) == 2)
+    assert written()[69:].index(lost) == 2  # The search sends its second group as soon as the first has passed.
