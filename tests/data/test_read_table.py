@@ -172,6 +172,13 @@ async def test_every_source_and_library_and_one_log_line(caplog):
         read_table("absent.csv")
 
 
+@pytest.mark.parametrize("start", ["http://127.0.0.1", "HTTPS://127.0.0.1", "s3://bucket"])
+def test_a_url_is_refused_as_such_and_is_not_quoted(start):
+    with pytest.raises(TableError, match="takes no URL") as refusal:
+        read_table(f"{start}/files/1/table.json?signature=hush")
+    assert "hush" not in str(refusal.value) and refusal.value.__context__ is None
+
+
 async def test_an_empty_file_in_async_code_is_refused_as_empty():
     with pytest.raises(TableError, match="orders.csv is empty"):
         read_table(File.from_bytes(b"", "orders.csv"))

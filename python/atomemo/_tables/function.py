@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 from typing import Any, Literal, Unpack
 
 from .. import _core
@@ -14,6 +15,7 @@ from .options import FromFile, ReaderOptions, UnreadableTable, too_large
 
 _MODULES = {"pandas": "pandas", "polars": "polars", "arrow": "pyarrow"}
 _HUGE_PAGE_BYTES = 2 << 20
+_URL = re.compile(r"[a-z][a-z0-9+.-]+://", re.IGNORECASE)
 
 
 def read_table(
@@ -38,6 +40,9 @@ def read_table(
         settings = FromFile(**options)
     except DefinitionError as error:
         raise TableError(str(error).removeprefix("FromFile: ")) from None
+    if isinstance(source, str) and _URL.match(source):
+        # The URL is not quoted, since its query may be a signature.
+        raise TableError("read_table takes no URL. Download the file, and pass its bytes or its path.")
     name = _name_of(source)
     try:
         return read.read_table(_content_of(source, settings), settings, _MODULES[library], name)
