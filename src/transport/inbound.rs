@@ -69,9 +69,10 @@ impl Link {
         let outcome = match &mut *self.socket.lock() {
             None => return false,
             Some(socket) => {
-                socket.shared.reads_next.store(reader == Reader::EventLoop, Relaxed);
                 let is_lent = reader == Reader::EventLoop || self.update(State::is_still_lent);
-                socket.shared.is_lent.store(is_lent, Relaxed);
+                let was_lent = socket.shared.is_lent.swap(is_lent, Relaxed);
+                // tokio knows nothing of a lent socket, and a heartbeat's reply must be seen before its time is judged.
+                socket.shared.reads_next.store(is_lent || was_lent, Relaxed);
                 let must_wait = socket.is_blocked() && self.update(|state| state.is_outbox_full());
                 let outcome = if must_wait { Poll::Pending } else { socket.poll_read(context, batch) };
                 match (outcome, &socket.write_error) {
