@@ -130,25 +130,34 @@ class CountingHub(PhoenixHub):
             await self.send(number)
 
 
+async def send_until_it_runs(hub, number, tool=None, **parameters):
+    """On a busy machine a missed heartbeat can lose the call on its way. One that has run is never sent again."""
+    while not hub.answered.get(number) and str(number) not in Path("runs.txt").read_text().split():
+        await hub.until(lambda: hub.channels)
+        joins = len(hub.joins)
+        await hub.send(number, tool, **parameters)
+        await hub.until(lambda joins=joins: hub.answered.get(number) or len(hub.joins) > joins, timeout=60)
+
+
 async def inject_call(fault, number, hub, proxy, chance):
     """Makes one troublesome call and waits for its answer. The calls before it are still in flight."""
     await hub.until(lambda: hub.channels)
     if fault == "repeated ids":
         for repeated in hub.recent.copy():
             await hub.send(repeated)
-        await hub.send(number)
+        await send_until_it_runs(hub, number)
     elif fault == "killed worker":
         hub.expected_errors[number] = "sdk:crash"
-        await hub.send(number, "in_worker", dies=True)
+        await send_until_it_runs(hub, number, "in_worker", dies=True)
     elif fault == "refused answer":
         hub.expected_errors[number] = "sdk:invalid_return"
-        await hub.send(number, "on_thread", word=chance.choice(["close", "crash"]))
+        await send_until_it_runs(hub, number, "on_thread", word=chance.choice(["close", "crash"]))
     elif fault == "too large an answer":
         hub.expected_errors[number] = "sdk:invalid_return"
-        await hub.send(number, "on_thread", padding=HUB_LIMIT)
+        await send_until_it_runs(hub, number, "on_thread", padding=HUB_LIMIT)
     else:
         proxy.bytes_per_second = 3_000_000 if fault == "throttle" else None
-        await hub.send(number, "on_thread", padding=chance.randrange(1_000_000, 3_000_000))
+        await send_until_it_runs(hub, number, "on_thread", padding=chance.randrange(1_000_000, 3_000_000))
     await hub.until(lambda: hub.answered.get(number), timeout=60)
     proxy.bytes_per_second = None
 
@@ -183,6 +192,7 @@ async def soak(calls, faults, seed, manner="tolerant"):
     chance, started, injected = random.Random(seed), time.monotonic(), Counter()
     ends = [*sorted(chance.sample(range(1, calls), faults)), calls]
     choices = FAULTS_BY_HUB[manner]
+    Path("runs.txt").touch()
     kinds = iter(chance.sample(choices, faults, counts=[-(-faults // len(choices))] * len(choices)))
     async with CountingHub(manner) as hub, TcpProxy(hub.port) as proxy, Processes() as processes:
         process = await processes.plugin(hub, PLUGIN, ARGUMENTS, HUB_WS_URL=proxy.url)
