@@ -1,8 +1,8 @@
 //! Reading the socket, and delivering what came.
 //!
 //! The driver listens, and an idle event loop may listen too. Once the loop has read, the socket is lent to it, so that
-//! a lone call wakes one thread and not two. The driver takes the socket back when a frame comes while a call runs,
-//! when the loop stops watching, and when the loop has not read for `BUSY_TICK`, as happens if a tool blocks it.
+//! a lone call wakes one thread and not two. The driver takes the socket back when calls overlap, when the loop stops
+//! watching, and when the loop has not read for `BUSY_TICK`, as happens if a tool blocks it.
 
 use std::io;
 use std::net::TcpStream;
@@ -45,11 +45,13 @@ impl Link {
             return false;
         }
         let has_more = self.read_batch(&mut Context::from_waker(driver), &mut batch, Reader::EventLoop);
+        let mut is_burst = false;
         let needs_driver = self.update(|state| {
+            is_burst = state.open_calls > 1;
             let wants_earlier_timer = state.next_wake(Instant::now()) < state.timer_at;
             state.channel.has_events() || state.channel.unsent_bytes() > 0 || wants_earlier_timer
         });
-        if has_more {
+        if has_more || is_burst {
             self.take_socket_back();
         }
         if has_more || needs_driver {

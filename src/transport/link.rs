@@ -23,6 +23,9 @@ use crate::phoenix::{Answer, Channel, ChannelOptions, Loss, Message};
 
 /// How much goes to the socket at once, and the most that a thread holding the GIL writes itself.
 const WRITE_BATCH_BYTES: usize = 256 << 10;
+/// So many bytes of answers go out before the loop's turn ends. Otherwise the Hub, the driver and Python would take
+/// turns at one batch, and never work at the same time.
+const EARLY_BATCH_BYTES: usize = 4 << 10;
 /// The size up to which an answer is taken even by a full outbox, so that an error always fits.
 const SMALL_ANSWER_BYTES: usize = 768;
 
@@ -220,7 +223,14 @@ impl Door for Link {
             return Err(Fault::new("transient:overloaded", message));
         }
         state.open_calls -= 1;
+        let waited_before = state.channel.unsent_bytes();
         state.channel.push_answer(answer);
+        let fills_a_batch = waited_before < EARLY_BATCH_BYTES && state.channel.unsent_bytes() >= EARLY_BATCH_BYTES;
+        let has_other_calls = state.open_calls > 0;
+        drop(state);
+        if fills_a_batch && has_other_calls {
+            self.flush_soon();
+        }
         Ok(())
     }
 
