@@ -25,7 +25,7 @@ use crate::phoenix::{Answer, Channel, ChannelOptions, Loss, Message};
 const WRITE_BATCH_BYTES: usize = 256 << 10;
 /// So many bytes of answers go out before the loop's turn ends. Otherwise the Hub, the driver and Python would take
 /// turns at one batch, and never work at the same time.
-const EARLY_BATCH_BYTES: usize = 4 << 10;
+const EARLY_BATCH_BYTES: usize = 8 << 10;
 /// The size up to which an answer is taken even by a full outbox, so that an error always fits.
 const SMALL_ANSWER_BYTES: usize = 768;
 
