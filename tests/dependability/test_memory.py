@@ -162,6 +162,17 @@ async def test_an_endless_download_is_stopped_before_memory_runs_out(start, web)
     assert (await server.call("hold_file", file=f"{web.url}/large", seconds=0)).json()["data"] == 100 * MB
 
 
+async def test_a_download_leaves_free_what_other_running_calls_may_still_take(start, web):
+    server = await start(ATOMEMO_MAX_MEMORY_BYTES=str(SMALL_MACHINE))
+    web.on("/endless", endless_gzip())
+    other = asyncio.ensure_future(server.call("hold_text", text="," * (2 * MB)))  # It is counted as over 100 MB.
+    await server.until_arrived(1)
+    refusal = await server.within(SMALL_MACHINE - 100 * MB, server.call("hold_file", file=f"{web.url}/endless"))
+    assert refusal.status_code == 429
+    await server.call("let_go")
+    assert (await other).status_code == 200
+
+
 @pytest.mark.parametrize(
     ("name", "size"), [pytest.param("objects", 20 * MB, id="decoded"), pytest.param("options", 3 * MB, id="validated")]
 )

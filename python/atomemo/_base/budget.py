@@ -7,6 +7,7 @@ import threading
 import weakref
 from typing import Self
 
+from .. import _core
 from . import free_memory
 from .call_scope import CallScope, current_scope
 from .errors import ToolError
@@ -21,6 +22,9 @@ MAX_MARGIN = 512 << 20
 """The default budget. Calls that were admitted before may still take that much, in steps that cannot be stopped."""
 DECODED_BYTES_FOR_A_BYTE = 24
 
+dispatchers: set[_core.Dispatcher] = set()
+"""Those of the running plugins, whose calls share this process's memory."""
+
 
 class OutOfMemory(ToolError):
     def __init__(self) -> None:
@@ -31,19 +35,29 @@ class OutOfMemory(ToolError):
         )
 
 
-def check_memory() -> None:
+def check_memory(coming: int = 0) -> None:
     """Check the memory that is left.
 
     Raises `OutOfMemory` if the running call must take no more. The core calls it during a long decoding.
 
-    It goes by the memory that is really free, and by no estimate, so a call that fits on the machine runs.
+    It goes by the memory that is really free, and not by the call's estimate, so a lone call that fits runs.
+    `coming` is what the call is about to take in one step.
     """
     scope = current_scope()
     if scope is None or not (calls := scope.calls):
         return
     taken = scope.local(_Tally).bytes + calls[0].size * DECODED_BYTES_FOR_A_BYTE
-    if free_memory.is_under(min(taken // MARGIN_DIVISOR, MAX_MARGIN)):
+    margin = min(taken // MARGIN_DIVISOR + _counted_for_others(taken + coming), MAX_MARGIN)
+    if free_memory.is_under(coming + margin):
         raise OutOfMemory
+
+
+def _counted_for_others(own: int) -> int:
+    """Returns about how much the budgets hold for other running calls, which may not have taken it yet."""
+    loads = [dispatcher.counts() for dispatcher in list(dispatchers) if not dispatcher.is_in_forked_child()]
+    if sum(load["running"] for load in loads) <= 1:
+        return 0
+    return max(0, sum(load["bytes_in_flight"] for load in loads) - own)
 
 
 def count_bytes(size: int) -> None:
@@ -59,7 +73,7 @@ def count_bytes(size: int) -> None:
         _give_back(scope, contents.forget_unused())
     if (refusal := calls[0].count_bytes(min(size, sys.maxsize))) is not None:
         raise ToolError(refusal, "transient:overloaded")
-    check_memory()
+    check_memory(size)
     scope.local(_Tally).bytes += size
 
 

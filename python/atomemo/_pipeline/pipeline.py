@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from .. import _core
+from .._base import budget
 from .._base.call_figures import keep_figures_apart
 from .._base.call_local import fresh_contexts
 from .._base.call_scope import Audience, CallScope
@@ -105,6 +106,7 @@ class Pipeline:
         What cannot cross to a worker fails here, before any door opens.
         """
         keep_figures_apart()
+        budget.dispatchers.add(self._dispatcher)
         await self._listener.start()
         for event in CALLBACK_EVENTS:
             self._dispatcher.set_lane({"lane": len(self._handlers), "event": event, "is_for_thread": False})
@@ -148,6 +150,7 @@ class Pipeline:
 
     def close(self) -> None:
         self.take()  # The last failures are still to be logged.
+        budget.dispatchers.discard(self._dispatcher)
         self._dispatcher.close()
         self._listener.close()
 
