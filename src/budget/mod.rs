@@ -35,6 +35,7 @@
 
 mod estimate;
 mod ledger;
+mod python_heap;
 mod share;
 #[cfg(test)]
 mod tests;

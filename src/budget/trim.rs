@@ -8,6 +8,8 @@ use std::time::{Duration, Instant};
 
 use parking_lot::{Condvar, Mutex};
 
+use super::python_heap;
+
 /// Less than this is soon used again.
 const LEAST_BYTES: usize = 16 << 20;
 /// Lets Python drop a call's values first, and keeps the cost low while large calls keep coming.
@@ -27,11 +29,9 @@ struct Plan {
 static PLAN: Mutex<Option<Plan>> = Mutex::new(None);
 static HURRY: Condvar = Condvar::new();
 
-// SAFETY: these are the documented signatures, and any thread may call either function with any value.
+// SAFETY: this is the documented signature, and any thread may call it.
 unsafe extern "C" {
     safe fn mi_collect(force: bool);
-    #[cfg(all(target_os = "linux", target_env = "gnu"))]
-    safe fn malloc_trim(padding: usize) -> std::ffi::c_int;
 }
 
 /// Has freed memory returned every few seconds for a while, if `bytes` is much.
@@ -41,7 +41,7 @@ pub fn note_freed(bytes: usize) {
     }
 }
 
-/// Has the core's freed memory returned almost at once, for the next second.
+/// Has freed memory returned almost at once, for the next second.
 pub fn hurry() {
     extend_plan(HURRIED_TIME);
 }
@@ -64,23 +64,29 @@ fn follow_plan() {
     // mimalloc collects nothing for a thread that has never allocated.
     drop(std::hint::black_box(Box::new(0)));
     let mut python_trimmed_at = Instant::now();
-    while wait_for_next_round() {
+    let mut is_eager = false;
+    while let Some(is_hurried) = wait_for_next_round() {
+        if is_hurried != is_eager {
+            python_heap::set_eager(is_hurried);
+            is_eager = is_hurried;
+        }
         mi_collect(true);
         if python_trimmed_at.elapsed() >= USUAL_PAUSE {
-            #[cfg(all(target_os = "linux", target_env = "gnu"))]
-            malloc_trim(0);
+            python_heap::trim();
             python_trimmed_at = Instant::now();
         }
     }
+    if is_eager {
+        python_heap::set_eager(false); // The process was suspended until past the plan's end.
+    }
 }
 
-/// Returns false once the plan has ended.
-fn wait_for_next_round() -> bool {
-    let now = Instant::now();
+/// Returns whether the round is a hurried one, or `None` once the plan has ended.
+fn wait_for_next_round() -> Option<bool> {
+    let is_hurried = |plan: &Plan| Instant::now() < plan.hurries_until;
     let mut current = PLAN.lock();
-    current.take_if(|plan| plan.ends_at <= now);
-    let Some(plan) = &*current else { return false };
-    let pause = if now < plan.hurries_until { HURRIED_PAUSE } else { USUAL_PAUSE };
+    current.take_if(|plan| plan.ends_at <= Instant::now());
+    let pause = if is_hurried(current.as_ref()?) { HURRIED_PAUSE } else { USUAL_PAUSE };
     HURRY.wait_for(&mut current, pause);
-    true
+    current.as_ref().map(is_hurried)
 }
