@@ -181,7 +181,10 @@ async def inject(fault, hub, proxy, chance):
         if fault == "busy channel":
             hub.is_busy = True
             await asyncio.sleep(chance.uniform(0.3, 0.6))  # Long enough for a heartbeat to be answered.
-        await hub.crash_channel(chance.choice(["phx_error", "phx_close"]))
+        event = chance.choice(["phx_error", "phx_close"])
+        if hub.channels:  # On a busy machine a missed heartbeat may have ended it meanwhile.
+            await hub.crash_channel(event)
+        hub.is_busy = False
     else:
         await hub.shut_down()
         await hub.listen()
