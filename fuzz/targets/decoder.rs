@@ -13,7 +13,8 @@ static FORMS: PyOnceLock<[Py<CompiledSchema>; 2]> = PyOnceLock::new();
 /// One as type hints make it, and one as a declaration does.
 fn forms(py: Python) -> [Py<CompiledSchema>; 2] {
     let schema = decode(py, SCHEMA.as_bytes()).unwrap();
-    let form = |scalars| py.get_type::<CompiledSchema>().call1((&schema, scalars)).unwrap().cast_into().unwrap().unbind();
+    let form =
+        |scalars| py.get_type::<CompiledSchema>().call1((&schema, scalars)).unwrap().cast_into().unwrap().unbind();
     [Some(vec!["text", "count"]), None].map(form)
 }
 
