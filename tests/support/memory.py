@@ -145,7 +145,11 @@ class WatchedServer:
         return task.result()
 
     async def load(self):
-        (stats,) = (await self.http.get("/readyz")).json()["plugins"].values()
+        """The probe has no figures while Python is too busy to give them, so it is asked again."""
+        async with asyncio.timeout(100):
+            while not (plugins := (await self.http.get("/readyz")).json()["plugins"]):
+                await asyncio.sleep(0.05)
+        (stats,) = plugins.values()
         return stats
 
     async def until_arrived(self, count, calls=()):
