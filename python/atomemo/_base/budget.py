@@ -23,7 +23,7 @@ MAX_MARGIN = 512 << 20
 DECODED_BYTES_FOR_A_BYTE = 24
 
 dispatchers: set[_core.Dispatcher] = set()
-"""Those of the running plugins, whose calls share this process's memory."""
+"""The dispatchers of the running plugins, whose calls share this process's memory."""
 
 
 class OutOfMemory(ToolError):
@@ -36,18 +36,17 @@ class OutOfMemory(ToolError):
 
 
 def check_memory(coming: int = 0) -> None:
-    """Check the memory that is left.
+    """Raises `OutOfMemory` if the running call must take no more. The core calls it during a long decoding.
 
-    Raises `OutOfMemory` if the running call must take no more. The core calls it during a long decoding.
-
-    It goes by the memory that is really free, and not by the call's estimate, so a lone call that fits runs.
-    `coming` is what the call is about to take in one step.
+    The memory that is really free must hold `coming`, which the call is about to take in one step, and a margin.
     """
     scope = current_scope()
     if scope is None or not (calls := scope.calls):
         return
     taken = scope.local(_Tally).bytes + calls[0].size * DECODED_BYTES_FOR_A_BYTE
-    margin = min(taken // MARGIN_DIVISOR + _counted_for_others(taken + coming), MAX_MARGIN)
+    own_margin = taken // MARGIN_DIVISOR
+    margin_for_others = _counted_for_others(own=taken + coming)
+    margin = min(own_margin + margin_for_others, MAX_MARGIN)
     if free_memory.is_under(coming + margin):
         raise OutOfMemory
 

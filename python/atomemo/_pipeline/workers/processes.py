@@ -238,7 +238,10 @@ class ProcessPool(Backend):
             raise
 
     def _pass_on(self, process: _Process) -> None:
-        """Give a free worker the next job at once. The job's own task runs only after all else that the loop has."""
+        """Give a free worker to the job that has waited longest, or keep it for the next one.
+
+        The job is sent from here, because the worker would be idle until the loop came to the job's own task.
+        """
         while self._waiting:
             turn, job = self._waiting.popitem(last=False)
             if not turn.cancelled():
